@@ -1,0 +1,65 @@
+//! Turns a path on the command line into an image.
+
+use std::io::Read;
+use std::path::Path;
+
+use super::failure::{Failure, Outcome, Status};
+use super::terminal;
+use crate::compile::CompileError;
+use crate::diagnostic::Location;
+use crate::image::format::MAGIC;
+use crate::image::{Image, open_regular};
+use crate::project::Target;
+use crate::vm::Natives;
+
+/// An image, and the sources that it was compiled from just now, if any.
+pub(super) struct Loaded {
+    pub image: Image,
+    pub target: Option<Target>,
+}
+
+impl Loaded {
+    pub fn source_line(&self, location: &Location) -> Option<String> {
+        self.target.as_ref()?.source_line(&self.image, location)
+    }
+}
+
+/// The natives that programs run by this command can reach.
+pub(super) fn natives() -> Natives {
+    Natives::standard()
+}
+
+/// By its name, or failing that by its first bytes.
+pub(super) fn is_image(path: &Path) -> bool {
+    match path.extension().and_then(|extension| extension.to_str()) {
+        Some("flb" | "flintbc") => true,
+        Some("fl") => false,
+        _ => open_regular(path).is_ok_and(|(mut file, _)| {
+            let mut start = [0; MAGIC.len()];
+            file.read_exact(&mut start).is_ok() && start == MAGIC
+        }),
+    }
+}
+
+pub(super) fn map_image(path: &Path) -> Outcome<Image> {
+    Image::map_for_one_run(path)
+        .map_err(|error| Failure::cannot("load", path, Status::Refused, error))
+}
+
+/// A source file or a project, with its calls checked against our natives.
+pub(super) fn target(path: &Path) -> Result<Target, CompileError> {
+    let mut target = Target::open(path)?;
+    target.plan.signatures = Some(natives().signatures());
+    Ok(target)
+}
+
+/// Maps an image, or compiles a source file or a project in memory.
+pub(super) fn load(path: &Path) -> Outcome<Loaded> {
+    if is_image(path) {
+        return Ok(Loaded { image: map_image(path)?, target: None });
+    }
+    let target = Target::open(path)?;
+    let build = target.compile()?;
+    terminal::warn(&build.warnings);
+    Ok(Loaded { image: build.image, target: Some(target) })
+}

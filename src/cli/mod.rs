@@ -1,0 +1,67 @@
+//! The command line: arguments and terminal output, one file for each command.
+
+mod build;
+mod check;
+mod disasm;
+mod failure;
+mod input;
+mod inspect;
+mod limits;
+mod render;
+mod run;
+mod terminal;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use failure::Outcome;
+
+/// Compile, run and serve Flint programs.
+#[derive(Parser)]
+#[command(name = "flint", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Compile to a .flb image
+    Build(build::Args),
+    /// Run an image or a source file
+    Run(run::Args),
+    /// Report errors and warnings, and write nothing
+    Check(check::Args),
+    /// Verify an image and show what it holds
+    Inspect(inspect::Args),
+    /// Print source text that assembles to the same instructions
+    Disasm(disasm::Args),
+    /// Print the version
+    Version,
+    /// Print a completion script for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+pub fn main() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::Build(args) => build::execute(&args),
+        Command::Run(args) => run::execute(&args),
+        Command::Check(args) => check::execute(&args),
+        Command::Inspect(args) => inspect::execute(&args),
+        Command::Disasm(args) => disasm::execute(&args),
+        Command::Version => terminal::print(Cli::command().render_version()),
+        Command::Completions { shell } => completions(shell),
+    };
+    outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+}
+
+fn completions(shell: clap_complete::Shell) -> Outcome {
+    // Into memory first: the generator panics on a closed pipe.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "flint", &mut script);
+    terminal::print(String::from_utf8_lossy(&script))
+}

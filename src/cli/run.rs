@@ -1,0 +1,84 @@
+//! `flint run`
+
+use std::path::PathBuf;
+
+use super::failure::{Failure, Outcome, Status};
+use super::input::{self, Loaded};
+use super::limits::LimitArgs;
+use super::{render, terminal};
+use crate::diagnostic::{did_you_mean, nearest};
+use crate::image::{Image, Tracer};
+use crate::vm::{Fault, Limits, Natives, Program, Vm};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// A .flb image or a .fl source file
+    file: PathBuf,
+
+    #[command(flatten)]
+    options: Options,
+}
+
+/// What `flint build --run` takes too.
+#[derive(clap::Args)]
+#[group(id = "run_options")]
+pub(super) struct Options {
+    /// Call this global label, and do not start at address 0
+    #[arg(long, value_name = "LABEL")]
+    call: Option<String>,
+
+    /// Show each instruction on standard error before it runs
+    #[arg(long)]
+    trace: bool,
+
+    #[command(flatten)]
+    limits: LimitArgs,
+}
+
+pub(super) fn execute(args: &Args) -> Outcome {
+    run(&input::load(&args.file)?, &args.options)
+}
+
+pub(super) fn run(loaded: &Loaded, options: &Options) -> Outcome {
+    let natives = input::natives();
+    let module = match &options.call {
+        Some(label) => module_with(&loaded.image, label)?,
+        None => 0,
+    };
+    let mut vm = Vm::new(&Program::bind(&loaded.image, module, &natives));
+    vm.set_limits(
+        options.limits.over(Limits::default().with_stored(loaded.image.project().limits)),
+    );
+    if options.trace {
+        let tracer = Tracer::new(&loaded.image, module);
+        vm.set_trace(move |at| terminal::say(&tracer.describe(at)));
+    } else {
+        vm.set_output(terminal::output());
+    }
+
+    let outcome = match &options.call {
+        Some(label) => vm.call(label),
+        None => vm.run(),
+    };
+    let flushed = vm.flush_output();
+    outcome.map_err(|error| match error.fault() {
+        Fault::Output(error) => Failure::writing_output(error),
+        _ => Failure::rendered(
+            Status::Failed,
+            render::runtime_error(&error, |at| loaded.source_line(at)),
+        ),
+    })?;
+    flushed.map_err(|error| Failure::writing_output(&error))
+}
+
+/// The first module that has this code label.
+fn module_with(image: &Image, label: &str) -> Outcome<usize> {
+    let has_label =
+        |index: &usize| Program::bind(image, *index, &Natives::new()).label(label).is_some();
+    (0..image.modules().len()).find(has_label).ok_or_else(|| {
+        let names = image.modules().iter().flat_map(|module| module.global_labels());
+        let hint = nearest(label, names.map(|(name, _)| name).filter(|name| *name != label));
+        let hint = hint.map_or_else(String::new, |name| format!("; {}", did_you_mean(name)));
+        Failure::new(Status::Usage, format_args!("{}{hint}", Fault::UnknownLabel(label.into())))
+    })
+}

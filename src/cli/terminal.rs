@@ -1,0 +1,35 @@
+//! Results go to standard output, and everything else to standard error.
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, IsTerminal, Write};
+
+use super::failure::{Failure, Outcome};
+use super::render;
+use crate::diagnostic::Diagnostic;
+
+/// Standard output, buffered unless a person is watching.
+pub(super) fn output() -> Box<dyn Write + Send> {
+    let stdout = io::stdout();
+    if stdout.is_terminal() { Box::new(stdout) } else { Box::new(BufWriter::new(stdout)) }
+}
+
+pub(super) fn print(result: impl Display) -> Outcome {
+    let mut out = BufWriter::new(io::stdout().lock());
+    write!(out, "{result}")
+        .and_then(|()| out.flush())
+        .map_err(|error| Failure::writing_output(&error))
+}
+
+/// Writes styled text. The styles are dropped off a terminal and under `NO_COLOR`.
+pub(super) fn say(text: &str) {
+    // If standard error is gone, there is nowhere to say so.
+    let _ = anstream::stderr().write_all(text.as_bytes());
+}
+
+pub(super) fn status(verb: &str, detail: impl Display) {
+    say(&render::status(verb, &detail.to_string()));
+}
+
+pub(super) fn warn(warnings: &[Diagnostic]) {
+    warnings.iter().for_each(|warning| say(&render::diagnostic(warning)));
+}

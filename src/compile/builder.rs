@@ -1,0 +1,265 @@
+//! A module under construction. Source files and linked images both add to it.
+
+use super::pool::Interner;
+use super::problem::Problem;
+use super::report::{Place, Report, Shown};
+use super::symbols::{Definition, Symbol, Symbols};
+use crate::diagnostic::{nearest, quote};
+use crate::image::LabelValue;
+use crate::image::format::{Extent, File, FileId, FileInfo, Module, Route};
+use crate::isa::{Address, MEMORY_CELLS, Op, Operand, RawWord, Register, Word};
+use crate::signature::{Arity, Signatures};
+
+/// The owned form of [`File`].
+#[derive(Default)]
+pub(super) struct FileParts {
+    pub info: FileInfo,
+    pub lines: Vec<u8>,
+    /// Where each route is declared.
+    pub route_places: Vec<Place>,
+    label_names: Vec<u8>,
+    label_values: Vec<[u8; 4]>,
+}
+
+/// A use of a label, to be filled in when all labels are known.
+pub(super) struct Reference {
+    pub symbol: Symbol,
+    pub place: Place,
+    pub user: User,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum User {
+    Instruction(Address),
+    /// An instruction that names, say, `R1`. It becomes this form if there is such a label, and
+    /// keeps the register otherwise.
+    LabelOrRegister(Address, Op),
+    /// The route with this index in the reference's file.
+    Route(u32),
+}
+
+pub(super) struct Builder<'s> {
+    pub code: Vec<RawWord>,
+    pub files: Vec<FileParts>,
+    pub symbols: Symbols,
+    pub references: Vec<Reference>,
+    pub report: Report,
+    strings: Interner,
+    constants: Interner,
+    sites: Interner,
+    natives: Interner,
+    /// For each of `natives`, what it takes, if it is known.
+    arities: Vec<Option<Arity>>,
+    signatures: Option<&'s Signatures>,
+    cell_count: u32,
+    /// Whether that was said already.
+    out_of_cells: bool,
+}
+
+impl<'s> Builder<'s> {
+    pub fn new(signatures: Option<&'s Signatures>) -> Builder<'s> {
+        Builder {
+            code: Vec::new(),
+            files: Vec::new(),
+            symbols: Symbols::default(),
+            references: Vec::new(),
+            report: Report::default(),
+            strings: Interner::default(),
+            constants: Interner::default(),
+            sites: Interner::default(),
+            natives: Interner::default(),
+            arities: Vec::new(),
+            signatures,
+            cell_count: 0,
+            out_of_cells: false,
+        }
+    }
+
+    pub fn next_address(&self) -> Address {
+        Address(self.code.len() as u32)
+    }
+
+    pub fn next_cell(&self) -> u32 {
+        self.cell_count
+    }
+
+    /// Starts a file and returns its index.
+    pub fn begin_file(&mut self, id: FileId, hash: [u8; 32], shown: Shown) -> u32 {
+        if !self.files.is_empty() {
+            self.code.push(Word::new(Op::EndFile).to_raw());
+        }
+        let empty_at = |start| Extent { start, end: start };
+        let (code, cells) = (empty_at(self.next_address().0), empty_at(self.cell_count));
+        let info = FileInfo { id, hash, code, cells, ..FileInfo::default() };
+        self.files.push(FileParts { info, ..FileParts::default() });
+        self.report.files.push(shown);
+        self.files.len() as u32 - 1
+    }
+
+    pub fn file(&mut self) -> &mut FileParts {
+        self.files.last_mut().expect("a file is begun before anything is added")
+    }
+
+    pub fn end_file(&mut self, lines: Vec<u8>) {
+        let ends = (self.next_address().0, self.cell_count);
+        let file = self.file();
+        (file.info.code.end, file.info.cells.end) = ends;
+        file.lines = lines;
+    }
+
+    pub fn reserve_cells(&mut self, count: u64, place: Place) {
+        let needed = count.saturating_add(self.cell_count.into());
+        if needed > MEMORY_CELLS as u64 && !std::mem::replace(&mut self.out_of_cells, true) {
+            self.report.error(place, Problem::TooManyCells);
+        }
+        self.cell_count = needed.min(MEMORY_CELLS as u64) as u32;
+    }
+
+    pub fn string(&mut self, text: &[u8]) -> u32 {
+        self.strings.intern(&[text])
+    }
+
+    pub fn constant(&mut self, bits: i64) -> u32 {
+        self.constants.intern(&[&bits.to_le_bytes()])
+    }
+
+    /// Adds a call of a native, and warns if it is bound to fail.
+    pub fn site(&mut self, name: &str, registers: &[u8], place: Place) -> u32 {
+        let native = self.natives.intern(&[name.as_bytes()]);
+        if let Some(signatures) = self.signatures {
+            if native as usize == self.arities.len() {
+                self.arities.push(signatures.get(name).copied());
+            }
+            let found = registers.len();
+            match self.arities[native as usize] {
+                Some(wanted) if wanted.allows(found) => {}
+                Some(wanted) => self.report.warnings.add(place, None, || Problem::ArgumentCount {
+                    name: quote(name),
+                    wanted,
+                    found,
+                }),
+                None => self.report.warnings.add(place, None, || {
+                    let nearest = nearest(name, signatures.keys().map(String::as_str));
+                    Problem::UnknownNative { name: quote(name), nearest: nearest.map(quote) }
+                }),
+            }
+        }
+        self.sites.intern(&[&native.to_le_bytes(), registers])
+    }
+
+    pub fn lookup(&mut self, name: &str, scope: Option<Symbol>, place: Place) -> Option<Symbol> {
+        let symbol = self.symbols.lookup(name, scope);
+        if symbol.is_none() {
+            self.report.error(place, Problem::NoScope(quote(name)));
+        }
+        symbol
+    }
+
+    /// Defines a label. A global code label becomes the scope of the local ones after it.
+    pub fn define(
+        &mut self,
+        name: &str,
+        scope: &mut Option<Symbol>,
+        value: LabelValue,
+        place: Place,
+    ) {
+        if name.starts_with('r') && Register::from_name(name).is_some() {
+            return self.report.error(place, Problem::RegisterAsLabel(quote(name)));
+        }
+        let Some(symbol) = self.lookup(name, *scope, place) else { return };
+        if let Err(earlier) = self.symbols.define(symbol, Definition { value, place }) {
+            self.report
+                .errors
+                .add(place, Some(earlier.place), || Problem::RepeatedLabel(quote(name)));
+        }
+        if matches!(value, LabelValue::Code(_)) && !name.starts_with('.') {
+            *scope = Some(symbol);
+        }
+        let file = self.file();
+        file.label_names.extend_from_slice(name.as_bytes());
+        file.label_names.push(b'\n');
+        file.label_values.push(value.to_bytes());
+    }
+
+    /// Adds a route to the current file, and returns its index there.
+    pub fn route(&mut self, route: Route, place: Place) -> u32 {
+        let file = self.file();
+        file.info.routes.push(route);
+        file.route_places.push(place);
+        file.route_places.len() as u32 - 1
+    }
+
+    /// Gives every reference its label's value.
+    pub fn resolve(&mut self) {
+        for reference in std::mem::take(&mut self.references) {
+            let value = self.symbols.value(reference.symbol);
+            let word = |at: Address| Word::from_raw(self.code[at.index()]);
+            let (at, word) = match (reference.user, value) {
+                (User::LabelOrRegister(..), None) => continue,
+                (User::LabelOrRegister(at, op), _) => (at, word(at).recast(op)),
+                (User::Instruction(at), _) => (at, word(at)),
+                (User::Route(index), Some(LabelValue::Code(handler))) => {
+                    let file = &mut self.files[reference.place.file as usize];
+                    file.info.routes[index as usize].handler = handler.0;
+                    continue;
+                }
+                (User::Route(_), _) => {
+                    self.report_unusable(&reference, value);
+                    continue;
+                }
+            };
+            match (word.immediate_kind(), value) {
+                (Some(Operand::Target), Some(LabelValue::Code(Address(number))))
+                | (Some(Operand::Data), Some(LabelValue::Data(number))) => {
+                    self.code[at.index()] = word.with_immediate(number).to_raw();
+                }
+                _ => self.report_unusable(&reference, value),
+            }
+        }
+    }
+
+    fn report_unusable(&mut self, reference: &Reference, value: Option<LabelValue>) {
+        let Reference { symbol, place, .. } = *reference;
+        let Shown::Source(source) = &self.report.files[place.file as usize] else { return };
+        let name = &source.text[place.start as usize..place.end as usize];
+        self.report.errors.add(place, None, || match value {
+            Some(LabelValue::Code(_)) => Problem::NotData(quote(name)),
+            Some(LabelValue::Data(_)) => Problem::NotCode(quote(name)),
+            None if super::forms::looks_like_register(name) => Problem::NoSuchRegister(quote(name)),
+            None => {
+                let stem = &name[..name.rfind('.').map_or(0, |dot| dot + 1)];
+                let nearest = self.symbols.nearest(symbol).map(|part| format!("{stem}{part}"));
+                Problem::UndefinedLabel { name: quote(name), nearest }
+            }
+        });
+    }
+
+    /// The finished module, ready to encode.
+    pub fn module(&self, strip: bool) -> Module<'_> {
+        let name = |index| String::from_utf8_lossy(self.natives.get(index)).into_owned();
+        Module {
+            code: self.code.as_flattened(),
+            constants: self.constants.pool().bytes,
+            strings: self.strings.pool(),
+            sites: self.sites.pool(),
+            natives: (0..self.natives.len()).map(name).collect(),
+            files: self.files.iter().map(|file| file.view(strip)).collect(),
+        }
+    }
+}
+
+impl FileParts {
+    fn view(&self, strip: bool) -> File<'_> {
+        let mut file = File {
+            info: self.info.clone(),
+            label_names: &self.label_names,
+            label_values: self.label_values.as_flattened(),
+            lines: &self.lines,
+        };
+        if strip {
+            file.lines = &[];
+            file.info.routes.iter_mut().for_each(|route| route.line = 0);
+        }
+        file
+    }
+}

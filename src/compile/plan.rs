@@ -1,0 +1,114 @@
+//! One build: which modules, with which options, from root files to an image.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use hashbrown::HashMap;
+
+use super::builder::Builder;
+use super::files::{Inputs, Source};
+use super::problem::Problem;
+use super::report::{CompileError, Findings, MAX_SHOWN, Shown};
+use super::{Build, link};
+use crate::diagnostic::{Diagnostic, Location, quote};
+use crate::image::Image;
+use crate::image::format::{Body, ProjectInfo};
+use crate::route;
+use crate::signature::Signatures;
+
+/// Below this much source in the root files, starting threads costs more than it saves.
+const PARALLEL_BYTES: usize = 32 << 10;
+
+/// Everything but the files' contents that decides a build's result.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Plan {
+    /// The root file of each module.
+    pub roots: Vec<String>,
+    pub project: ProjectInfo,
+    pub strip: bool,
+    /// The natives to check calls against, if any.
+    pub signatures: Option<Signatures>,
+}
+
+impl Plan {
+    pub fn compile(&self, inputs: &Inputs) -> Result<Build, CompileError> {
+        let mut findings = Findings::default();
+        let mut roots = Vec::new();
+        for path in &self.roots {
+            match inputs.load_source(path) {
+                Ok(source) => roots.push(source),
+                Err(error) => findings.error(error.at(path)),
+            }
+        }
+        if roots.is_empty() {
+            // Every image has a module, so that there is always something to run.
+            let hash = blake3::hash(b"");
+            roots.push(Arc::new(Source { path: String::new(), text: String::new(), hash }));
+        }
+        let modules = self.link_all(&roots, inputs);
+        modules.iter().for_each(|module| module.report.add_to(&mut findings));
+        report_route_conflicts(&modules, &mut findings);
+        let warnings = findings.finish()?;
+
+        let views = modules.iter().map(|module| module.module(self.strip)).collect();
+        let bytes = Body { modules: views, project: self.project.clone() }.encode();
+        // Only a library that lies about its files' hashes can make this fail.
+        let image = Image::from_bytes(bytes)
+            .map_err(|error| Diagnostic::error(error, Location::new(&roots[0].path, None)))?;
+        Ok(Build { image, warnings, inputs: Vec::new() })
+    }
+
+    fn link_all(&self, roots: &[Arc<Source>], inputs: &Inputs) -> Vec<Builder<'_>> {
+        let modules: Vec<OnceLock<Builder<'_>>> = roots.iter().map(|_| OnceLock::new()).collect();
+        let next = AtomicUsize::new(0);
+        let work = || {
+            while let index = next.fetch_add(1, Ordering::Relaxed)
+                && let Some(root) = roots.get(index)
+            {
+                let signatures = self.signatures.as_ref();
+                modules[index].get_or_init(|| {
+                    link::link(root.clone(), &self.project.name, inputs, signatures)
+                });
+            }
+        };
+        let bytes: usize = roots.iter().map(|root| root.text.len()).sum();
+        let threads = match roots.len() {
+            count if count > 1 && bytes >= PARALLEL_BYTES => {
+                std::thread::available_parallelism().map_or(1, |cores| cores.get().min(count))
+            }
+            _ => 1,
+        };
+        std::thread::scope(|scope| {
+            for _ in 1..threads {
+                // If no thread can be had, this one does all the work.
+                let _ = std::thread::Builder::new().spawn_scoped(scope, work);
+            }
+            work();
+        });
+        modules.into_iter().filter_map(OnceLock::into_inner).collect()
+    }
+}
+
+fn report_route_conflicts(modules: &[Builder<'_>], findings: &mut Findings) {
+    let routes = modules.iter().flat_map(|module| {
+        module.files.iter().flat_map(move |file| {
+            file.info.routes.iter().zip(&file.route_places).map(move |(route, place)| {
+                let locate = move || match module.report.files[place.file as usize] {
+                    Shown::Source(_) => module.report.locate(*place),
+                    Shown::Linked { .. } => route.location(&file.info),
+                };
+                (route, locate)
+            })
+        })
+    });
+    let mut seen = HashMap::new();
+    let conflicts = routes.filter_map(|(route, locate)| {
+        let first = seen.insert((route.method, route::shape(&route.path)), locate)?;
+        let problem = Problem::RouteConflict { method: route.method, path: quote(&route.path) };
+        let (first, second) = (first(), locate());
+        let hint =
+            (first == second).then(|| "two modules use the file that declares it".to_owned());
+        Some(Diagnostic { related: Some(first), hint, ..Diagnostic::error(problem, second) })
+    });
+    conflicts.take(MAX_SHOWN).for_each(|conflict| findings.error(conflict));
+}

@@ -1,0 +1,112 @@
+//! Everything that the compiler can find wrong with a program.
+
+use std::sync::Arc;
+
+use super::files::ReadError;
+use super::{MAX_MODULE_BYTES, MAX_USE_DEPTH};
+use crate::diagnostic::did_you_mean;
+use crate::isa::{MAX_LOCALS, MEMORY_CELLS};
+use crate::route::{Method, PathError};
+use crate::signature::Arity;
+use crate::syntax::SyntaxError;
+use crate::syntax::ast::Section;
+use crate::units::Size;
+
+/// Names in here are already quoted: short, and safe to print.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Problem {
+    #[error(transparent)]
+    Syntax(SyntaxError),
+
+    #[error("unknown instruction `{name}`")]
+    UnknownInstruction { name: String, nearest: Option<&'static str>, alone: bool },
+    #[error("`{mnemonic}` takes {wanted}, found {found}")]
+    OperandCount { mnemonic: &'static str, wanted: String, found: usize, forms: String },
+    #[error("operand {position} of `{mnemonic}` must be {wanted}, found {found}")]
+    OperandKind {
+        mnemonic: &'static str,
+        position: usize,
+        wanted: String,
+        found: &'static str,
+        forms: String,
+    },
+    #[error("there is no register `{0}`")]
+    NoSuchRegister(String),
+    #[error("a native's arguments must be registers")]
+    NativeArgument,
+    #[error("a local's name must be a plain name, and not a register's")]
+    LocalName,
+    #[error("local `{0}` is named twice")]
+    RepeatedLocal(String),
+    #[error("a frame has at most {MAX_LOCALS} locals")]
+    TooManyLocals,
+
+    #[error("label `{0}` is defined twice")]
+    RepeatedLabel(String),
+    #[error("undefined label `{name}`")]
+    UndefinedLabel { name: String, nearest: Option<String> },
+    #[error("local label `{0}` has no global label above it")]
+    NoScope(String),
+    #[error("`{0}` is a register, and cannot be a label")]
+    RegisterAsLabel(String),
+    #[error("`{0}` is a data label, and code is needed here")]
+    NotCode(String),
+    #[error("`{0}` is a code label, and `mov` takes only data labels")]
+    NotData(String),
+
+    #[error("{what} belongs in `section {}`, not `{}`", .home.name(), .found.name())]
+    WrongSection { what: &'static str, home: Section, found: Section },
+    #[error("a data label cannot be local")]
+    LocalDataLabel,
+    #[error("this label needs a `{0}` after it")]
+    EmptyDataLabel(&'static str),
+    #[error("this `{0}` needs a label of its own before it")]
+    UnlabelledData(&'static str),
+    #[error("`res` needs a count of 1 or more")]
+    ReserveCount,
+    #[error("a module has at most {MEMORY_CELLS} memory cells, and this one needs more")]
+    TooManyCells,
+
+    #[error(transparent)]
+    RoutePath(PathError),
+    #[error("the route {method} \"{path}\" matches the same requests as another")]
+    RouteConflict { method: Method, path: String },
+
+    #[error("cannot use \"{path}\": {cause}")]
+    Use { path: String, cause: Arc<ReadError> },
+    #[error("`use` nests deeper than the limit of {MAX_USE_DEPTH} files")]
+    UseDepth,
+    #[error("the files of one module are larger than the limit of {}", Size(MAX_MODULE_BYTES))]
+    ModuleTooLarge,
+    #[error("two different versions of `{file}` meet here: one {first}, and one {second}")]
+    TwoVersions { file: String, first: String, second: String },
+
+    #[error("unknown native `{name}`")]
+    UnknownNative { name: String, nearest: Option<String> },
+    #[error("`{name}` takes {wanted}, found {found}")]
+    ArgumentCount { name: String, wanted: Arity, found: usize },
+}
+
+impl Problem {
+    pub fn hint(&self) -> Option<String> {
+        Some(match self {
+            Problem::Syntax(error) => error.hint()?.to_owned(),
+            Problem::UnknownInstruction { nearest: Some(name), .. } => did_you_mean(name),
+            Problem::UnknownInstruction { alone: true, .. } => {
+                "a label needs a `:` after it".into()
+            }
+            Problem::UndefinedLabel { nearest, .. } | Problem::UnknownNative { nearest, .. } => {
+                did_you_mean(nearest.as_ref()?)
+            }
+            Problem::OperandCount { forms, .. } | Problem::OperandKind { forms, .. } => {
+                format!("write {forms}")
+            }
+            Problem::NoSuchRegister(_) => "the registers are r0 to r15".into(),
+            Problem::NativeArgument => "`mov` the value into a register first".into(),
+            Problem::NoScope(_) => "put a label without a dot, such as `main:`, above it".into(),
+            Problem::NotData(_) => "`lea` loads the address of code".into(),
+            Problem::TwoVersions { .. } => "rebuild the image from the same source".into(),
+            _ => return None,
+        })
+    }
+}

@@ -1,0 +1,215 @@
+//! The layout of a `.flb` file. `docs/image-format.md` describes every byte.
+//!
+//! The order and types of these fields are the format. The bulk is borrowed bytes, which stay in
+//! the mapping. Short names are owned, so that a file changing under us cannot corrupt a `str`.
+
+use bincode::config::{Configuration, Fixint, LittleEndian, NoLimit};
+use bincode::error::DecodeError;
+use serde::{Deserialize, Serialize, Serializer};
+
+use super::{Defect, LoadError};
+use crate::route::Method;
+
+/// As in PNG, these bytes also expose a transfer that changed line ends or dropped the top bit.
+pub(crate) const MAGIC: [u8; 8] = *b"\x89FLB\r\n\x1a\n";
+pub(crate) const VERSION: u32 = 1;
+pub(super) const HEADER_BYTES: usize = 24;
+
+const ENCODING: Configuration<LittleEndian, Fixint, NoLimit> =
+    bincode::config::standard().with_little_endian().with_fixed_int_encoding();
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    magic: [u8; 8],
+    version: u32,
+    /// CRC-32 of the body.
+    checksum: u32,
+    /// Of the whole file.
+    length: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Body<'a> {
+    #[serde(borrow)]
+    pub modules: Vec<Module<'a>>,
+    pub project: ProjectInfo,
+}
+
+/// What an image keeps of a project besides its code.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ProjectInfo {
+    /// Empty without a manifest.
+    pub name: String,
+    pub limits: StoredLimits,
+    pub migrations: Vec<Migration>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct StoredLimits {
+    pub budget: Option<u64>,
+    pub memory_bytes: Option<u64>,
+    pub timeout_millis: Option<u64>,
+    pub body_bytes: Option<u64>,
+}
+
+impl StoredLimits {
+    /// A budget or a timeout that was set to `none`.
+    pub const NONE: u64 = u64::MAX;
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Migration {
+    pub file_name: String,
+    pub sql: String,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Module<'a> {
+    /// Instruction words.
+    #[serde(serialize_with = "as_bytes")]
+    pub code: &'a [u8],
+    /// Eight bytes each: wide integers, and the bits of floats.
+    #[serde(serialize_with = "as_bytes")]
+    pub constants: &'a [u8],
+    #[serde(borrow)]
+    pub strings: Pool<'a>,
+    /// Each is a native's index as a `u32`, then one byte for each argument's register.
+    #[serde(borrow)]
+    pub sites: Pool<'a>,
+    pub natives: Vec<String>,
+    /// In the order of their code and their cells. The first is the root.
+    #[serde(borrow)]
+    pub files: Vec<File<'a>>,
+}
+
+/// Byte strings laid end to end.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Pool<'a> {
+    #[serde(serialize_with = "as_bytes")]
+    pub bytes: &'a [u8],
+    /// One `u32` more than there are entries. Entry `n` runs from bound `n` to bound `n + 1`.
+    #[serde(serialize_with = "as_bytes")]
+    pub bounds: &'a [u8],
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct File<'a> {
+    pub info: FileInfo,
+    /// Each name as it was written, and a line feed after it.
+    #[serde(serialize_with = "as_bytes")]
+    pub label_names: &'a [u8],
+    /// A `u32` for each name: an address, with the top bit set for a data label.
+    #[serde(serialize_with = "as_bytes")]
+    pub label_values: &'a [u8],
+    /// See [`super::lines`]. Empty if stripped.
+    #[serde(serialize_with = "as_bytes")]
+    pub lines: &'a [u8],
+}
+
+/// Enough about a source file to name it in errors and to link it again.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct FileInfo {
+    pub id: FileId,
+    /// BLAKE3 of the decoded text.
+    pub hash: [u8; 32],
+    /// The files that it uses, in order, as indexes into the module's files.
+    pub uses: Vec<u32>,
+    pub code: Extent,
+    pub cells: Extent,
+    pub data: Vec<Datum>,
+    pub routes: Vec<Route>,
+}
+
+/// What makes two files the same file, wherever they were compiled.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct FileId {
+    /// Empty without a manifest.
+    pub project: String,
+    pub path: String,
+}
+
+/// A run of addresses, from `start` up to but not including `end`.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Extent {
+    pub start: u32,
+    pub end: u32,
+}
+
+/// A memory cell that does not start as 0.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Datum {
+    pub cell: u32,
+    pub value: Initial,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) enum Initial {
+    Int(i64),
+    Float(f64),
+    /// An index into the string pool.
+    Text(u32),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Route {
+    pub method: Method,
+    pub path: String,
+    pub handler: u32,
+    /// 0 if stripped.
+    pub line: u32,
+}
+
+/// Without this, serde would write a slice item by item.
+fn as_bytes<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_bytes(bytes)
+}
+
+impl Body<'_> {
+    /// The whole file.
+    pub fn encode(&self) -> Vec<u8> {
+        const INFALLIBLE: &str = "plain data always encodes into memory";
+        let mut bytes = vec![0; HEADER_BYTES];
+        bincode::serde::encode_into_std_write(self, &mut bytes, ENCODING).expect(INFALLIBLE);
+        let checksum = crc32fast::hash(&bytes[HEADER_BYTES..]);
+        let header =
+            Header { magic: MAGIC, version: VERSION, checksum, length: bytes.len() as u64 };
+        bincode::serde::encode_into_slice(header, &mut bytes, ENCODING).expect(INFALLIBLE);
+        bytes
+    }
+
+    /// Checks the header and the checksum, and finds the fields. It does not verify them.
+    pub(super) fn decode(bytes: &[u8]) -> Result<Body<'_>, LoadError> {
+        let checksum = check_header(bytes, bytes.len() as u64)?;
+        let body = &bytes[HEADER_BYTES..];
+        if crc32fast::hash(body) != checksum {
+            return Err(LoadError::Checksum);
+        }
+        match bincode::serde::borrow_decode_from_slice(body, ENCODING) {
+            Ok((decoded, length)) if length == body.len() => Ok(decoded),
+            Ok(_) => Err(Defect::ExtraBytes.into()),
+            Err(DecodeError::UnexpectedEnd { .. }) => Err(Defect::LengthPastEnd.into()),
+            Err(DecodeError::Utf8 { .. }) => Err(Defect::NotUtf8("a name").into()),
+            Err(_) => Err(Defect::UnknownTag.into()),
+        }
+    }
+}
+
+/// Checks the start of a file of `found` bytes, and returns the checksum that its body must have.
+pub(super) fn check_header(start: &[u8], found: u64) -> Result<u32, LoadError> {
+    if !start.starts_with(&MAGIC[..start.len().min(MAGIC.len())]) {
+        return Err(LoadError::NotAnImage);
+    }
+    let Ok((header, _)) = bincode::serde::decode_from_slice::<Header, _>(start, ENCODING) else {
+        return Err(LoadError::Truncated { expected: HEADER_BYTES as u64, found });
+    };
+    let expected = header.length;
+    if header.version != VERSION {
+        Err(LoadError::Version { found: header.version, supported: VERSION })
+    } else if found < expected {
+        Err(LoadError::Truncated { expected, found })
+    } else if found > expected {
+        Err(LoadError::TooLong { expected, found })
+    } else {
+        Ok(header.checksum)
+    }
+}

@@ -1,0 +1,85 @@
+//! The memory that an image's bytes lie in.
+
+#![allow(unsafe_code)]
+
+use std::borrow::Cow;
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use memmap2::{Mmap, MmapOptions};
+
+use super::format::{HEADER_BYTES, check_header};
+use super::{Image, LoadError};
+
+pub(super) enum Storage {
+    Mapped(Mmap),
+    Bytes(Cow<'static, [u8]>),
+}
+
+impl Storage {
+    pub fn bytes(&self) -> &[u8] {
+        match self {
+            Storage::Mapped(mapping) => mapping,
+            Storage::Bytes(bytes) => bytes,
+        }
+    }
+}
+
+impl Image {
+    /// Loads a `.flb` file into a private mapping, and verifies it.
+    ///
+    /// Nothing that later happens to the file affects the image.
+    pub fn open(path: impl AsRef<Path>) -> Result<Image, LoadError> {
+        let (mut file, header, length) = open_checked(path.as_ref())?;
+        let mut snapshot = MmapOptions::new().len(length).map_anon()?;
+        snapshot[..HEADER_BYTES].copy_from_slice(&header);
+        file.read_exact(&mut snapshot[HEADER_BYTES..])?;
+        Image::load(Storage::Mapped(snapshot.make_read_only()?))
+    }
+
+    /// Maps a `.flb` file and verifies it. This saves the copy that [`Image::open`] makes, and
+    /// processes that map one file share its memory.
+    ///
+    /// # Safety
+    ///
+    /// The file must not be written or truncated while the image lives: reading a page that is
+    /// gone kills the process. Replacing it by rename, as `flint build` does, or deleting it is
+    /// safe.
+    pub unsafe fn map(path: impl AsRef<Path>) -> Result<Image, LoadError> {
+        let (file, _, length) = open_checked(path.as_ref())?;
+        // SAFETY: the caller promises that the file stays as it is.
+        let mapping = unsafe { MmapOptions::new().len(length).populate().map(&file) }?;
+        Image::load(Storage::Mapped(mapping))
+    }
+
+    /// For a process that only runs this image, and so risks nothing but that run.
+    pub(crate) fn map_for_one_run(path: &Path) -> Result<Image, LoadError> {
+        // SAFETY: we cannot stop others from writing to the file. Every read of an image is
+        // bounds-checked, so that can end the run but not steer it outside the image.
+        unsafe { Image::map(path) }
+    }
+}
+
+/// Opens a file whose header fits it, so that no other file is ever read or mapped whole.
+fn open_checked(path: &Path) -> Result<(File, Vec<u8>, usize), LoadError> {
+    if path.extension().is_some_and(|extension| extension == "flintbc") {
+        return Err(LoadError::OldBytecode);
+    }
+    let (file, length) = open_regular(path)?;
+    let mut header = Vec::new();
+    (&file).take(HEADER_BYTES as u64).read_to_end(&mut header)?;
+    check_header(&header, length)?;
+    let length = usize::try_from(length).map_err(io::Error::other)?;
+    Ok((file, header, length))
+}
+
+/// Opens a file and gives its length. A pipe or a device is refused, as it could block for ever.
+pub(crate) fn open_regular(path: &Path) -> io::Result<(File, u64)> {
+    if !path.metadata()?.is_file() {
+        return Err(io::Error::new(io::ErrorKind::InvalidInput, "not a regular file"));
+    }
+    let file = File::open(path)?;
+    let length = file.metadata()?.len();
+    Ok((file, length))
+}

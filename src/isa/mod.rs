@@ -1,0 +1,103 @@
+//! The instruction set: the machine's dimensions, the instruction table and the word layout.
+
+mod table;
+mod word;
+
+use std::fmt;
+
+pub(crate) use table::{Op, Operand};
+pub(crate) use word::{RawWord, Word};
+
+pub(crate) const REGISTER_COUNT: usize = 16;
+pub(crate) const MEMORY_CELLS: usize = 4096;
+pub(crate) const MAX_STACK: usize = 65_536;
+pub(crate) const MAX_CALL_DEPTH: usize = 1024;
+pub(crate) const MAX_FRAMES: usize = 1024;
+pub(crate) const MAX_LOCALS: usize = 256;
+
+/// One of the sixteen registers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[allow(missing_docs)]
+#[rustfmt::skip]
+pub enum Register { R0, R1, R2, R3, R4, R5, R6, R7, R8, R9, R10, R11, R12, R13, R14, R15 }
+
+impl Register {
+    /// Every register, in order.
+    pub const ALL: [Register; REGISTER_COUNT] = {
+        use Register::*;
+        [R0, R1, R2, R3, R4, R5, R6, R7, R8, R9, R10, R11, R12, R13, R14, R15]
+    };
+
+    /// Masks the number, so that no byte of an image can name a register that does not exist.
+    #[inline(always)]
+    #[rustfmt::skip]
+    pub(crate) fn from_bits(bits: u8) -> Register {
+        use Register::*;
+        // A match compiles to the mask alone, where indexing `ALL` would be a load.
+        match bits & 15 {
+            0 => R0, 1 => R1, 2 => R2, 3 => R3, 4 => R4, 5 => R5, 6 => R6, 7 => R7,
+            8 => R8, 9 => R9, 10 => R10, 11 => R11, 12 => R12, 13 => R13, 14 => R14, _ => R15,
+        }
+    }
+
+    /// Reads `r0` to `r15`, in either letter case.
+    pub(crate) fn from_name(name: &str) -> Option<Register> {
+        match *name.as_bytes() {
+            [b'r' | b'R', digit @ b'0'..=b'9'] => Some(Register::from_bits(digit - b'0')),
+            [b'r' | b'R', b'1', digit @ b'0'..=b'5'] => {
+                Some(Register::from_bits(10 + digit - b'0'))
+            }
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn index(self) -> usize {
+        self as usize
+    }
+}
+
+impl fmt::Display for Register {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "r{}", self.index())
+    }
+}
+
+/// The position of an instruction in its module. Each source instruction takes one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Address(pub u32);
+
+impl Address {
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// The result of the last comparison. Each is one bit, so that a condition is a set of them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(u8)]
+pub(crate) enum Flags {
+    Less = 1,
+    Equal = 2,
+    Greater = 4,
+    /// Before any comparison, and after one with a NaN.
+    #[default]
+    Unordered = 8,
+}
+
+impl From<std::cmp::Ordering> for Flags {
+    #[inline(always)]
+    fn from(ordering: std::cmp::Ordering) -> Flags {
+        match ordering {
+            std::cmp::Ordering::Less => Flags::Less,
+            std::cmp::Ordering::Equal => Flags::Equal,
+            std::cmp::Ordering::Greater => Flags::Greater,
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! The `flint` command.
+
+fn main() -> std::process::ExitCode {
+    flint::cli::main()
+}

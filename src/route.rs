@@ -1,0 +1,116 @@
+//! What makes a route valid. The compiler, the verifier and the server share these rules.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// The order is part of the image format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) enum Method {
+    Get,
+    Post,
+    Put,
+    Patch,
+    Delete,
+    Head,
+    Options,
+}
+
+impl Method {
+    pub const ALL: [Method; 7] = {
+        use Method::*;
+        [Get, Post, Put, Patch, Delete, Head, Options]
+    };
+
+    /// Reads a method in any letter case.
+    pub fn from_name(name: &str) -> Option<Method> {
+        Method::ALL.into_iter().find(|method| method.name().eq_ignore_ascii_case(name))
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Method::Get => "GET",
+            Method::Post => "POST",
+            Method::Put => "PUT",
+            Method::Patch => "PATCH",
+            Method::Delete => "DELETE",
+            Method::Head => "HEAD",
+            Method::Options => "OPTIONS",
+        }
+    }
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum PathError {
+    #[error("a route's path must start with `/`")]
+    NoLeadingSlash,
+    #[error("a route's path must not end with `/`")]
+    ClosingSlash,
+    #[error("a route's path must not have an empty segment")]
+    EmptySegment,
+    #[error("a route's path must not hold {0:?}")]
+    Character(char),
+    #[error("a parameter's name is ASCII letters, digits and `_`, with no digit first")]
+    ParameterName,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Segment<'a> {
+    Literal(&'a str),
+    Parameter(&'a str),
+}
+
+/// The segments of a valid path. `/` has none.
+pub(crate) fn segments(path: &str) -> impl Iterator<Item = Segment<'_>> {
+    path.split_terminator('/').skip(1).map(|segment| match segment.strip_prefix(':') {
+        Some(name) => Segment::Parameter(name),
+        None => Segment::Literal(segment),
+    })
+}
+
+pub(crate) fn check_path(path: &str) -> Result<(), PathError> {
+    if !path.starts_with('/') {
+        return Err(PathError::NoLeadingSlash);
+    }
+    let forbidden = |c: &char| matches!(c, '?' | '#') || c.is_whitespace() || c.is_control();
+    if let Some(character) = path.chars().find(forbidden) {
+        return Err(PathError::Character(character));
+    }
+    if path.len() > 1 && path.ends_with('/') {
+        return Err(PathError::ClosingSlash);
+    }
+    segments(path).try_for_each(|segment| match segment {
+        Segment::Literal("") => Err(PathError::EmptySegment),
+        Segment::Parameter(name) if !is_parameter_name(name) => Err(PathError::ParameterName),
+        _ => Ok(()),
+    })
+}
+
+fn is_parameter_name(name: &str) -> bool {
+    name.starts_with(|c: char| !c.is_ascii_digit())
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+}
+
+/// Undoes percent-encoding. A `%` that starts no escape stands for itself.
+pub(crate) fn percent_decode(text: &str) -> std::borrow::Cow<'_, [u8]> {
+    percent_encoding::percent_decode_str(text).into()
+}
+
+/// What a path matches: its decoded literal segments, and `None` for each parameter.
+/// Two routes with one method and one shape conflict.
+pub(crate) type Shape = Vec<Option<Vec<u8>>>;
+
+pub(crate) fn shape(path: &str) -> Shape {
+    segments(path)
+        .map(|segment| match segment {
+            Segment::Literal(text) => Some(percent_decode(text).into_owned()),
+            Segment::Parameter(_) => None,
+        })
+        .collect()
+}

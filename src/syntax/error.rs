@@ -1,0 +1,80 @@
+//! What can be wrong with the form of a line.
+
+use crate::diagnostic::quote;
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub(crate) enum SyntaxError {
+    #[error("expected {wanted}, found {found}")]
+    Expected { wanted: &'static str, found: Found },
+    #[error("curly quote `{0}` outside a string")]
+    CurlyQuote(char),
+    #[error("this string does not close on its line")]
+    OpenString,
+    #[error("unknown escape `{0}`")]
+    UnknownEscape(String),
+    #[error("invalid Unicode escape")]
+    UnicodeEscape,
+    #[error("`{0}` is not a number")]
+    MalformedNumber(String),
+    #[error("this integer does not fit in 64 bits")]
+    IntegerRange,
+    #[error("this float is too large")]
+    FloatRange,
+    #[error("unknown section `{0}`")]
+    UnknownSection(String),
+    #[error("unknown HTTP method `{0}`")]
+    UnknownMethod(String),
+}
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub(crate) enum Found {
+    #[error("the end of the line")]
+    End,
+    #[error("`{0}`")]
+    Text(String),
+    /// With its number, since it may be invisible or look like another.
+    #[error("the character `{}` (U+{:04X})", .0.escape_debug(), u32::from(*.0))]
+    Character(char),
+}
+
+impl SyntaxError {
+    /// The error for `piece`, which stands where something else was wanted.
+    pub(super) fn expected(wanted: &'static str, piece: &str) -> SyntaxError {
+        let found = match piece.chars().next() {
+            None => Found::End,
+            Some(c @ ('“' | '”' | '„' | '‟' | '‘' | '’' | '‚' | '«' | '»')) => {
+                return SyntaxError::CurlyQuote(c);
+            }
+            Some(c) if c.is_ascii_graphic() || c.is_alphanumeric() => Found::Text(quote(piece)),
+            Some(c) => Found::Character(c),
+        };
+        SyntaxError::Expected { wanted, found }
+    }
+
+    pub fn hint(&self) -> Option<&'static str> {
+        Some(match self {
+            SyntaxError::Expected { found: Found::Text(text), .. } => match text.as_str() {
+                "#" | "/" => "a comment starts with `;`",
+                "'" => "a string goes between double quotes",
+                _ => return None,
+            },
+            SyntaxError::CurlyQuote(_) => "write a straight `\"` instead",
+            SyntaxError::OpenString => "add a `\"`; write `\\n` for a line break",
+            SyntaxError::UnknownEscape(_) => {
+                r#"the escapes are \" \\ \n \t \r \0 and \u{…}; write \\ for a backslash"#
+            }
+            SyntaxError::UnicodeEscape => r"write a character's number in hex, as in \u{1F600}",
+            SyntaxError::MalformedNumber(_) => {
+                "numbers look like 42, -7, 1_000, 0xFF, 0b101, 3.14 or 1e-9"
+            }
+            SyntaxError::IntegerRange => {
+                "integers go from -9223372036854775808 to 9223372036854775807"
+            }
+            SyntaxError::UnknownSection(_) => "the sections are .text, .data, .bss and .route",
+            SyntaxError::UnknownMethod(_) => {
+                "the methods are GET, POST, PUT, PATCH, DELETE, HEAD and OPTIONS"
+            }
+            _ => return None,
+        })
+    }
+}

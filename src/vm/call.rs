@@ -1,0 +1,278 @@
+//! One call of a native: what the native sees, and how the VM makes the call.
+
+use std::any::Any;
+use std::io::{self, Write};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Instant;
+
+use super::error::{Fault, Mismatch, NativeError};
+use super::host::{Host, Output, POLL_WORK};
+use super::interpreter::Exit;
+use super::machine::Machine;
+use super::natives::Native;
+use super::typed::Argument;
+use crate::isa::Register;
+use crate::value::{Census, Str, Value};
+
+/// What a native can reach while it runs. A closure gets it by taking `&mut Call` first.
+pub struct Call<'a> {
+    machine: &'a Machine,
+    host: &'a mut Host,
+    registers: &'a [u8],
+    /// The result. For a native that updates its first argument, it starts as that argument.
+    pub(super) result: Option<Value>,
+    /// What this call has allocated, which a census may not find in any value yet.
+    charged: usize,
+}
+
+/// Calls a native whose arguments are in `registers`, and puts its result in `destination`.
+#[inline(always)]
+pub(super) fn call_native(
+    machine: &mut Machine,
+    host: &mut Host,
+    native: &Native,
+    registers: &[u8],
+    destination: Option<Register>,
+) -> Result<(), Exit> {
+    if !native.arity.allows(registers.len()) {
+        return Err(Fault::ArgumentCount { wanted: native.arity, found: registers.len() }.into());
+    }
+    if native.blocking && host.pause_at.is_some() {
+        return Err(Exit::Blocked);
+    }
+
+    // The old value of the destination is about to go, so the native may have it for its own.
+    let mut lent = None;
+    let result = match registers {
+        [first, others @ ..] if native.updates_first => {
+            let register = Register::from_bits(*first);
+            let subject = &mut machine.registers[register.index()];
+            if destination == Some(register) && others.iter().all(|other| other != first) {
+                lent = Some(register);
+                Some(std::mem::take(subject))
+            } else {
+                Some(subject.clone())
+            }
+        }
+        _ => None,
+    };
+
+    let mut call = Call { machine, host, registers, result, charged: 0 };
+    let outcome = catch_unwind(AssertUnwindSafe(|| (native.function)(&mut call)))
+        .unwrap_or_else(|panic| Err(panicked(&*panic)));
+    match (outcome, call.result, destination) {
+        (Ok(()), Some(value), Some(register)) => machine.registers[register.index()] = value,
+        (Ok(()), _, None) => {}
+        (Ok(()), None, Some(_)) if host.halted => {}
+        (Ok(()), None, Some(_)) => return Err(Fault::NoValue.into()),
+        (Err(error), subject, _) => {
+            if let Some((register, value)) = lent.zip(subject) {
+                machine.registers[register.index()] = value;
+            }
+            return Err(Exit::Fault(error.0));
+        }
+    }
+    if host.work >= POLL_WORK && host.poll().is_some() { Err(Exit::Interrupted) } else { Ok(()) }
+}
+
+#[cold]
+fn panicked(payload: &(dyn Any + Send)) -> NativeError {
+    let message = payload.downcast_ref::<String>().map(String::as_str);
+    let message = message.or(payload.downcast_ref::<&str>().copied());
+    Fault::Panic(message.unwrap_or_default().to_owned()).into()
+}
+
+impl<'a> Call<'a> {
+    /// The arguments, in order.
+    #[inline]
+    pub fn arguments(&self) -> impl ExactSizeIterator<Item = &'a Value> + use<'a> {
+        let machine = self.machine;
+        self.registers.iter().map(|bits| &machine.registers[Register::from_bits(*bits).index()])
+    }
+
+    /// The host's state of this type, which [`Vm::set_state`](crate::Vm::set_state) put there.
+    #[inline]
+    pub fn state<T: Any>(&mut self) -> Result<&mut T, NativeError> {
+        let missing = || format!("the host has set no `{}`", std::any::type_name::<T>()).into();
+        self.host.states.get().ok_or_else(missing)
+    }
+
+    /// Ends the run when this native returns, as `hlt` would.
+    pub fn halt(&mut self) {
+        self.host.halted = true;
+        self.spend(POLL_WORK);
+    }
+
+    /// When the run times out. A native that waits should give up by then.
+    pub fn deadline(&self) -> Option<Instant> {
+        self.host.deadline
+    }
+
+    /// Writes to the program's output, as `debug.print` does.
+    pub fn write(&mut self, text: &str) -> Result<(), NativeError> {
+        self.write_bytes(text.as_bytes())
+    }
+
+    pub(crate) fn write_bytes(&mut self, bytes: &[u8]) -> Result<(), NativeError> {
+        // A write can wait for its reader for any time.
+        self.spend(POLL_WORK);
+        if matches!(self.host.output, Output::Captured(_)) {
+            self.pin(bytes.len())?;
+        }
+        let written = match &mut self.host.output {
+            Output::Standard => io::stdout().write_all(bytes),
+            Output::Captured(captured) => captured.write_all(bytes),
+            Output::Writer(writer) => writer.write_all(bytes),
+        };
+        Ok(written.map_err(Fault::Output)?)
+    }
+
+    /// The argument at `position`, counted from 0, as the type that a closure would declare.
+    #[inline(always)]
+    pub(crate) fn argument<A: Argument>(
+        &mut self,
+        position: usize,
+    ) -> Result<A::Borrowed<'a>, NativeError> {
+        let register = Register::from_bits(self.registers[position]);
+        let value = &self.machine.registers[register.index()];
+        if let Value::Str(text) = value {
+            self.spend(text.len());
+        }
+        A::read(value).ok_or_else(|| self.mismatch(position, A::WANTED, value))
+    }
+
+    #[cold]
+    pub(crate) fn mismatch(
+        &self,
+        position: usize,
+        wanted: &'static str,
+        found: &Value,
+    ) -> NativeError {
+        let register = self.registers.get(position).copied().map(Register::from_bits);
+        NativeError(Mismatch::fault(register, Some(position + 1), wanted, found))
+    }
+
+    /// The first argument of a native that updates it. It must stay as it is if the native fails.
+    #[inline(always)]
+    pub(crate) fn subject(&mut self) -> &mut Value {
+        self.result.get_or_insert_default()
+    }
+
+    /// The error for a subject that is not of the `wanted` type.
+    #[cold]
+    pub(crate) fn subject_mismatch(&self, wanted: &'static str) -> NativeError {
+        self.mismatch(0, wanted, self.result.as_ref().unwrap_or(&Value::Int(0)))
+    }
+
+    /// Counts work on this many bytes, so that slow natives do not hide a deadline.
+    #[inline(always)]
+    pub(crate) fn spend(&mut self, bytes: usize) {
+        self.host.work = self.host.work.wrapping_add(bytes);
+    }
+
+    /// Asks for memory that is about to be allocated.
+    #[inline(always)]
+    pub(crate) fn charge(&mut self, bytes: usize) -> Result<(), NativeError> {
+        self.spend(bytes);
+        self.charged = self.charged.saturating_add(bytes);
+        if self.host.meter.add(bytes) { Ok(()) } else { self.recount() }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn recount(&mut self) -> Result<(), NativeError> {
+        self.spend(POLL_WORK);
+        Ok(self.host.meter.recount(self.machine.values().chain(&self.result), self.charged)?)
+    }
+
+    /// Asks for memory that is kept outside any value, until [`Call::unpin`] or a reset.
+    pub(crate) fn pin(&mut self, bytes: usize) -> Result<(), NativeError> {
+        self.charge(bytes)?;
+        self.charged -= bytes;
+        self.host.meter.pin(bytes);
+        Ok(())
+    }
+
+    pub(crate) fn unpin(&mut self, bytes: usize) {
+        self.host.meter.unpin(bytes);
+    }
+
+    /// Counts the result of a host's native, which was made without asking.
+    pub(super) fn charge_result(&mut self) -> Result<(), NativeError> {
+        self.spend(POLL_WORK);
+        let Some(result @ (Value::Str(_) | Value::Json(_))) = &self.result else { return Ok(()) };
+        if self.host.meter.add(Census::of(result)) { Ok(()) } else { self.recount() }
+    }
+
+    /// A copy of some text, within the memory limit.
+    #[inline]
+    pub(crate) fn text(&mut self, text: &str) -> Result<Str, NativeError> {
+        self.charge(Str::OVERHEAD + text.len())?;
+        Ok(Str::from(text))
+    }
+
+    /// Appends to the subject, which must be a string.
+    #[inline(always)]
+    pub(crate) fn append(&mut self, tail: &str) -> Result<(), NativeError> {
+        let Some(Value::Str(text)) = &self.result else { return Err(self.subject_mismatch("str")) };
+        self.charge(text.append_cost(tail.len()))?;
+        if let Some(Value::Str(text)) = &mut self.result {
+            text.append(tail);
+        }
+        Ok(())
+    }
+
+    /// Adds a value's display form to `out`, within the memory limit.
+    pub(crate) fn display(&mut self, value: &Value, out: &mut Vec<u8>) -> Result<(), NativeError> {
+        let mut sink = Charged { call: self, out, refusal: None };
+        value.write_to(&mut sink).map_err(|error| sink.refusal.unwrap_or_else(|| error.into()))
+    }
+
+    /// A value's display form, within the memory limit.
+    pub(crate) fn display_text(&mut self, value: &Value) -> Result<Str, NativeError> {
+        if let Value::Str(text) = value {
+            return Ok(text.clone());
+        }
+        let mut bytes = Vec::new();
+        self.charge(Str::OVERHEAD)?;
+        self.display(value, &mut bytes)?;
+        Ok(String::from_utf8(bytes)?.into())
+    }
+
+    /// State that a namespace keeps for the program until the VM is reset.
+    pub(crate) fn until_reset<T: Any + Send + Default>(&mut self) -> &mut T {
+        self.host.until_reset.get_or_default()
+    }
+
+    /// State that a namespace keeps until the run ends.
+    pub(crate) fn until_end<T: Any + Send + Default>(&mut self) -> &mut T {
+        self.host.until_end.get_or_default()
+    }
+}
+
+/// A buffer that asks before it grows.
+struct Charged<'c, 'a> {
+    call: &'c mut Call<'a>,
+    out: &'c mut Vec<u8>,
+    refusal: Option<NativeError>,
+}
+
+impl Write for Charged<'_, '_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_all(bytes).map(|()| bytes.len())
+    }
+
+    #[inline]
+    fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if let Err(refusal) = self.call.charge(bytes.len()) {
+            self.refusal = Some(refusal);
+            return Err(io::ErrorKind::OutOfMemory.into());
+        }
+        self.out.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,159 @@
+//! All that a VM holds besides the program's own state: output, host state and what may stop it.
+
+use std::any::Any;
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+use super::meter::Meter;
+
+/// Natives may get through this many bytes before the clock and the cancel flag are looked at.
+pub(super) const POLL_WORK: usize = 256 << 10;
+
+/// Stops a [`Vm`](crate::Vm)'s run from another thread.
+#[derive(Clone, Debug, Default)]
+pub struct CancelHandle(Arc<AtomicBool>);
+
+impl CancelHandle {
+    /// Makes the current run, or else the next one, fail soon with
+    /// [`Fault::Cancelled`](crate::Fault::Cancelled). A reset withdraws the request.
+    pub fn cancel(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    #[inline]
+    pub(super) fn withdraw(&self) {
+        self.0.store(false, Ordering::Relaxed);
+    }
+}
+
+pub(super) enum Output {
+    Standard,
+    Captured(Vec<u8>),
+    Writer(Box<dyn Write + Send>),
+}
+
+impl Output {
+    pub fn flush(&mut self) -> io::Result<()> {
+        match self {
+            Output::Standard => io::stdout().flush(),
+            Output::Captured(_) => Ok(()),
+            Output::Writer(writer) => writer.flush(),
+        }
+    }
+}
+
+/// At most one value of each type.
+#[derive(Default)]
+pub(super) struct States(Vec<Box<dyn Any + Send>>);
+
+impl States {
+    #[inline]
+    pub fn get<T: Any>(&mut self) -> Option<&mut T> {
+        self.0.iter_mut().find_map(|state| state.downcast_mut())
+    }
+
+    pub fn get_or_default<T: Any + Send + Default>(&mut self) -> &mut T {
+        if self.get::<T>().is_none() {
+            self.0.push(Box::new(T::default()));
+        }
+        self.get().expect("it was just added")
+    }
+
+    pub fn set<T: Any + Send>(&mut self, state: T) {
+        match self.get() {
+            Some(old) => *old = state,
+            None => self.0.push(Box::new(state)),
+        }
+    }
+
+    pub fn take<T: Any>(&mut self) -> Option<T> {
+        let position = self.0.iter().position(|state| state.is::<T>())?;
+        self.0.swap_remove(position).downcast().ok().map(|state| *state)
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+}
+
+/// Why a run has to stop between two instructions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Interruption {
+    Halt,
+    Cancel,
+    Deadline,
+    Pause,
+}
+
+pub(super) struct Host {
+    pub meter: Meter,
+    pub output: Output,
+    /// The embedder's. They outlive a reset.
+    pub states: States,
+    /// What natives keep for the program, until a reset.
+    pub until_reset: States,
+    /// What natives keep until the run ends, in whatever way.
+    pub until_end: States,
+    pub cancel: CancelHandle,
+    pub deadline: Option<Instant>,
+    /// When to hand control back, on a thread that must not be held up. While this is set, the run
+    /// also pauses before a blocking native.
+    pub pause_at: Option<Instant>,
+    /// Set by a native that ends the run.
+    pub halted: bool,
+    /// Bytes that natives have got through since the last poll.
+    pub work: usize,
+}
+
+impl Host {
+    pub fn new(memory_limit: usize) -> Host {
+        Host {
+            meter: Meter::new(memory_limit),
+            output: Output::Standard,
+            states: States::default(),
+            until_reset: States::default(),
+            until_end: States::default(),
+            cancel: CancelHandle::default(),
+            deadline: None,
+            pause_at: None,
+            halted: false,
+            work: 0,
+        }
+    }
+
+    #[inline]
+    pub fn reset(&mut self) {
+        self.meter = Meter::new(self.meter.limit);
+        self.until_reset.clear();
+        self.until_end.clear();
+        self.cancel.withdraw();
+        if let Output::Captured(bytes) = &mut self.output {
+            bytes.clear();
+        }
+    }
+
+    pub fn poll(&mut self) -> Option<Interruption> {
+        self.work = 0;
+        if self.halted {
+            return Some(Interruption::Halt);
+        }
+        if self.cancel.is_cancelled() {
+            return Some(Interruption::Cancel);
+        }
+        let now = self.deadline.or(self.pause_at).map(|_| Instant::now())?;
+        let passed = |moment: Option<Instant>| moment.is_some_and(|moment| moment <= now);
+        if passed(self.deadline) {
+            Some(Interruption::Deadline)
+        } else {
+            passed(self.pause_at).then_some(Interruption::Pause)
+        }
+    }
+}

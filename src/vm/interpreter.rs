@@ -1,0 +1,290 @@
+//! The dispatch loop, which runs instruction words where they lie in the image.
+//!
+//! Two ideas carry its speed.
+//!
+//! **Fuel is a window.** While control runs straight on, the address at which the fuel runs out is
+//! known, so the loop reads from the code cut off there. The bounds check on a fetch is then also
+//! the budget check, and only a taken jump does any arithmetic.
+//!
+//! **Likely successors skip the dispatch.** An indirect jump costs several times what a predicted
+//! branch does. So an arm looks at the next word, and runs it on the spot if it is one that usually
+//! follows. Every word keeps its own opcode, its address and its unit of fuel.
+
+use super::arithmetic::{Checked, add, and, div, divf, fail, mul, or, rem, shl, shr, sub, xor};
+use super::call::call_native;
+use super::error::Fault;
+use super::host::Host;
+use super::machine::Machine;
+use super::program::Bound;
+use crate::image::format::Module;
+use crate::isa::{Address, MAX_CALL_DEPTH, Op, RawWord, Register, Word};
+
+/// Why an engine stopped. `Machine::pc` is then the next instruction, or the one that failed.
+pub(super) enum Exit {
+    Finished,
+    OutOfFuel,
+    /// After a native, the host had a reason to stop.
+    Interrupted,
+    /// Before a native that may not be called on this thread.
+    Blocked,
+    Fault(Box<Fault>),
+}
+
+impl From<Box<Fault>> for Exit {
+    #[inline(always)]
+    fn from(fault: Box<Fault>) -> Exit {
+        Exit::Fault(fault)
+    }
+}
+
+impl From<Fault> for Exit {
+    #[cold]
+    #[inline(never)]
+    fn from(fault: Fault) -> Exit {
+        Exit::Fault(Box::new(fault))
+    }
+}
+
+/// Runs at most `fuel` instructions, and leaves in `fuel` what was not used.
+#[inline(never)]
+pub(super) fn interpret(
+    machine: &mut Machine,
+    host: &mut Host,
+    program: &Bound,
+    fuel: &mut u32,
+) -> Exit {
+    let module = program.module();
+    let code = module.words();
+    let pc = machine.pc.index();
+    let mut run =
+        Run { machine, host, program, module, code, window: &[], pc, horizon: pc + *fuel as usize };
+    run.jump(pc);
+    let Err(exit) = run.dispatch();
+    let exit = match exit {
+        Exit::OutOfFuel if is_free_stop(code, run.pc) => Exit::Finished,
+        Exit::Blocked | Exit::Fault(_) => {
+            run.pc -= 1;
+            exit
+        }
+        _ => exit,
+    };
+    *fuel = (run.horizon - run.pc) as u32;
+    run.machine.pc = Address(run.pc as u32);
+    exit
+}
+
+/// Whether the run ends at this address without spending fuel.
+pub(super) fn is_free_stop(code: &[RawWord], pc: usize) -> bool {
+    code.get(pc).is_none_or(|raw| Word::from_raw(*raw).op() == Some(Op::EndFile))
+}
+
+/// The loop's variables. Every method is inlined, so that they live in machine registers.
+struct Run<'a> {
+    machine: &'a mut Machine,
+    host: &'a mut Host,
+    program: &'a Bound,
+    module: &'a Module<'a>,
+    code: &'a [RawWord],
+    /// `code` up to `horizon`.
+    window: &'a [RawWord],
+    /// The next word to fetch.
+    pc: usize,
+    /// Where the fuel runs out if no jump is taken: `pc` plus the fuel that is left.
+    horizon: usize,
+}
+
+impl Run<'_> {
+    #[inline(always)]
+    fn dispatch(&mut self) -> Result<std::convert::Infallible, Exit> {
+        loop {
+            let word = self.peek()?;
+            self.pc += 1;
+            let machine = &mut *self.machine;
+            let module = self.module;
+            let constant =
+                || module.constant(word.index()).ok_or_else(|| fail(|| Fault::ImageChanged));
+            match word.op().ok_or_else(|| fail(|| Fault::ImageChanged))? {
+                Op::Hlt => return Err(Exit::Finished),
+                Op::EndFile => {
+                    self.pc -= 1;
+                    return Err(Exit::Finished);
+                }
+                Op::Ncall => native(machine, self.host, self.program, module, word, None)?,
+                Op::Ncallr => {
+                    native(machine, self.host, self.program, module, word, Some(word.a()))?
+                }
+
+                Op::Mov => machine.mov(word.a(), word.b()),
+                Op::MovInt => machine.at(word.a()).set_int(word.int()),
+                Op::MovWide => machine.at(word.a()).set_int(constant()?),
+                Op::MovFloat => machine.at(word.a()).set_float(f64::from_bits(constant()? as u64)),
+                Op::MovText => machine.mov_text(module, word)?,
+                Op::MovData | Op::Lea => machine.at(word.a()).set_int(word.immediate().into()),
+                Op::GetLocal => machine.get_local(word)?,
+                Op::SetLocal => machine.set_local(word)?,
+                Op::Load => machine.load(module, word)?,
+                Op::Store => machine.store(module, word)?,
+
+                Op::Add => machine.with_register(word, add)?,
+                Op::AddInt => machine.with_int(word, word.int(), add)?,
+                Op::AddWide => machine.with_int(word, constant()?, add)?,
+                Op::Sub => machine.with_register(word, sub)?,
+                Op::SubInt => machine.with_int(word, word.int(), sub)?,
+                Op::SubWide => machine.with_int(word, constant()?, sub)?,
+                Op::Mul => machine.with_register(word, mul)?,
+                Op::MulInt => machine.with_int(word, word.int(), mul)?,
+                Op::MulWide => machine.with_int(word, constant()?, mul)?,
+                Op::Div => machine.with_register(word, div)?,
+                Op::DivInt => machine.with_int(word, word.int(), div)?,
+                Op::DivWide => machine.with_int(word, constant()?, div)?,
+                Op::Mod => machine.with_register(word, rem)?,
+                Op::ModInt => machine.with_int(word, word.int(), rem)?,
+                Op::ModWide => machine.with_int(word, constant()?, rem)?,
+                Op::And => machine.with_register(word, and)?,
+                Op::AndInt => machine.with_int(word, word.int(), and)?,
+                Op::AndWide => machine.with_int(word, constant()?, and)?,
+                Op::Or => machine.with_register(word, or)?,
+                Op::OrInt => machine.with_int(word, word.int(), or)?,
+                Op::OrWide => machine.with_int(word, constant()?, or)?,
+                Op::Xor => machine.with_register(word, xor)?,
+                Op::XorInt => machine.with_int(word, word.int(), xor)?,
+                Op::XorWide => machine.with_int(word, constant()?, xor)?,
+                Op::Shl => machine.with_register(word, shl)?,
+                Op::ShlInt => machine.with_int(word, word.int(), shl)?,
+                Op::ShlWide => machine.with_int(word, constant()?, shl)?,
+                Op::Shr => machine.with_register(word, shr)?,
+                Op::ShrInt => machine.with_int(word, word.int(), shr)?,
+                Op::ShrWide => machine.with_int(word, constant()?, shr)?,
+                Op::Not => machine.with_int(word, -1, xor)?,
+                Op::Neg => machine.negate(word)?,
+                Op::Inc => machine.step_register(word.a(), 1)?,
+                Op::Dec => machine.step_register(word.a(), -1)?,
+                Op::IncLocal => machine.step_local(word, 1)?,
+                Op::DecLocal => machine.step_local(word, -1)?,
+
+                Op::Addf => machine.with_floats(word, |left, right| Ok(left + right))?,
+                Op::Subf => machine.with_floats(word, |left, right| Ok(left - right))?,
+                Op::Mulf => machine.with_floats(word, |left, right| Ok(left * right))?,
+                Op::Divf => machine.with_floats(word, divf)?,
+                Op::Typeof => machine.type_of(word),
+
+                Op::Cmp => self.compare_registers(word)?,
+                Op::CmpInt => self.compare_with(word, word.int())?,
+                Op::CmpWide => self.compare_with(word, constant()?)?,
+                Op::Cmpf => {
+                    machine.compare_floats(word)?;
+                    self.then_branch()?;
+                }
+                Op::Jl | Op::Je | Op::Jle | Op::Jg | Op::Jge | Op::Jne => self.branch(word),
+                Op::Jt | Op::Jf => {
+                    if machine.get(word.a()).is_true() == (word.op() == Some(Op::Jt)) {
+                        self.jump(word.index());
+                    }
+                }
+                Op::Jmp => self.jump(word.index()),
+                Op::JmpReg => self.jump(self.address_in(word.a())?),
+                Op::Call => self.call(word.index())?,
+                Op::CallReg => self.call(self.address_in(word.a())?)?,
+                Op::Ret => self.ret()?,
+
+                Op::Push => machine.push(word.a())?,
+                Op::Pop => machine.pop(word.a())?,
+                Op::Dup => machine.duplicate(1, 1)?,
+                Op::Dup2 => machine.duplicate(2, 2)?,
+                Op::Over => machine.duplicate(2, 1)?,
+                Op::Swap => machine.swap()?,
+                Op::Drop => machine.drop_top()?,
+                Op::Enter => machine.enter(word.index())?,
+                Op::Leave => machine.leave()?,
+            }
+            //TAIL
+        }
+    }
+
+    #[inline(always)]
+    fn peek(&self) -> Result<Word, Exit> {
+        self.window.get(self.pc).copied().map(Word::from_raw).ok_or(Exit::OutOfFuel)
+    }
+
+    #[inline(always)]
+    fn jump(&mut self, target: usize) {
+        self.horizon = self.horizon - self.pc + target;
+        self.pc = target;
+        self.window = &self.code[..self.horizon.min(self.code.len())];
+    }
+
+    #[inline(always)]
+    fn branch(&mut self, word: Word) {
+        if word.jumps_on(self.machine.flags) {
+            self.jump(word.index());
+        }
+    }
+
+    #[inline(always)]
+    fn compare_registers(&mut self, word: Word) -> Result<(), Exit> {
+        let (left, right) = (self.machine.int(word.a())?, self.machine.int(word.b())?);
+        self.machine.compare(left, right);
+        self.then_branch()
+    }
+
+    #[inline(always)]
+    fn compare_with(&mut self, word: Word, right: i64) -> Result<(), Exit> {
+        self.machine.compare(self.machine.int(word.a())?, right);
+        self.then_branch()
+    }
+
+    /// A comparison is nearly always followed by its jump.
+    #[inline(always)]
+    fn then_branch(&mut self) -> Result<(), Exit> {
+        let next = self.peek()?;
+        if next.is_branch() {
+            self.pc += 1;
+            self.branch(next);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn address_in(&self, register: Register) -> Checked<usize> {
+        let address = self.machine.int(register)?;
+        let inside = usize::try_from(address).ok().filter(|at| *at <= self.code.len());
+        inside.ok_or_else(|| Fault::CodeAddress(address).into())
+    }
+
+    #[inline(always)]
+    fn call(&mut self, target: usize) -> Checked<()> {
+        let depth = self.machine.depth;
+        if depth >= MAX_CALL_DEPTH {
+            return Err(fail(|| Fault::CallDepth));
+        }
+        self.machine.push_int(self.pc as i64)?;
+        self.machine.call_sites[depth] = Address(self.pc as u32 - 1);
+        self.machine.depth = depth + 1;
+        self.jump(target);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn ret(&mut self) -> Checked<()> {
+        let address = self.machine.pop_return_address()?;
+        self.machine.depth = self.machine.depth.saturating_sub(1);
+        self.jump(address.min(self.code.len() as u64) as usize);
+        Ok(())
+    }
+}
+
+#[inline(never)]
+fn native(
+    machine: &mut Machine,
+    host: &mut Host,
+    program: &Bound,
+    module: &Module<'_>,
+    word: Word,
+    destination: Option<Register>,
+) -> Result<(), Exit> {
+    let site = module.site(word.index()).ok_or_else(|| fail(|| Fault::ImageChanged))?;
+    match program.natives.get(site.native) {
+        Some(Some(native)) => call_native(machine, host, native, site.arguments, destination),
+        _ => Err(Fault::UnknownNative(module.native_name(site).to_owned()).into()),
+    }
+}

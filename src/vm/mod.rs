@@ -1,0 +1,249 @@
+//! The virtual machine: state, limits, the interpreter and the registry of natives.
+
+mod arithmetic;
+mod call;
+mod driver;
+mod error;
+mod host;
+mod interpreter;
+mod limits;
+mod machine;
+mod meter;
+mod natives;
+mod operations;
+mod program;
+mod typed;
+
+use std::any::Any;
+use std::fmt;
+use std::io::{self, Write};
+
+pub use call::Call;
+use driver::Grant;
+pub(crate) use driver::Progress;
+pub use error::{Fault, Mismatch, NativeError, RuntimeError};
+pub use host::CancelHandle;
+use host::{Host, Output};
+pub use limits::Limits;
+use machine::Machine;
+pub(crate) use natives::Native;
+pub use natives::Natives;
+pub use program::Program;
+
+use crate::isa::{Address, Register};
+use crate::value::{Census, Value};
+
+/// Where [`Vm::call`] starts. A `&str` or an [`Address`] converts into it.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Entry<'a> {
+    /// A global code label.
+    Label(&'a str),
+    /// An address, such as one from [`Program::label`].
+    Address(Address),
+}
+
+impl<'a, T: AsRef<str> + ?Sized> From<&'a T> for Entry<'a> {
+    fn from(label: &'a T) -> Entry<'a> {
+        Entry::Label(label.as_ref())
+    }
+}
+
+impl From<Address> for Entry<'_> {
+    fn from(address: Address) -> Self {
+        Entry::Address(address)
+    }
+}
+
+/// One running copy of a [`Program`]: registers, stack, memory and limits.
+///
+/// Registers, flags and memory last from one run to the next, until [`Vm::reset`]. Each run starts
+/// with an empty stack. A `Vm` can move between threads.
+///
+/// ```
+/// use flint::{Natives, Program, Register::R0, Vm};
+///
+/// let image = flint::compile("double: add r0, r0, r0\nret")?;
+/// let mut vm = Vm::new(&Program::new(&image, &Natives::new()));
+/// vm.set_register(R0, 21);
+/// vm.call("double")?;
+/// assert_eq!(vm.register(R0).as_int(), Some(42));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Vm {
+    program: Program,
+    machine: Machine,
+    host: Host,
+    limits: Limits,
+    grant: Option<Grant>,
+    /// Told of each instruction before it runs.
+    trace: Option<Box<dyn FnMut(Address) + Send>>,
+}
+
+impl Vm {
+    /// A VM with the default [`Limits`], which prints to standard output.
+    pub fn new(program: &Program) -> Vm {
+        let limits = Limits::default();
+        let (machine, host) = (Machine::new(), Host::new(limits.memory));
+        Vm { program: program.clone(), machine, host, limits, grant: None, trace: None }
+    }
+
+    /// Runs from address 0 until `hlt` or the end of the file.
+    pub fn run(&mut self) -> Result<(), RuntimeError> {
+        self.begin_run(self.limits.budget);
+        self.finish()
+    }
+
+    /// As [`Vm::run`], with another budget for this run.
+    pub fn run_with_instruction_limit(&mut self, budget: u64) -> Result<(), RuntimeError> {
+        self.begin_run(Some(budget));
+        self.finish()
+    }
+
+    /// Runs from a label or an address, until it returns or halts.
+    ///
+    /// The return address on the stack is the one past the last instruction.
+    pub fn call<'a>(&mut self, entry: impl Into<Entry<'a>>) -> Result<(), RuntimeError> {
+        self.begin_call(entry.into(), self.limits.budget)?;
+        self.finish()
+    }
+
+    /// As [`Vm::call`], with another budget for this run.
+    pub fn call_with_instruction_limit<'a>(
+        &mut self,
+        entry: impl Into<Entry<'a>>,
+        budget: u64,
+    ) -> Result<(), RuntimeError> {
+        self.begin_call(entry.into(), Some(budget))?;
+        self.finish()
+    }
+
+    /// Goes on with a run that ran out of budget or time, or was cancelled. It gets the budget and
+    /// the time of the VM's [`Limits`] anew.
+    ///
+    /// ```
+    /// # use flint::{Fault, Limits, Natives, Program, Register::R0, Vm};
+    /// let image = flint::compile("again: add r0, r0, 1\ncmp r0, 1000\njl again")?;
+    /// let mut vm = Vm::new(&Program::new(&image, &Natives::new()));
+    /// vm.set_limits(Limits::default().with_budget(100));
+    /// let mut outcome = vm.run();
+    /// while outcome.as_ref().is_err_and(|error| matches!(error.fault(), Fault::Budget(_))) {
+    ///     outcome = vm.resume();
+    /// }
+    /// assert_eq!(vm.register(R0).as_int(), Some(1000));
+    /// # Ok::<(), flint::CompileError>(())
+    /// ```
+    pub fn resume(&mut self) -> Result<(), RuntimeError> {
+        if self.grant.is_some() {
+            self.grant(self.limits.budget);
+        }
+        self.finish()
+    }
+
+    #[inline]
+    fn finish(&mut self) -> Result<(), RuntimeError> {
+        self.proceed(None).map(drop)
+    }
+
+    /// Puts registers, flags, stack and memory back as they were at the start, and drops captured
+    /// output. Limits, host state and the choice of output stay.
+    pub fn reset(&mut self) {
+        self.machine.reset();
+        self.host.reset();
+        self.grant = None;
+    }
+
+    /// Reads a register.
+    #[inline]
+    pub fn register(&self, register: Register) -> &Value {
+        self.machine.get(register)
+    }
+
+    /// Writes a register. The value counts against the memory limit from the program's next
+    /// allocation on.
+    #[inline]
+    pub fn set_register(&mut self, register: Register, value: impl Into<Value>) {
+        let value = value.into();
+        if matches!(value, Value::Str(_) | Value::Json(_)) {
+            let _ = self.host.meter.add(Census::of(&value));
+        }
+        *self.machine.at(register) = value;
+    }
+
+    /// What the last run left on the stack, with the top last.
+    pub fn stack(&self) -> &[Value] {
+        &self.machine.stack
+    }
+
+    /// Reads a memory cell, if the address is below 4096.
+    pub fn cell(&mut self, address: usize) -> Option<&Value> {
+        if address >= self.machine.memory.len() {
+            self.machine.touch_memory(self.program.module(), address.try_into().ok()?).ok()?;
+        }
+        self.machine.memory.get(address)
+    }
+
+    /// Sets the limits of later runs.
+    pub fn set_limits(&mut self, limits: Limits) {
+        self.limits = limits;
+        self.host.meter.limit = limits.memory;
+    }
+
+    /// A handle with which another thread can stop this VM's runs.
+    pub fn cancel_handle(&self) -> CancelHandle {
+        self.host.cancel.clone()
+    }
+
+    /// Stores the one value of its type that natives find with [`Call::state`].
+    pub fn set_state<T: Any + Send>(&mut self, state: T) {
+        self.host.states.set(state);
+    }
+
+    /// The stored value of this type.
+    pub fn state<T: Any>(&mut self) -> Option<&mut T> {
+        self.host.states.get()
+    }
+
+    /// Removes the stored value of this type.
+    pub fn take_state<T: Any>(&mut self) -> Option<T> {
+        self.host.states.take()
+    }
+
+    /// Sends what the program prints to a writer.
+    pub fn set_output(&mut self, writer: impl Write + Send + 'static) {
+        self.take_output();
+        self.host.output = Output::Writer(Box::new(writer));
+    }
+
+    /// Keeps what the program prints for [`Vm::take_output`]. It counts against the memory limit.
+    pub fn capture_output(&mut self) {
+        if !matches!(self.host.output, Output::Captured(_)) {
+            self.host.output = Output::Captured(Vec::new());
+        }
+    }
+
+    /// What was captured since the last call of this.
+    pub fn take_output(&mut self) -> String {
+        let Output::Captured(bytes) = &mut self.host.output else { return String::new() };
+        self.host.meter.unpin(bytes.len());
+        String::from_utf8(std::mem::take(bytes)).unwrap_or_default()
+    }
+
+    pub(crate) fn flush_output(&mut self) -> io::Result<()> {
+        self.host.output.flush()
+    }
+
+    pub(crate) fn set_trace(&mut self, trace: impl FnMut(Address) + Send + 'static) {
+        self.trace = Some(Box::new(trace));
+    }
+}
+
+impl fmt::Debug for Vm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Vm")
+            .field("program", &self.program)
+            .field("pc", &self.machine.pc)
+            .field("registers", &self.machine.registers)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,173 @@
+//! The registry of natives.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
+
+use super::call::Call;
+use super::error::NativeError;
+use super::typed::{NativeFn, Return};
+use crate::signature::{Arity, Signatures};
+
+type Function = dyn Fn(&mut Call<'_>) -> Result<(), NativeError> + Send + Sync;
+
+#[derive(Clone)]
+pub(crate) struct Native {
+    pub(super) function: Arc<Function>,
+    pub(super) arity: Arity,
+    /// Whether the result is the first argument, changed. See [`Call::subject`].
+    pub(super) updates_first: bool,
+    pub(super) blocking: bool,
+}
+
+impl Native {
+    /// A native that reads its own arguments, and asks for the memory that it allocates.
+    pub fn raw<R: Return>(
+        arity: Arity,
+        function: impl Fn(&mut Call<'_>) -> R + Send + Sync + 'static,
+    ) -> Native {
+        let function = Arc::new(move |call: &mut Call<'_>| function(call).deliver(call));
+        Native { function, arity, updates_first: false, blocking: false }
+    }
+
+    pub fn updating(self) -> Native {
+        Native { updates_first: true, ..self }
+    }
+
+    pub fn blocking(self) -> Native {
+        Native { blocking: true, ..self }
+    }
+}
+
+/// The functions that a program can reach with `ncall` and `ncallr`. It can reach nothing else.
+///
+/// ```
+/// use flint::{Call, NativeError, Natives};
+///
+/// struct Visits(i64);
+///
+/// let mut natives = Natives::standard().only(&["string", "json"]);
+/// natives.register("app.greet", |name: &str| format!("Hello, {name}"));
+/// natives.register("app.visit", |call: &mut Call, by: i64| -> Result<i64, NativeError> {
+///     let visits = call.state::<Visits>()?;
+///     visits.0 += by;
+///     Ok(visits.0)
+/// });
+/// assert!(natives.contains("app.greet") && !natives.contains("env.get"));
+/// ```
+#[derive(Clone, Default)]
+pub struct Natives(BTreeMap<String, Native>);
+
+impl Natives {
+    /// An empty registry.
+    pub fn new() -> Natives {
+        Natives::default()
+    }
+
+    /// Adds a closure, in place of any native of that name.
+    ///
+    /// It may take `&mut Call` and then up to eight of `i64`, `f64`, `bool`, `&str`, `String`,
+    /// `&Str`, `&Json` and `&Value`. The VM checks the count and the types. It may return `()`,
+    /// anything that converts into a [`Value`](crate::Value), or a `Result` of these. A panic fails
+    /// the run and goes no further.
+    pub fn register<Shape, F: NativeFn<Shape>>(&mut self, name: &str, function: F) -> &mut Natives {
+        self.insert_foreign(name, Arity::exactly(F::ARGUMENTS), move |call| {
+            function.invoke(call, 0)
+        })
+    }
+
+    /// Adds a closure that takes any number of arguments, and finds them in [`Call::arguments`].
+    pub fn register_variadic<R: Return>(
+        &mut self,
+        name: &str,
+        function: impl Fn(&mut Call<'_>) -> R + Send + Sync + 'static,
+    ) -> &mut Natives {
+        self.insert_foreign(name, Arity::at_least(0), move |call| function(call).deliver(call))
+    }
+
+    /// As [`Natives::register`], for a closure that may wait. The HTTP service calls it only on a
+    /// thread where that holds nobody up.
+    pub fn register_blocking<Shape, F: NativeFn<Shape>>(
+        &mut self,
+        name: &str,
+        function: F,
+    ) -> &mut Natives {
+        self.register(name, function)
+            .0
+            .entry(name.to_owned())
+            .and_modify(|native| native.blocking = true);
+        self
+    }
+
+    /// Adds all of another registry's natives, in place of any with the same names.
+    pub fn merge(&mut self, other: &Natives) -> &mut Natives {
+        self.0.extend(other.0.clone());
+        self
+    }
+
+    /// Keeps only these namespaces, such as `"json"`, and single natives, such as `"time.now"`.
+    #[must_use]
+    pub fn only(mut self, allowed: &[&str]) -> Natives {
+        let covers = |name: &str, prefix: &str| {
+            name.strip_prefix(prefix).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+        };
+        self.0.retain(|name, _| allowed.iter().any(|prefix| covers(name, prefix)));
+        self
+    }
+
+    /// Whether a native has this name.
+    pub fn contains(&self, name: &str) -> bool {
+        self.0.contains_key(name)
+    }
+
+    /// The names, in order.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(String::as_str)
+    }
+
+    /// We cannot know what a host's native allocates or how long it takes, so we look afterwards.
+    fn insert_foreign(
+        &mut self,
+        name: &str,
+        arity: Arity,
+        function: impl Fn(&mut Call<'_>) -> Result<(), NativeError> + Send + Sync + 'static,
+    ) -> &mut Natives {
+        self.insert(
+            name,
+            Native::raw(arity, move |call| function(call).and_then(|()| call.charge_result())),
+        );
+        self
+    }
+
+    pub(crate) fn insert(&mut self, name: &str, native: Native) {
+        self.0.insert(name.to_owned(), native);
+    }
+
+    /// Adds one of our own natives, which asks for the memory that it allocates.
+    pub(crate) fn define<Shape, F: NativeFn<Shape>>(&mut self, name: &str, function: F) {
+        self.insert(
+            name,
+            Native::raw(Arity::exactly(F::ARGUMENTS), move |call| function.invoke(call, 0)),
+        );
+    }
+
+    /// Adds a native that changes [`Call::subject`]. The closure takes the arguments after it.
+    pub(crate) fn define_update<Shape, F: NativeFn<Shape>>(&mut self, name: &str, function: F) {
+        let arity = Arity::exactly(1 + F::ARGUMENTS);
+        self.insert(name, Native::raw(arity, move |call| function.invoke(call, 1)).updating());
+    }
+
+    pub(super) fn get(&self, name: &str) -> Option<&Native> {
+        self.0.get(name)
+    }
+
+    pub(crate) fn signatures(&self) -> Signatures {
+        self.0.iter().map(|(name, native)| (name.clone(), native.arity)).collect()
+    }
+}
+
+impl fmt::Debug for Natives {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_set().entries(self.names()).finish()
+    }
+}
