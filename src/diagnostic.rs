@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 /// How many characters of a user's text a message quotes.
 const QUOTED_CHARS: usize = 48;
 /// How many characters of a source line are shown on each side of a marked piece, and of the piece.
-const CONTEXT_CHARS: usize = 60;
+const CONTEXT_CHARS: usize = 80;
 
 /// A place in a source file.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -28,6 +28,8 @@ pub struct Location {
 pub(crate) struct Excerpt {
     pub text: String,
     pub marked: Range<usize>,
+    /// Whether the start of the line was cut off.
+    pub starts_late: bool,
 }
 
 impl Location {
@@ -53,15 +55,13 @@ impl Location {
 
 impl Excerpt {
     pub fn new(before: &str, marked: &str, after: &str) -> Excerpt {
-        let mut text = match before.char_indices().rev().nth(CONTEXT_CHARS) {
-            Some((cut, _)) => format!("…{}", &before[cut..]),
-            None => before.to_owned(),
-        };
+        let cut = before.char_indices().rev().nth(CONTEXT_CHARS).map_or(0, |(cut, _)| cut);
+        let mut text = before[cut..].to_owned();
         let start = text.len();
         text += &clip(marked, CONTEXT_CHARS);
         let marked = start..text.len();
         text += &clip(after, CONTEXT_CHARS);
-        Excerpt { text, marked }
+        Excerpt { text, marked, starts_late: cut > 0 }
     }
 }
 

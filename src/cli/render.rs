@@ -39,20 +39,25 @@ fn with_location<'a>(group: Group<'a>, location: &Location, note: Option<&'a str
     if let Some(column) = location.column {
         origin = origin.char_column(column as usize);
     }
-    let Some((Excerpt { text, marked }, line)) = location.excerpt.as_ref().zip(location.line)
-    else {
+    let Some((excerpt, line)) = location.excerpt.as_ref().zip(location.line) else {
         return group.element(origin);
     };
+    if excerpt.starts_late {
+        // The renderer would take the column from the piece that we kept.
+        let near = format!("in `…{}`", printable(&excerpt.text));
+        return group.element(origin).element(Level::NOTE.message(near));
+    }
     // As many bytes as they replace, so that the mark stays where it is.
     let harmless = |c: char| match c {
         c if c != '\t' && acts_on_display(c) => "?".repeat(c.len_utf8()),
         c => c.to_string(),
     };
     let kind = if note.is_some() { AnnotationKind::Context } else { AnnotationKind::Primary };
-    let snippet = Snippet::source(text.chars().map(harmless).collect::<String>())
+    let snippet = Snippet::source(excerpt.text.chars().map(harmless).collect::<String>())
+        .path(printable(&location.file))
         .line_start(line as usize)
-        .annotation(kind.span(marked.clone()).label(note));
-    group.element(origin).element(snippet)
+        .annotation(kind.span(excerpt.marked.clone()).label(note));
+    group.element(snippet)
 }
 
 pub(super) fn diagnostic(diagnostic: &Diagnostic) -> String {

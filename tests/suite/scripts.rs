@@ -54,7 +54,8 @@ impl Expected {
         ran.status == Some(self.status)
             && ran.stdout == self.output
             && (self.words.is_empty()
-                || message.any(|line| line.replace(file_name, "").contains(&self.words)))
+                || message
+                    .any(|line| line.replace(&format!("{file_name}:"), "").contains(&self.words)))
             && self.error_lines.iter().all(names_line)
     }
 }
