@@ -40,7 +40,8 @@ pub(crate) fn parse_size(text: &str) -> Result<u64, UnitError> {
         "gb" => 1_000_000_000,
         _ => return Err(UnitError::Size),
     };
-    Ok((number * unit as f64) as u64)
+    let bytes = number * unit as f64;
+    if bytes < u64::MAX as f64 { Ok(bytes as u64) } else { Err(UnitError::Size) }
 }
 
 /// A bare number counts seconds.

@@ -79,25 +79,41 @@ impl fmt::Display for Address {
     }
 }
 
-/// The result of the last comparison. Each is one bit, so that a condition is a set of them.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[repr(u8)]
-pub(crate) enum Flags {
-    Less = 1,
-    Equal = 2,
-    Greater = 4,
-    /// Before any comparison, and after one with a NaN.
-    #[default]
-    Unordered = 8,
-}
+/// The result of the last comparison. Each outcome is one bit, so that a condition is a set of them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(transparent)]
+pub(crate) struct Flags(u8);
 
-impl From<std::cmp::Ordering> for Flags {
+impl Flags {
+    pub const LESS: Flags = Flags(1);
+    pub const EQUAL: Flags = Flags(2);
+    pub const GREATER: Flags = Flags(4);
+    /// Before any comparison, and after one with a NaN.
+    pub const UNORDERED: Flags = Flags(8);
+
     #[inline(always)]
-    fn from(ordering: std::cmp::Ordering) -> Flags {
-        match ordering {
-            std::cmp::Ordering::Less => Flags::Less,
-            std::cmp::Ordering::Equal => Flags::Equal,
-            std::cmp::Ordering::Greater => Flags::Greater,
+    pub fn of<T: PartialOrd>(left: T, right: T) -> Flags {
+        let mut flags = Flags::UNORDERED;
+        if left < right {
+            flags = Flags::LESS;
         }
+        if left == right {
+            flags = Flags::EQUAL;
+        }
+        if left > right {
+            flags = Flags::GREATER;
+        }
+        flags
+    }
+
+    /// The same as [`Flags::of`], in fewer machine instructions.
+    #[inline(always)]
+    pub fn of_ints(left: i64, right: i64) -> Flags {
+        Flags(1 + u8::from(left >= right) + 2 * u8::from(left > right))
+    }
+
+    #[inline(always)]
+    pub fn bit(self) -> u8 {
+        self.0
     }
 }

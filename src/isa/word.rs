@@ -102,6 +102,11 @@ impl Word {
         self.op()?.immediate_kind()
     }
 
+    #[inline(always)]
+    pub fn is(self, op: Op) -> bool {
+        self.opcode() == op as u8
+    }
+
     /// Whether this is `jmp` to a label or one of the six jumps that read the flags.
     #[inline(always)]
     pub fn is_branch(self) -> bool {
@@ -111,6 +116,6 @@ impl Word {
     /// Whether a branch is taken. Its opcode's low bits are the flags that it accepts.
     #[inline(always)]
     pub fn jumps_on(self, flags: Flags) -> bool {
-        self.opcode() & flags as u8 != 0
+        self.opcode() & flags.bit() != 0
     }
 }

@@ -151,6 +151,15 @@ impl Value {
         }
     }
 
+    /// Overwrites the value, without a call where there is nothing to free.
+    #[inline(always)]
+    pub(crate) fn set(&mut self, value: Value) {
+        match self {
+            Value::Int(_) | Value::Float(_) => std::mem::forget(std::mem::replace(self, value)),
+            _ => *self = value,
+        }
+    }
+
     // Out of line, so that the interpreter's arms hold no code that frees memory.
     #[cold]
     #[inline(never)]

@@ -9,7 +9,6 @@ use super::error::{Fault, Mismatch, NativeError};
 use super::host::{Host, Output, POLL_WORK};
 use super::interpreter::Exit;
 use super::machine::Machine;
-use super::natives::Native;
 use super::typed::Argument;
 use crate::isa::Register;
 use crate::value::{Census, Str, Value};
@@ -25,26 +24,22 @@ pub struct Call<'a> {
     charged: usize,
 }
 
-/// Calls a native whose arguments are in `registers`, and puts its result in `destination`.
+/// Calls `function` with the arguments in `registers`, and puts its result in `destination`.
+///
+/// Each native gets its own copy of this, so a result goes from machine registers to the VM's
+/// without being copied through memory, which would stall the processor.
 #[inline(always)]
-pub(super) fn call_native(
+pub(super) fn call_native<const UPDATES_FIRST: bool>(
     machine: &mut Machine,
     host: &mut Host,
-    native: &Native,
     registers: &[u8],
     destination: Option<Register>,
+    function: impl FnOnce(&mut Call<'_>) -> Result<(), NativeError>,
 ) -> Result<(), Exit> {
-    if !native.arity.allows(registers.len()) {
-        return Err(Fault::ArgumentCount { wanted: native.arity, found: registers.len() }.into());
-    }
-    if native.blocking && host.pause_at.is_some() {
-        return Err(Exit::Blocked);
-    }
-
     // The old value of the destination is about to go, so the native may have it for its own.
     let mut lent = None;
     let result = match registers {
-        [first, others @ ..] if native.updates_first => {
+        [first, others @ ..] if UPDATES_FIRST => {
             let register = Register::from_bits(*first);
             let subject = &mut machine.registers[register.index()];
             if destination == Some(register) && others.iter().all(|other| other != first) {
@@ -58,18 +53,18 @@ pub(super) fn call_native(
     };
 
     let mut call = Call { machine, host, registers, result, charged: 0 };
-    let outcome = catch_unwind(AssertUnwindSafe(|| (native.function)(&mut call)))
-        .unwrap_or_else(|panic| Err(panicked(&*panic)));
-    match (outcome, call.result, destination) {
-        (Ok(()), Some(value), Some(register)) => machine.registers[register.index()] = value,
-        (Ok(()), _, None) => {}
-        (Ok(()), None, Some(_)) if host.halted => {}
-        (Ok(()), None, Some(_)) => return Err(Fault::NoValue.into()),
-        (Err(error), subject, _) => {
-            if let Some((register, value)) = lent.zip(subject) {
-                machine.registers[register.index()] = value;
-            }
-            return Err(Exit::Fault(error.0));
+    let outcome = catch_unwind(AssertUnwindSafe(|| function(&mut call)));
+    if let Err(error) = outcome.unwrap_or_else(|panic| Err(panicked(&*panic))) {
+        if let Some((register, subject)) = lent.zip(call.result) {
+            *machine.at(register) = subject;
+        }
+        return Err(Exit::Fault(error.0));
+    }
+    if let Some(register) = destination {
+        match call.result {
+            Some(value) => machine.at(register).set(value),
+            None if host.halted => {}
+            None => return Err(Fault::NoValue.into()),
         }
     }
     if host.work >= POLL_WORK && host.poll().is_some() { Err(Exit::Interrupted) } else { Ok(()) }

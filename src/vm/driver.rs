@@ -107,7 +107,7 @@ impl Vm {
             let (exit, spent) = self.run_slice(left);
             grant.spent += u64::from(spent);
             match exit {
-                Exit::Finished => return Ok(Progress::Finished),
+                Exit::Finished | Exit::Halted => return Ok(Progress::Finished),
                 Exit::Fault(fault) => return Err(*fault),
                 Exit::Blocked => return Ok(Progress::Paused),
                 Exit::OutOfFuel if Some(grant.spent) == grant.budget => {

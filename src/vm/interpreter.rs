@@ -11,7 +11,6 @@
 //! follows. Every word keeps its own opcode, its address and its unit of fuel.
 
 use super::arithmetic::{Checked, add, and, div, divf, fail, mul, or, rem, shl, shr, sub, xor};
-use super::call::call_native;
 use super::error::Fault;
 use super::host::Host;
 use super::machine::Machine;
@@ -21,7 +20,10 @@ use crate::isa::{Address, MAX_CALL_DEPTH, Op, RawWord, Register, Word};
 
 /// Why an engine stopped. `Machine::pc` is then the next instruction, or the one that failed.
 pub(super) enum Exit {
+    /// At the end of a file.
     Finished,
+    /// After `hlt`.
+    Halted,
     OutOfFuel,
     /// After a native, the host had a reason to stop.
     Interrupted,
@@ -58,12 +60,12 @@ pub(super) fn interpret(
     let pc = machine.pc.index();
     let mut run =
         Run { machine, host, program, module, code, window: &[], pc, horizon: pc + *fuel as usize };
-    run.jump(pc);
+    run.open_window();
     let Err(exit) = run.dispatch();
     let exit = match exit {
         Exit::OutOfFuel if is_free_stop(code, run.pc) => Exit::Finished,
-        Exit::Blocked | Exit::Fault(_) => {
-            run.pc -= 1;
+        Exit::Halted | Exit::Interrupted => {
+            run.pc += 1;
             exit
         }
         _ => exit,
@@ -87,7 +89,7 @@ struct Run<'a> {
     code: &'a [RawWord],
     /// `code` up to `horizon`.
     window: &'a [RawWord],
-    /// The next word to fetch.
+    /// The instruction that is running.
     pc: usize,
     /// Where the fuel runs out if no jump is taken: `pc` plus the fuel that is left.
     horizon: usize,
@@ -96,19 +98,22 @@ struct Run<'a> {
 impl Run<'_> {
     #[inline(always)]
     fn dispatch(&mut self) -> Result<std::convert::Infallible, Exit> {
+        /// For the arms that move `pc` themselves.
+        macro_rules! go {
+            ($($step:expr);+) => {{
+                $($step;)+
+                continue;
+            }};
+        }
         loop {
-            let word = self.peek()?;
-            self.pc += 1;
+            let word = self.fetch()?;
             let machine = &mut *self.machine;
             let module = self.module;
             let constant =
                 || module.constant(word.index()).ok_or_else(|| fail(|| Fault::ImageChanged));
             match word.op().ok_or_else(|| fail(|| Fault::ImageChanged))? {
-                Op::Hlt => return Err(Exit::Finished),
-                Op::EndFile => {
-                    self.pc -= 1;
-                    return Err(Exit::Finished);
-                }
+                Op::Hlt => return Err(Exit::Halted),
+                Op::EndFile => return Err(Exit::Finished),
                 Op::Ncall => native(machine, self.host, self.program, module, word, None)?,
                 Op::Ncallr => {
                     native(machine, self.host, self.program, module, word, Some(word.a()))?
@@ -122,26 +127,26 @@ impl Run<'_> {
                 Op::MovData | Op::Lea => machine.at(word.a()).set_int(word.immediate().into()),
                 Op::GetLocal => machine.get_local(word)?,
                 Op::SetLocal => machine.set_local(word)?,
-                Op::Load => machine.load(module, word)?,
-                Op::Store => machine.store(module, word)?,
+                Op::Load => go!(machine.load(module, word)?; self.then_test()?),
+                Op::Store => go!(machine.store(module, word)?; self.then_count()?),
 
-                Op::Add => machine.with_register(word, add)?,
-                Op::AddInt => machine.with_int(word, word.int(), add)?,
+                Op::Add => go!(machine.with_register(word, add)?; self.then_count()?),
+                Op::AddInt => go!(machine.with_int(word, word.int(), add)?; self.then_test()?),
                 Op::AddWide => machine.with_int(word, constant()?, add)?,
                 Op::Sub => machine.with_register(word, sub)?,
-                Op::SubInt => machine.with_int(word, word.int(), sub)?,
+                Op::SubInt => go!(machine.with_int(word, word.int(), sub)?; self.then_call()?),
                 Op::SubWide => machine.with_int(word, constant()?, sub)?,
-                Op::Mul => machine.with_register(word, mul)?,
-                Op::MulInt => machine.with_int(word, word.int(), mul)?,
+                Op::Mul => go!(machine.with_register(word, mul)?; self.then_add()?),
+                Op::MulInt => go!(machine.with_int(word, word.int(), mul)?; self.then_add()?),
                 Op::MulWide => machine.with_int(word, constant()?, mul)?,
                 Op::Div => machine.with_register(word, div)?,
                 Op::DivInt => machine.with_int(word, word.int(), div)?,
                 Op::DivWide => machine.with_int(word, constant()?, div)?,
-                Op::Mod => machine.with_register(word, rem)?,
-                Op::ModInt => machine.with_int(word, word.int(), rem)?,
+                Op::Mod => go!(machine.with_register(word, rem)?; self.then_test()?),
+                Op::ModInt => go!(machine.with_int(word, word.int(), rem)?; self.then_test()?),
                 Op::ModWide => machine.with_int(word, constant()?, rem)?,
                 Op::And => machine.with_register(word, and)?,
-                Op::AndInt => machine.with_int(word, word.int(), and)?,
+                Op::AndInt => go!(machine.with_int(word, word.int(), and)?; self.then_test()?),
                 Op::AndWide => machine.with_int(word, constant()?, and)?,
                 Op::Or => machine.with_register(word, or)?,
                 Op::OrInt => machine.with_int(word, word.int(), or)?,
@@ -150,45 +155,47 @@ impl Run<'_> {
                 Op::XorInt => machine.with_int(word, word.int(), xor)?,
                 Op::XorWide => machine.with_int(word, constant()?, xor)?,
                 Op::Shl => machine.with_register(word, shl)?,
-                Op::ShlInt => machine.with_int(word, word.int(), shl)?,
+                Op::ShlInt => go!(machine.with_int(word, word.int(), shl)?; self.then_add()?),
                 Op::ShlWide => machine.with_int(word, constant()?, shl)?,
                 Op::Shr => machine.with_register(word, shr)?,
-                Op::ShrInt => machine.with_int(word, word.int(), shr)?,
+                Op::ShrInt => go!(machine.with_int(word, word.int(), shr)?; self.then_add()?),
                 Op::ShrWide => machine.with_int(word, constant()?, shr)?,
                 Op::Not => machine.with_int(word, -1, xor)?,
                 Op::Neg => machine.negate(word)?,
-                Op::Inc => machine.step_register(word.a(), 1)?,
-                Op::Dec => machine.step_register(word.a(), -1)?,
+                Op::Inc => go!(machine.step_register(word.a(), 1)?; self.then_test()?),
+                Op::Dec => go!(machine.step_register(word.a(), -1)?; self.then_test()?),
                 Op::IncLocal => machine.step_local(word, 1)?,
                 Op::DecLocal => machine.step_local(word, -1)?,
 
-                Op::Addf => machine.with_floats(word, |left, right| Ok(left + right))?,
+                Op::Addf => {
+                    go!(machine.with_floats(word, |left, right| Ok(left + right))?; self.then_count()?)
+                }
                 Op::Subf => machine.with_floats(word, |left, right| Ok(left - right))?,
-                Op::Mulf => machine.with_floats(word, |left, right| Ok(left * right))?,
-                Op::Divf => machine.with_floats(word, divf)?,
+                Op::Mulf => {
+                    go!(machine.with_floats(word, |left, right| Ok(left * right))?; self.then_addf()?)
+                }
+                Op::Divf => go!(machine.with_floats(word, divf)?; self.then_addf()?),
                 Op::Typeof => machine.type_of(word),
 
-                Op::Cmp => self.compare_registers(word)?,
-                Op::CmpInt => self.compare_with(word, word.int())?,
-                Op::CmpWide => self.compare_with(word, constant()?)?,
+                Op::Cmp => go!(self.compare(word, self.machine.int(word.b())?)?),
+                Op::CmpInt => go!(self.compare(word, word.int())?),
+                Op::CmpWide => go!(self.compare(word, constant()?)?),
                 Op::Cmpf => {
                     machine.compare_floats(word)?;
-                    self.then_branch()?;
+                    go!(self.then_branch()?)
                 }
-                Op::Jl | Op::Je | Op::Jle | Op::Jg | Op::Jge | Op::Jne => self.branch(word),
-                Op::Jt | Op::Jf => {
-                    if machine.get(word.a()).is_true() == (word.op() == Some(Op::Jt)) {
-                        self.jump(word.index());
-                    }
-                }
-                Op::Jmp => self.jump(word.index()),
-                Op::JmpReg => self.jump(self.address_in(word.a())?),
-                Op::Call => self.call(word.index())?,
-                Op::CallReg => self.call(self.address_in(word.a())?)?,
-                Op::Ret => self.ret()?,
+                Op::Jl | Op::Je | Op::Jle | Op::Jg | Op::Jge | Op::Jne => go!(self.branch(word)),
+                Op::Jt if machine.get(word.a()).is_true() => go!(self.jump(word.index())),
+                Op::Jf if !machine.get(word.a()).is_true() => go!(self.jump(word.index())),
+                Op::Jt | Op::Jf => {}
+                Op::Jmp => go!(self.jump(word.index())),
+                Op::JmpReg => go!(self.jump(self.address_in(word.a())?)),
+                Op::Call => go!(self.call(word.index())?),
+                Op::CallReg => go!(self.call(self.address_in(word.a())?)?),
+                Op::Ret => go!(self.ret()?),
 
                 Op::Push => machine.push(word.a())?,
-                Op::Pop => machine.pop(word.a())?,
+                Op::Pop => go!(machine.pop(word.a())?; self.then_add()?),
                 Op::Dup => machine.duplicate(1, 1)?,
                 Op::Dup2 => machine.duplicate(2, 2)?,
                 Op::Over => machine.duplicate(2, 1)?,
@@ -197,38 +204,34 @@ impl Run<'_> {
                 Op::Enter => machine.enter(word.index())?,
                 Op::Leave => machine.leave()?,
             }
-            //TAIL
+            self.pc += 1;
         }
     }
 
     #[inline(always)]
-    fn peek(&self) -> Result<Word, Exit> {
+    fn fetch(&self) -> Result<Word, Exit> {
         self.window.get(self.pc).copied().map(Word::from_raw).ok_or(Exit::OutOfFuel)
     }
 
     #[inline(always)]
-    fn jump(&mut self, target: usize) {
-        self.horizon = self.horizon - self.pc + target;
-        self.pc = target;
+    fn open_window(&mut self) {
         self.window = &self.code[..self.horizon.min(self.code.len())];
     }
 
     #[inline(always)]
+    fn jump(&mut self, target: usize) {
+        self.horizon = self.horizon - (self.pc + 1) + target;
+        self.pc = target;
+        self.open_window();
+    }
+
+    #[inline(always)]
     fn branch(&mut self, word: Word) {
-        if word.jumps_on(self.machine.flags) {
-            self.jump(word.index());
-        }
+        if word.jumps_on(self.machine.flags) { self.jump(word.index()) } else { self.pc += 1 }
     }
 
     #[inline(always)]
-    fn compare_registers(&mut self, word: Word) -> Result<(), Exit> {
-        let (left, right) = (self.machine.int(word.a())?, self.machine.int(word.b())?);
-        self.machine.compare(left, right);
-        self.then_branch()
-    }
-
-    #[inline(always)]
-    fn compare_with(&mut self, word: Word, right: i64) -> Result<(), Exit> {
+    fn compare(&mut self, word: Word, right: i64) -> Result<(), Exit> {
         self.machine.compare(self.machine.int(word.a())?, right);
         self.then_branch()
     }
@@ -236,12 +239,77 @@ impl Run<'_> {
     /// A comparison is nearly always followed by its jump.
     #[inline(always)]
     fn then_branch(&mut self) -> Result<(), Exit> {
-        let next = self.peek()?;
+        let next = self.advance()?;
         if next.is_branch() {
-            self.pc += 1;
             self.branch(next);
         }
         Ok(())
+    }
+
+    #[inline(always)]
+    fn advance(&mut self) -> Result<Word, Exit> {
+        self.pc += 1;
+        self.fetch()
+    }
+
+    /// A result is often tested at once.
+    #[inline(always)]
+    fn then_test(&mut self) -> Result<(), Exit> {
+        let next = self.advance()?;
+        self.if_test(next)
+    }
+
+    #[inline(always)]
+    fn if_test(&mut self, word: Word) -> Result<(), Exit> {
+        if word.is(Op::CmpInt) {
+            self.compare(word, word.int())
+        } else if word.is(Op::Cmp) {
+            self.compare(word, self.machine.int(word.b())?)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The last step of a loop's body is followed by that of its counter.
+    #[inline(always)]
+    fn then_count(&mut self) -> Result<(), Exit> {
+        let mut next = self.advance()?;
+        if next.is(Op::AddInt) {
+            self.machine.with_int(next, next.int(), add)?;
+            next = self.advance()?;
+        }
+        self.if_test(next)
+    }
+
+    /// What is scaled is often added to something.
+    #[inline(always)]
+    fn then_add(&mut self) -> Result<(), Exit> {
+        let next = self.advance()?;
+        if next.is(Op::AddInt) {
+            self.machine.with_int(next, next.int(), add)?;
+            self.pc += 1;
+        } else if next.is(Op::Add) {
+            self.machine.with_register(next, add)?;
+            self.pc += 1;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn then_addf(&mut self) -> Result<(), Exit> {
+        let next = self.advance()?;
+        if next.is(Op::Addf) {
+            self.machine.with_floats(next, |left, right| Ok(left + right))?;
+            self.pc += 1;
+        }
+        Ok(())
+    }
+
+    /// Counting down leads to a recursive call or to a test.
+    #[inline(always)]
+    fn then_call(&mut self) -> Result<(), Exit> {
+        let next = self.advance()?;
+        if next.is(Op::Call) { Ok(self.call(next.index())?) } else { self.if_test(next) }
     }
 
     #[inline(always)]
@@ -257,8 +325,8 @@ impl Run<'_> {
         if depth >= MAX_CALL_DEPTH {
             return Err(fail(|| Fault::CallDepth));
         }
-        self.machine.push_int(self.pc as i64)?;
-        self.machine.call_sites[depth] = Address(self.pc as u32 - 1);
+        self.machine.push_int(self.pc as i64 + 1)?;
+        self.machine.call_sites[depth] = Address(self.pc as u32);
         self.machine.depth = depth + 1;
         self.jump(target);
         Ok(())
@@ -284,7 +352,7 @@ fn native(
 ) -> Result<(), Exit> {
     let site = module.site(word.index()).ok_or_else(|| fail(|| Fault::ImageChanged))?;
     match program.natives.get(site.native) {
-        Some(Some(native)) => call_native(machine, host, native, site.arguments, destination),
+        Some(Some(native)) => native.call(machine, host, site.arguments, destination),
         _ => Err(Fault::UnknownNative(module.native_name(site).to_owned()).into()),
     }
 }

@@ -43,7 +43,7 @@ impl Machine {
     pub fn new() -> Machine {
         Machine {
             registers: Default::default(),
-            flags: Flags::default(),
+            flags: Flags::UNORDERED,
             pc: Address(0),
             stack: Vec::new(),
             memory: Vec::new(),
@@ -60,7 +60,7 @@ impl Machine {
     #[inline]
     pub fn reset(&mut self) {
         self.registers.iter_mut().for_each(|register| register.set_int(0));
-        self.flags = Flags::default();
+        self.flags = Flags::UNORDERED;
         self.memory.clear();
         self.unwind();
     }

@@ -4,20 +4,23 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
-use super::call::Call;
-use super::error::NativeError;
+use super::call::{Call, call_native};
+use super::error::{Fault, NativeError};
+use super::host::Host;
+use super::interpreter::Exit;
+use super::machine::Machine;
 use super::typed::{NativeFn, Return};
+use crate::isa::Register;
 use crate::signature::{Arity, Signatures};
 
-type Function = dyn Fn(&mut Call<'_>) -> Result<(), NativeError> + Send + Sync;
+type Function =
+    dyn Fn(&mut Machine, &mut Host, &[u8], Option<Register>) -> Result<(), Exit> + Send + Sync;
 
 #[derive(Clone)]
 pub(crate) struct Native {
-    pub(super) function: Arc<Function>,
-    pub(super) arity: Arity,
-    /// Whether the result is the first argument, changed. See [`Call::subject`].
-    pub(super) updates_first: bool,
-    pub(super) blocking: bool,
+    function: Arc<Function>,
+    arity: Arity,
+    blocking: bool,
 }
 
 impl Native {
@@ -26,16 +29,49 @@ impl Native {
         arity: Arity,
         function: impl Fn(&mut Call<'_>) -> R + Send + Sync + 'static,
     ) -> Native {
-        let function = Arc::new(move |call: &mut Call<'_>| function(call).deliver(call));
-        Native { function, arity, updates_first: false, blocking: false }
+        Native::new::<false, R>(arity, function)
     }
 
-    pub fn updating(self) -> Native {
-        Native { updates_first: true, ..self }
+    /// As [`Native::raw`], for one whose result is its first argument, changed. See
+    /// [`Call::subject`].
+    pub fn updating<R: Return>(
+        arity: Arity,
+        function: impl Fn(&mut Call<'_>) -> R + Send + Sync + 'static,
+    ) -> Native {
+        Native::new::<true, R>(arity, function)
+    }
+
+    fn new<const UPDATES_FIRST: bool, R: Return>(
+        arity: Arity,
+        function: impl Fn(&mut Call<'_>) -> R + Send + Sync + 'static,
+    ) -> Native {
+        let function: Arc<Function> = Arc::new(move |machine, host, registers, destination| {
+            call_native::<UPDATES_FIRST>(machine, host, registers, destination, |call| {
+                function(call).deliver(call)
+            })
+        });
+        Native { function, arity, blocking: false }
     }
 
     pub fn blocking(self) -> Native {
         Native { blocking: true, ..self }
+    }
+
+    #[inline(always)]
+    pub(super) fn call(
+        &self,
+        machine: &mut Machine,
+        host: &mut Host,
+        registers: &[u8],
+        destination: Option<Register>,
+    ) -> Result<(), Exit> {
+        if !self.arity.allows(registers.len()) {
+            return Err(Fault::ArgumentCount { wanted: self.arity, found: registers.len() }.into());
+        }
+        if self.blocking && host.pause_at.is_some() {
+            return Err(Exit::Blocked);
+        }
+        (self.function)(machine, host, registers, destination)
     }
 }
 
@@ -154,7 +190,7 @@ impl Natives {
     /// Adds a native that changes [`Call::subject`]. The closure takes the arguments after it.
     pub(crate) fn define_update<Shape, F: NativeFn<Shape>>(&mut self, name: &str, function: F) {
         let arity = Arity::exactly(1 + F::ARGUMENTS);
-        self.insert(name, Native::raw(arity, move |call| function.invoke(call, 1)).updating());
+        self.insert(name, Native::updating(arity, move |call| function.invoke(call, 1)));
     }
 
     pub(super) fn get(&self, name: &str) -> Option<&Native> {

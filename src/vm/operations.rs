@@ -103,13 +103,12 @@ impl Machine {
 
     #[inline(always)]
     pub fn compare(&mut self, left: i64, right: i64) {
-        self.flags = left.cmp(&right).into();
+        self.flags = Flags::of_ints(left, right);
     }
 
     #[inline(always)]
     pub fn compare_floats(&mut self, word: Word) -> Checked<()> {
-        let order = self.float(word.a())?.partial_cmp(&self.float(word.b())?);
-        self.flags = order.map_or(Flags::Unordered, Flags::from);
+        self.flags = Flags::of(self.float(word.a())?, self.float(word.b())?);
         Ok(())
     }
 
