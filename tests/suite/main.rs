@@ -1,4 +1,9 @@
 //! The tests that use Flint from outside: through its binary and its public API.
 
+mod generate;
+mod interpreter;
+mod layout;
+mod model;
+mod outcome;
 mod scripts;
 mod support;

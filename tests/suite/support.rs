@@ -1,8 +1,27 @@
-//! Runs the `flint` binary in a folder of the test's own.
+//! What the tests share: fixtures, property runs, and the `flint` binary in a folder of its own.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+
+use proptest::strategy::Strategy;
+use proptest::test_runner::{Config, RngSeed, TestCaseResult, TestRunner};
+
+/// Checks a property on the same cases every time. `PROPTEST_CASES` asks for another count.
+#[track_caller]
+pub fn for_all<S: Strategy>(cases: u32, inputs: S, test: impl Fn(S::Value) -> TestCaseResult) {
+    let asked = std::env::var("PROPTEST_CASES").ok().and_then(|count| count.parse().ok());
+    let config = Config {
+        cases: asked.unwrap_or(cases),
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        max_shrink_iters: 300,
+        ..Config::default()
+    };
+    if let Err(error) = TestRunner::new(config).run(&inputs, test) {
+        panic!("{error}");
+    }
+}
 
 pub fn fixture(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures").join(path)
@@ -28,6 +47,14 @@ pub struct Ran {
 }
 
 impl Ran {
+    /// Asserts the exit status, and that standard error holds the words.
+    #[track_caller]
+    pub fn ends(self, status: i32, words: &str) -> Ran {
+        let holds = self.status == Some(status) && self.stderr.contains(words);
+        assert!(holds, "wanted status {status} and {words:?}, found {self:?}");
+        self
+    }
+
     pub fn of(command: &mut Command) -> Ran {
         let output = command.output().unwrap();
         let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
@@ -51,6 +78,16 @@ impl Sandbox {
 
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join("work").join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        let path = self.path(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, contents).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
     }
 
     pub fn cache(&self) -> PathBuf {

@@ -1,0 +1,307 @@
+//! The machine's rules, written as plainly as possible and sharing no code with the VM.
+//!
+//! An instruction that fails changes nothing.
+
+use std::cmp::Ordering::{self, Equal, Greater, Less};
+
+use serde_json::{Value as Json, json};
+
+use crate::generate::{Case, Instruction, Operand};
+use crate::outcome::{Outcome, Seen};
+
+/// The name of a `Fault` variant, or `TOO_LARGE`.
+type Step<T = ()> = Result<T, &'static str>;
+
+const TOO_LARGE: &str = "too large";
+
+#[derive(Clone)]
+enum Value {
+    Int(i64),
+    Float(f64),
+    Str(String),
+    Json(Json),
+}
+
+impl Value {
+    fn int(&self) -> Step<i64> {
+        if let Value::Int(int) = self { Ok(*int) } else { Err("Type") }
+    }
+
+    fn number(&self) -> Step<f64> {
+        if let Value::Float(float) = self { Ok(*float) } else { Ok(self.int()? as f64) }
+    }
+
+    fn text(&self) -> String {
+        match self {
+            Value::Int(int) => int.to_string(),
+            Value::Float(float) => float.to_string(),
+            Value::Str(text) => text.clone(),
+            Value::Json(json) => json.to_string(),
+        }
+    }
+
+    fn seen(&self) -> Seen {
+        match self {
+            Value::Int(int) => Seen::Int(*int),
+            Value::Float(float) => Seen::Float(format!("{float:?}")),
+            Value::Str(_) => Seen::Str(self.text()),
+            Value::Json(_) => Seen::Json(self.text()),
+        }
+    }
+}
+
+struct Frame {
+    locals: Vec<Value>,
+    stack_height: usize,
+}
+
+#[derive(Default)]
+struct Machine {
+    registers: Vec<Value>,
+    memory: Vec<Value>,
+    stack: Vec<Value>,
+    frames: Vec<Frame>,
+    flags: Option<Ordering>,
+    depth: usize,
+    pc: usize,
+    end: usize,
+    output: String,
+}
+
+/// How the case must end, and after how many instructions.
+///
+/// `None` if its values grow large, since the model does not know what they cost in memory.
+pub fn run(case: &Case) -> Option<(Outcome, u64)> {
+    let mut machine = Machine {
+        registers: vec![Value::Int(0); 16],
+        memory: vec![Value::Int(0); 4096],
+        end: case.code.len(),
+        ..Machine::default()
+    };
+    for (cell, literal) in case.data.iter().enumerate() {
+        machine.memory[cell] = machine.read(literal).unwrap();
+    }
+    let (mut steps, mut fault) = (0, None);
+    while let Some(next) = case.code.get(machine.pc).filter(|it| it.mnemonic != "endfile") {
+        match if steps == case.budget { Err("Budget") } else { machine.step(next) } {
+            Ok(pc) => (machine.pc, steps) = (pc, steps + 1),
+            Err(TOO_LARGE) => return None,
+            Err(kind) => {
+                fault = Some((kind.to_owned(), machine.pc as u32));
+                break;
+            }
+        }
+    }
+    let cells = machine.memory.iter().map(Value::seen).enumerate();
+    let outcome = Outcome {
+        fault,
+        registers: machine.registers.iter().map(Value::seen).collect(),
+        stack: machine.stack.iter().map(Value::seen).collect(),
+        memory: cells.filter(|(_, value)| *value != Seen::Int(0)).collect(),
+        output: machine.output,
+    };
+    Some((outcome, steps))
+}
+
+impl Machine {
+    fn place(&mut self, operand: &Operand) -> Step<&mut Value> {
+        match *operand {
+            Operand::Reg(register) => Ok(&mut self.registers[register]),
+            Operand::Cell(register) => {
+                let address = usize::try_from(self.registers[register].int()?).ok();
+                address.and_then(|at| self.memory.get_mut(at)).ok_or("MemoryAddress")
+            }
+            Operand::Local(slot) => {
+                self.frames.last_mut().ok_or("NoFrame")?.locals.get_mut(slot).ok_or("NoLocal")
+            }
+            _ => panic!("{operand:?} is no place"),
+        }
+    }
+
+    fn read(&mut self, operand: &Operand) -> Step<Value> {
+        Ok(match *operand {
+            Operand::Int(int) => Value::Int(int),
+            Operand::Float(float) => Value::Float(float),
+            Operand::Text(text) => Value::Str(text.to_owned()),
+            Operand::Data(address) | Operand::Code(address) => Value::Int(address as i64),
+            _ => self.place(operand)?.clone(),
+        })
+    }
+
+    /// A label may stand after the last instruction, so that address is inside the program.
+    fn target(&mut self, operand: &Operand) -> Step<usize> {
+        let address = usize::try_from(self.read(operand)?.int()?).ok();
+        address.filter(|at| *at <= self.end).ok_or("CodeAddress")
+    }
+
+    /// Replaces the top `count` values with those of them at these positions.
+    fn shuffle(&mut self, count: usize, positions: &[usize]) -> Step {
+        let start = self.stack.len().checked_sub(count).ok_or("StackUnderflow")?;
+        let old = self.stack.split_off(start);
+        self.stack.extend(positions.iter().map(|at| old[*at].clone()));
+        Ok(())
+    }
+
+    /// Returns the next address. No generated budget is enough to fill the stack.
+    fn step(&mut self, instruction: &Instruction) -> Step<usize> {
+        let next = self.pc + 1;
+        match (instruction.mnemonic, instruction.operands.as_slice()) {
+            ("hlt", []) => return Ok(self.end),
+            ("mov" | "lea" | "load" | "store", [to, from]) => *self.place(to)? = self.read(from)?,
+            (name @ ("addf" | "subf" | "mulf" | "divf"), [to, a, b]) => {
+                let (a, b) = (self.read(a)?.number()?, self.read(b)?.number()?);
+                *self.place(to)? = Value::Float(match name {
+                    "addf" => a + b,
+                    "subf" => a - b,
+                    "mulf" => a * b,
+                    _ if b == 0.0 => return Err("DivisionByZero"),
+                    _ => a / b,
+                });
+            }
+            ("inc", [it]) => *self.place(it)? = integer("add", self.read(it)?.int()?, 1)?,
+            ("dec", [it]) => *self.place(it)? = integer("sub", self.read(it)?.int()?, 1)?,
+            ("not", [to, a]) => *self.place(to)? = Value::Int(!self.read(a)?.int()?),
+            ("neg", [to, a]) => {
+                *self.place(to)? = match self.read(a)? {
+                    Value::Float(float) => Value::Float(-float),
+                    other => integer("sub", 0, other.int()?)?,
+                }
+            }
+            ("typeof", [to, a]) => {
+                let name = match self.read(a)? {
+                    Value::Int(_) => "int",
+                    Value::Float(_) => "float",
+                    Value::Str(_) => "str",
+                    Value::Json(_) => "json",
+                };
+                *self.place(to)? = Value::Str(name.to_owned());
+            }
+            ("cmp", [a, b]) => self.flags = Some(self.read(a)?.int()?.cmp(&self.read(b)?.int()?)),
+            ("cmpf", [a, b]) => {
+                self.flags = self.read(a)?.number()?.partial_cmp(&self.read(b)?.number()?);
+            }
+            (name @ ("jt" | "jf"), [a, to]) => {
+                let is_false = matches!(self.read(a)?, Value::Json(Json::Null | Json::Bool(false)));
+                if is_false == (name == "jf") {
+                    return self.target(to);
+                }
+            }
+            (name @ ("jmp" | "je" | "jne" | "jl" | "jg" | "jle" | "jge"), [to]) => {
+                let [eq, lt, gt] = [Equal, Less, Greater].map(|flag| self.flags == Some(flag));
+                let taken = match name {
+                    "je" => eq,
+                    "jne" => !eq,
+                    "jl" => lt,
+                    "jg" => gt,
+                    "jle" => lt || eq,
+                    "jge" => gt || eq,
+                    _ => true,
+                };
+                if taken {
+                    return self.target(to);
+                }
+            }
+            ("call", [to]) => {
+                let target = self.target(to)?;
+                if self.depth == 1024 {
+                    return Err("CallDepth");
+                }
+                self.depth += 1;
+                self.stack.push(Value::Int(next as i64));
+                return Ok(target);
+            }
+            ("ret", []) => {
+                let address = self.stack.last().ok_or("StackUnderflow")?.int()?;
+                let address = usize::try_from(address).map_err(|_| "CodeAddress")?;
+                self.stack.pop();
+                self.depth = self.depth.saturating_sub(1);
+                return Ok(address);
+            }
+            ("push", [a]) => {
+                let value = self.read(a)?;
+                self.stack.push(value);
+            }
+            ("pop", [to]) => *self.place(to)? = self.stack.pop().ok_or("StackUnderflow")?,
+            ("dup", []) => self.shuffle(1, &[0, 0])?,
+            ("dup2", []) => self.shuffle(2, &[0, 1, 0, 1])?,
+            ("swap", []) => self.shuffle(2, &[1, 0])?,
+            ("over", []) => self.shuffle(2, &[0, 1, 0])?,
+            ("drop", []) => self.shuffle(1, &[])?,
+            ("enter", _) if self.frames.len() == 1024 => return Err("FrameDepth"),
+            ("enter", names) => self.frames.push(Frame {
+                locals: vec![Value::Int(0); names.len()],
+                stack_height: self.stack.len(),
+            }),
+            ("leave", []) => self.stack.truncate(self.frames.pop().ok_or("NoFrame")?.stack_height),
+            ("ncall", [Operand::Native(name), arguments @ ..]) => {
+                self.native(name, arguments)?;
+            }
+            ("ncallr", [to, Operand::Native(name), arguments @ ..]) => {
+                *self.place(to)? = self.native(name, arguments)?.ok_or("NoValue")?;
+            }
+            (name, [to, a, b]) => {
+                *self.place(to)? = integer(name, self.read(a)?.int()?, self.read(b)?.int()?)?;
+            }
+            _ => panic!("the model lacks {instruction:?}"),
+        }
+        Ok(next)
+    }
+
+    fn native(&mut self, name: &str, arguments: &[Operand]) -> Step<Option<Value>> {
+        let arguments: Vec<_> = arguments.iter().map(|it| self.read(it)).collect::<Step<_>>()?;
+        let result = match (name, arguments.as_slice()) {
+            ("debug.print", values) => {
+                self.output += &values.iter().map(Value::text).collect::<Vec<_>>().join(" ");
+                self.output.push('\n');
+                return if self.output.len() > 1 << 20 { Err(TOO_LARGE) } else { Ok(None) };
+            }
+            ("string.concat", [Value::Str(a), Value::Str(b)]) => Value::Str(format!("{a}{b}")),
+            ("string.len", [Value::Str(text)]) => Value::Int(text.chars().count() as i64),
+            ("string.from", [value]) => Value::Str(value.text()),
+            ("json.array", []) => Value::Json(json!([])),
+            ("json.null", []) => Value::Json(Json::Null),
+            ("json.bool", [value]) => Value::Json(json!(value.int()? != 0)),
+            ("json.push", [Value::Json(list), item]) => {
+                let mut items = list.as_array().cloned().unwrap_or_default();
+                items.push(match item {
+                    Value::Int(int) => json!(int),
+                    Value::Float(float) => json!(float),
+                    Value::Str(text) => json!(text),
+                    Value::Json(json) if depth(json) == 128 => return Err("Json"),
+                    Value::Json(json) => json.clone(),
+                });
+                Value::Json(Json::Array(items))
+            }
+            ("string.concat" | "json.push", [_, _]) | ("string.len", [_]) => return Err("Type"),
+            ("no.such", _) => return Err("UnknownNative"),
+            _ => return Err("ArgumentCount"),
+        };
+        if result.text().len() > 1000 { Err(TOO_LARGE) } else { Ok(Some(result)) }
+    }
+}
+
+fn depth(json: &Json) -> usize {
+    json.as_array().map_or(0, |items| 1 + items.iter().map(depth).max().unwrap_or(0))
+}
+
+/// Works in 128 bits, where nothing overflows, and then sees whether the result fits.
+fn integer(name: &str, a: i64, b: i64) -> Step<Value> {
+    let (a, b) = (i128::from(a), i128::from(b));
+    let exact = match name {
+        "div" | "mod" if b == 0 => return Err("DivisionByZero"),
+        "mod" if a == i64::MIN.into() && b == -1 => return Err("Overflow"),
+        "shl" | "shr" if !(0..64).contains(&b) => return Err("Shift"),
+        "add" => a + b,
+        "sub" => a - b,
+        "mul" => a * b,
+        "div" => a / b,
+        "mod" => a % b,
+        "and" => a & b,
+        "or" => a | b,
+        "xor" => a ^ b,
+        "shl" => ((a << b) as i64).into(),
+        "shr" => a >> b,
+        _ => panic!("the model lacks {name}"),
+    };
+    exact.try_into().map(Value::Int).map_err(|_| "Overflow")
+}
