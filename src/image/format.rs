@@ -5,7 +5,7 @@
 
 use bincode::config::{Configuration, Fixint, LittleEndian, NoLimit};
 use bincode::error::DecodeError;
-use serde::{Deserialize, Serialize, Serializer};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{Defect, LoadError};
 use crate::route::Method;
@@ -39,6 +39,7 @@ pub(crate) struct Body<'a> {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct ProjectInfo {
     /// Empty without a manifest.
+    #[serde(deserialize_with = "text")]
     pub name: String,
     pub limits: StoredLimits,
     pub migrations: Vec<Migration>,
@@ -59,7 +60,9 @@ impl StoredLimits {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Migration {
+    #[serde(deserialize_with = "text")]
     pub file_name: String,
+    #[serde(deserialize_with = "text")]
     pub sql: String,
 }
 
@@ -76,6 +79,7 @@ pub(crate) struct Module<'a> {
     /// Each is a native's index as a `u32`, then one byte for each argument's register.
     #[serde(borrow)]
     pub sites: Pool<'a>,
+    #[serde(deserialize_with = "texts")]
     pub natives: Vec<String>,
     /// In the order of their code and their cells. The first is the root.
     #[serde(borrow)]
@@ -124,7 +128,9 @@ pub(crate) struct FileInfo {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct FileId {
     /// Empty without a manifest.
+    #[serde(deserialize_with = "text")]
     pub project: String,
+    #[serde(deserialize_with = "text")]
     pub path: String,
 }
 
@@ -153,6 +159,7 @@ pub(crate) enum Initial {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Route {
     pub method: Method,
+    #[serde(deserialize_with = "text")]
     pub path: String,
     pub handler: u32,
     /// 0 if stripped.
@@ -162,6 +169,16 @@ pub(crate) struct Route {
 /// Without this, serde would write a slice item by item.
 fn as_bytes<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_bytes(bytes)
+}
+
+/// Every `String` here needs this. Left alone, bincode allocates whatever length the file claims
+/// before it looks for the bytes.
+fn text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    <&str>::deserialize(deserializer).map(str::to_owned)
+}
+
+fn texts<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    Ok(Vec::<&str>::deserialize(deserializer)?.into_iter().map(str::to_owned).collect())
 }
 
 impl Body<'_> {

@@ -3,6 +3,7 @@
 mod generate;
 mod interpreter;
 mod layout;
+mod loader;
 mod model;
 mod outcome;
 mod scripts;
