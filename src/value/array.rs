@@ -40,7 +40,7 @@ impl Array {
         if !self.nesting.remove(&old) {
             return 0;
         }
-        self.nesting = Nesting::of(self.items.iter());
+        self.nesting = Nesting::of(self.items.len(), self.items.iter());
         self.items.len()
     }
 }

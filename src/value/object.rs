@@ -98,7 +98,7 @@ impl Object {
         if !self.nesting.remove(old) {
             return 0;
         }
-        self.nesting = Nesting::of(self.iter().map(|(_, value)| value));
+        self.nesting = Nesting::of(self.len(), self.iter().map(|(_, value)| value));
         self.len()
     }
 }
