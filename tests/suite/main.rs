@@ -1,10 +1,12 @@
 //! The tests that use Flint from outside: through its binary and its public API.
 
+mod disassembly;
 mod generate;
 mod interpreter;
 mod layout;
 mod loader;
 mod model;
 mod outcome;
+mod parser;
 mod scripts;
 mod support;
