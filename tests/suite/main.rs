@@ -6,6 +6,7 @@ mod interpreter;
 mod layout;
 mod loader;
 mod model;
+mod natives;
 mod outcome;
 mod parser;
 mod scripts;

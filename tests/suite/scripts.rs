@@ -93,3 +93,8 @@ fn check_folder(folder: &str) {
 fn conformance_scripts() {
     check_folder("conformance/scripts");
 }
+
+#[test]
+fn language_scripts() {
+    check_folder("language");
+}
