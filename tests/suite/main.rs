@@ -1,5 +1,6 @@
 //! The tests that use Flint from outside: through its binary and its public API.
 
+mod cli;
 mod disassembly;
 mod generate;
 mod interpreter;
