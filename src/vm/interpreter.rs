@@ -131,7 +131,7 @@ impl Run<'_> {
                 Op::Store => go!(machine.store(module, word)?; self.then_count()?),
 
                 Op::Add => go!(machine.with_register(word, add)?; self.then_count()?),
-                Op::AddInt => go!(machine.with_int(word, word.int(), add)?; self.then_test()?),
+                Op::AddInt => go!(self.add_int(word)?),
                 Op::AddWide => machine.with_int(word, constant()?, add)?,
                 Op::Sub => machine.with_register(word, sub)?,
                 Op::SubInt => go!(machine.with_int(word, word.int(), sub)?; self.then_call()?),
@@ -162,8 +162,8 @@ impl Run<'_> {
                 Op::ShrWide => machine.with_int(word, constant()?, shr)?,
                 Op::Not => machine.with_int(word, -1, xor)?,
                 Op::Neg => machine.negate(word)?,
-                Op::Inc => go!(machine.step_register(word.a(), 1)?; self.then_test()?),
-                Op::Dec => go!(machine.step_register(word.a(), -1)?; self.then_test()?),
+                Op::Inc => go!(self.count(word.a(), 1)?),
+                Op::Dec => go!(self.count(word.a(), -1)?),
                 Op::IncLocal => machine.step_local(word, 1)?,
                 Op::DecLocal => machine.step_local(word, -1)?,
 
@@ -240,8 +240,13 @@ impl Run<'_> {
     #[inline(always)]
     fn then_branch(&mut self) -> Result<(), Exit> {
         let next = self.advance()?;
-        if next.is_branch() {
-            self.branch(next);
+        self.if_branch(next)
+    }
+
+    #[inline(always)]
+    fn if_branch(&mut self, word: Word) -> Result<(), Exit> {
+        if word.is_branch() {
+            self.branch(word);
         }
         Ok(())
     }
@@ -273,12 +278,35 @@ impl Run<'_> {
     /// The last step of a loop's body is followed by that of its counter.
     #[inline(always)]
     fn then_count(&mut self) -> Result<(), Exit> {
-        let mut next = self.advance()?;
-        if next.is(Op::AddInt) {
-            self.machine.with_int(next, next.int(), add)?;
-            next = self.advance()?;
+        let next = self.advance()?;
+        if next.is(Op::AddInt) { self.add_int(next) } else { self.if_test(next) }
+    }
+
+    #[inline(always)]
+    fn add_int(&mut self, word: Word) -> Result<(), Exit> {
+        if word.a() == word.b() {
+            return self.count(word.a(), word.int());
         }
-        self.if_test(next)
+        self.machine.with_int(word, word.int(), add)?;
+        self.pc += 1;
+        Ok(())
+    }
+
+    /// Steps a counter. If it is tested next, its value is still at hand.
+    #[inline(always)]
+    fn count(&mut self, counter: Register, by: i64) -> Result<(), Exit> {
+        let value = self.machine.step_register(counter, by)?;
+        let next = self.advance()?;
+        let starts_with =
+            |op| next.head() as u16 == Word::new(op).with_register(0, counter).head() as u16;
+        if starts_with(Op::CmpInt) {
+            self.machine.compare(value, next.int());
+        } else if starts_with(Op::Cmp) {
+            self.machine.compare(value, self.machine.int(next.b())?);
+        } else {
+            return self.if_branch(next);
+        }
+        self.then_branch()
     }
 
     /// What is scaled is often added to something.

@@ -3,6 +3,8 @@
 //! An operation that fails has changed nothing. Ints take a path of their own wherever values
 //! move, since copying one needs no reference count and overwriting one frees nothing.
 
+use std::hint::cold_path;
+
 use super::arithmetic::{Checked, fail};
 use super::error::{Fault, Mismatch};
 use super::machine::{Frame, Machine};
@@ -18,7 +20,10 @@ fn copy(to: &mut Value, from: &Value) {
     }
     match *from {
         Value::Int(int) => to.set_int(int),
-        _ => copy_any(to, from),
+        _ => {
+            cold_path();
+            copy_any(to, from)
+        }
     }
 }
 
@@ -40,6 +45,10 @@ impl Machine {
 
     #[inline(always)]
     pub fn float(&self, register: Register) -> Checked<f64> {
+        if let Value::Float(float) = self.get(register) {
+            return Ok(*float);
+        }
+        cold_path();
         self.get(register).as_float().ok_or_else(|| self.mismatch(register, "int or float"))
     }
 
@@ -86,11 +95,12 @@ impl Machine {
         Ok(())
     }
 
+    /// Adds to a register, and returns its new value.
     #[inline(always)]
-    pub fn step_register(&mut self, register: Register, by: i64) -> Checked<()> {
+    pub fn step_register(&mut self, register: Register, by: i64) -> Checked<i64> {
         let result = super::arithmetic::add(self.int(register)?, by)?;
         self.at(register).set_int(result);
-        Ok(())
+        Ok(result)
     }
 
     pub fn negate(&mut self, word: Word) -> Checked<()> {
@@ -164,6 +174,7 @@ impl Machine {
     pub fn push_int(&mut self, int: i64) -> Checked<()> {
         // Spelled so that the compiler sees that `Vec::push` need not grow.
         if self.stack.len() == self.stack.capacity() {
+            cold_path();
             return self.push_any(Value::Int(int));
         }
         self.stack.push(Value::Int(int));
@@ -185,7 +196,10 @@ impl Machine {
         }
         match *self.get(register) {
             Value::Int(int) => self.push_int(int),
-            _ => push_clone(self, register),
+            _ => {
+                cold_path();
+                push_clone(self, register)
+            }
         }
     }
 
@@ -206,7 +220,10 @@ impl Machine {
         }
         match self.pop_int() {
             Some(int) => self.at(register).set_int(int),
-            None => pop_any(self, register)?,
+            None => {
+                cold_path();
+                pop_any(self, register)?
+            }
         }
         Ok(())
     }
