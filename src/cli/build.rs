@@ -1,11 +1,19 @@
 //! `flint build`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use super::cache::CacheArgs;
 use super::failure::{Failure, Outcome, Status};
 use super::input::{self, Loaded};
 use super::{run, terminal};
+use crate::compile::Build;
+use crate::diagnostic::printable;
+use crate::image::Image;
+use crate::project::{Target, differences, make_rule};
 use crate::units::Size;
+
+/// How many differences `--check` lists.
+const DIFFERENCES_SHOWN: usize = 20;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -21,6 +29,21 @@ pub(super) struct Args {
     #[arg(long)]
     strip: bool,
 
+    /// Write nothing, and fail unless the image is what a build would write now
+    #[arg(long, conflicts_with_all = ["run", "depfile"])]
+    check: bool,
+
+    /// Also write the inputs as a Make rule
+    #[arg(long, value_name = "FILE")]
+    depfile: Option<PathBuf>,
+
+    /// Neither read nor write the build cache
+    #[arg(long)]
+    no_cache: bool,
+
+    #[command(flatten)]
+    cache: CacheArgs,
+
     /// Then map the image and run it
     #[arg(long)]
     run: bool,
@@ -30,24 +53,70 @@ pub(super) struct Args {
 }
 
 pub(super) fn execute(args: &Args) -> Outcome {
+    if !args.run && args.run_options != run::Options::default() {
+        return Err(Failure::new(Status::Usage, "options for running the program need --run"));
+    }
     let mut target = input::target(&args.path)?;
     target.plan.strip = args.strip;
     let output = args.output.clone().unwrap_or_else(|| target.default_output());
-    let build = target.compile()?;
-    terminal::warn(&build.warnings);
-    target
-        .write_output(&output, build.image.as_bytes())
-        .map_err(|error| Failure::cannot("write", &output, Status::Failed, error))?;
-    terminal::status(
-        "Built",
-        format_args!("{} ({})", output.display(), Size(build.image.as_bytes().len() as u64)),
-    );
+    let (Build { image, warnings, .. }, origin) = obtain(&target, args)?;
+    terminal::warn(&warnings);
+    if args.check {
+        return check(&output, &image);
+    }
+
+    let cannot_write = |path: &Path, error| Failure::cannot("write", path, Status::Failed, error);
+    // The rule goes first, so that the image is newer than the folder that the rule lands in.
+    if let Some(path) = &args.depfile {
+        make_rule(&output, &target.dependencies())
+            .and_then(|rule| target.write_output(path, rule.as_bytes()))
+            .map_err(|error| cannot_write(path, error))?;
+    }
+    target.write_output(&output, image.as_bytes()).map_err(|error| cannot_write(&output, error))?;
+    let size = Size(image.as_bytes().len() as u64);
+    terminal::status("Built", format_args!("{} ({size}, {origin})", output.display()));
     if args.run {
-        drop(build);
-        run::run(
-            &Loaded { image: input::map_image(&output)?, target: Some(target) },
-            &args.run_options,
-        )?;
+        drop(image);
+        run::run(&Loaded::mapped(&output, Some(target))?, &args.run_options)?;
     }
     Ok(())
+}
+
+/// The build, from the cache if it is there, and words that say which.
+fn obtain(target: &Target, args: &Args) -> Outcome<(Build, &'static str)> {
+    let Some(cache) = args.cache.open()?.filter(|_| !args.no_cache) else {
+        return Ok((target.compile()?, "cache off"));
+    };
+    let key = target.key()?;
+    if let Some(build) = cache.load(key) {
+        if !args.check {
+            cache.touch(key);
+        }
+        return Ok((build, "cache hit"));
+    }
+    let build = target.compile()?;
+    if !args.check
+        && let Err(error) = cache.store(key, &build)
+    {
+        let folder = printable(&cache.folder.to_string_lossy());
+        terminal::warning(format_args!("cannot write to the build cache in {folder}: {error}"));
+    }
+    Ok((build, "cache miss"))
+}
+
+fn check(output: &Path, fresh: &Image) -> Outcome {
+    let reasons: Vec<String> = match Image::open(output) {
+        Ok(old) => differences(&old, fresh).iter().map(ToString::to_string).collect(),
+        Err(error) => vec![error.to_string()],
+    };
+    if reasons.is_empty() {
+        terminal::status("Fresh", output.display());
+        return Ok(());
+    }
+    let mut message = format!("{} is stale", printable(&output.to_string_lossy()));
+    message.extend(reasons.iter().take(DIFFERENCES_SHOWN).map(|reason| format!("\n{reason}")));
+    if reasons.len() > DIFFERENCES_SHOWN {
+        message += &format!("\nand {} more", reasons.len() - DIFFERENCES_SHOWN);
+    }
+    Err(Failure::new(Status::Failed, message))
 }

@@ -1,12 +1,13 @@
 //! Turns a path on the command line into an image.
 
+use std::fmt::Display;
 use std::io::Read;
 use std::path::Path;
 
 use super::failure::{Failure, Outcome, Status};
 use super::terminal;
 use crate::compile::CompileError;
-use crate::diagnostic::Location;
+use crate::diagnostic::{Location, quote};
 use crate::image::format::MAGIC;
 use crate::image::{Image, open_regular};
 use crate::project::Target;
@@ -19,6 +20,12 @@ pub(super) struct Loaded {
 }
 
 impl Loaded {
+    pub fn mapped(path: &Path, target: Option<Target>) -> Outcome<Loaded> {
+        let image = Image::map_for_one_run(path)
+            .map_err(|error| Failure::cannot("load", path, Status::Refused, error))?;
+        Ok(Loaded { image, target })
+    }
+
     pub fn source_line(&self, location: &Location) -> Option<String> {
         self.target.as_ref()?.source_line(&self.image, location)
     }
@@ -41,9 +48,18 @@ pub(super) fn is_image(path: &Path) -> bool {
     }
 }
 
-pub(super) fn map_image(path: &Path) -> Outcome<Image> {
-    Image::map_for_one_run(path)
-        .map_err(|error| Failure::cannot("load", path, Status::Refused, error))
+/// An environment variable, unless it is unset or empty.
+pub(super) fn variable<T, E: Display>(
+    name: &str,
+    parse: impl Fn(&str) -> Result<T, E>,
+) -> Outcome<Option<T>> {
+    let Some(value) = std::env::var_os(name).filter(|value| !value.is_empty()) else {
+        return Ok(None);
+    };
+    let value = value.to_string_lossy();
+    parse(&value).map(Some).map_err(|error| {
+        Failure::new(Status::Usage, format_args!("invalid {name} `{}`: {error}", quote(&value)))
+    })
 }
 
 /// A source file or a project, with its calls checked against our natives.
@@ -56,7 +72,7 @@ pub(super) fn target(path: &Path) -> Result<Target, CompileError> {
 /// Maps an image, or compiles a source file or a project in memory.
 pub(super) fn load(path: &Path) -> Outcome<Loaded> {
     if is_image(path) {
-        return Ok(Loaded { image: map_image(path)?, target: None });
+        return Loaded::mapped(path, None);
     }
     let target = Target::open(path)?;
     let build = target.compile()?;

@@ -6,10 +6,10 @@ use crate::units::{parse_duration, parse_size};
 use crate::vm::Limits;
 
 /// A limit, or the word `none`.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 struct OrNone<T>(Option<T>);
 
-#[derive(clap::Args, Clone, Default)]
+#[derive(clap::Args, Clone, Default, PartialEq)]
 #[command(next_help_heading = "Limits")]
 pub(super) struct LimitArgs {
     /// Instructions that a run may execute [default: 1000000]

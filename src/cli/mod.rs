@@ -1,6 +1,7 @@
 //! The command line: arguments and terminal output, one file for each command.
 
 mod build;
+mod cache;
 mod check;
 mod disasm;
 mod failure;
@@ -37,6 +38,8 @@ enum Command {
     Inspect(inspect::Args),
     /// Print source text that assembles to the same instructions
     Disasm(disasm::Args),
+    /// Look at or empty the build cache
+    Cache(cache::Args),
     /// Print the version
     Version,
     /// Print a completion script for a shell
@@ -53,6 +56,7 @@ pub fn main() -> ExitCode {
         Command::Check(args) => check::execute(&args),
         Command::Inspect(args) => inspect::execute(&args),
         Command::Disasm(args) => disasm::execute(&args),
+        Command::Cache(args) => cache::execute(&args),
         Command::Version => terminal::print(Cli::command().render_version()),
         Command::Completions { shell } => completions(shell),
     };

@@ -20,7 +20,7 @@ pub(super) struct Args {
 }
 
 /// What `flint build --run` takes too.
-#[derive(clap::Args)]
+#[derive(clap::Args, Default, PartialEq)]
 #[group(id = "run_options")]
 pub(super) struct Options {
     /// Call this global label, and do not start at address 0

@@ -30,6 +30,10 @@ pub(super) fn status(verb: &str, detail: impl Display) {
     say(&render::status(verb, &detail.to_string()));
 }
 
+pub(super) fn warning(message: impl Display) {
+    say(&render::warning(&message.to_string()));
+}
+
 pub(super) fn warn(warnings: &[Diagnostic]) {
     warnings.iter().for_each(|warning| say(&render::diagnostic(warning)));
 }

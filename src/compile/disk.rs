@@ -13,13 +13,13 @@ pub(crate) const MANIFEST: &str = "flint.toml";
 pub(crate) struct Disk {
     /// Absolute, with no symbolic links.
     pub root: PathBuf,
-    /// The file that the user named, which is trusted wherever it links to.
+    /// The file that the user named, which like the manifest is trusted wherever it links to.
     named: Option<String>,
 }
 
 impl Disk {
-    pub fn at(root: &Path) -> io::Result<Disk> {
-        Ok(Disk { root: root.canonicalize()?, named: None })
+    pub fn at(root: &Path) -> Disk {
+        Disk { root: root.to_owned(), named: None }
     }
 
     /// The project around a file, and the file's path in it.
@@ -46,14 +46,17 @@ pub(crate) fn nearest_project(folder: &Path) -> Option<&Path> {
 fn relative(root: &Path, path: &Path) -> Result<String, ReadError> {
     let parts = path.strip_prefix(root).map_err(|_| ReadError::OutsideRoot)?.iter();
     let parts: Option<Vec<&str>> = parts.map(|part| part.to_str()).collect();
-    let not_text = || io::Error::new(io::ErrorKind::InvalidFilename, "its name is not UTF-8");
-    Ok(parts.ok_or_else(not_text)?.join("/"))
+    Ok(parts.ok_or(ReadError::NameNotUtf8)?.join("/"))
 }
 
 impl Files for Disk {
     fn resolve(&self, path: &str) -> Result<String, ReadError> {
         match relative(&self.root, &self.root.join(path).canonicalize()?) {
-            Err(ReadError::OutsideRoot) if self.named.as_deref() == Some(path) => Ok(path.into()),
+            Err(ReadError::OutsideRoot)
+                if path == MANIFEST || self.named.as_deref() == Some(path) =>
+            {
+                Ok(path.into())
+            }
             resolved => resolved,
         }
     }

@@ -5,7 +5,7 @@ use std::io;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::MAX_SOURCE_BYTES;
-use crate::diagnostic::{Diagnostic, Location};
+use crate::diagnostic::{Diagnostic, Location, clip, printable};
 use crate::image::{Image, LoadError};
 use crate::syntax::{self, DecodeError};
 use crate::units::Size;
@@ -27,6 +27,8 @@ pub(crate) enum ReadError {
     OutsideRoot,
     #[error("the file is larger than the limit of {}", Size(MAX_SOURCE_BYTES))]
     TooLarge,
+    #[error("its name is not UTF-8")]
+    NameNotUtf8,
     #[error("it is an image, and a source file is needed")]
     NotSource,
     #[error("it holds {0} modules; build a library from a single file")]
@@ -55,7 +57,10 @@ impl ReadError {
             ReadError::Encoding(error) => Some(error.line),
             _ => None,
         };
-        Diagnostic::error(format_args!("cannot read the file: {self}"), Location::new(path, line))
+        Diagnostic::error(
+            format_args!("cannot read {}: {self}", printable(&clip(path, 200))),
+            Location::new(path, line),
+        )
     }
 }
 
@@ -140,7 +145,7 @@ impl Inputs {
 }
 
 /// Removes `.` and `..`, and turns `\` into `/`.
-pub(super) fn normalize(path: &str) -> Result<String, ReadError> {
+pub(crate) fn normalize(path: &str) -> Result<String, ReadError> {
     let has_drive =
         matches!(path.as_bytes(), [letter, b':', b'/' | b'\\', ..] if letter.is_ascii_alphabetic());
     if has_drive || path.starts_with(['/', '\\']) {

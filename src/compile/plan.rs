@@ -3,10 +3,10 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::builder::Builder;
-use super::files::{Inputs, Source};
+use super::files::{Input, Inputs, Source};
 use super::problem::Problem;
 use super::report::{CompileError, Findings, MAX_SHOWN, Shown};
 use super::{Build, link};
@@ -56,6 +56,19 @@ impl Plan {
         let image = Image::from_bytes(bytes)
             .map_err(|error| Diagnostic::error(error, Location::new(&roots[0].path, None)))?;
         Ok(Build { image, warnings, inputs: Vec::new() })
+    }
+
+    /// Reads every file that compiling would, at a small part of the cost.
+    pub fn load_all(&self, inputs: &Inputs) {
+        let mut pending = self.roots.clone();
+        let mut seen = HashSet::new();
+        while let Some(path) = pending.pop() {
+            if let Ok(Input::Source(source)) = inputs.load(&path)
+                && seen.insert(source.path.clone())
+            {
+                pending.extend(crate::syntax::uses(&source.text));
+            }
+        }
     }
 
     fn link_all(&self, roots: &[Arc<Source>], inputs: &Inputs) -> Vec<Builder<'_>> {

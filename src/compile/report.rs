@@ -104,9 +104,13 @@ impl Findings {
         }
     }
 
+    pub fn takes_warnings(&self) -> bool {
+        self.warnings.len() < MAX_SHOWN
+    }
+
     pub fn warn(&mut self, warning: Diagnostic) {
         let warning = warning.into_warning();
-        if self.warnings.len() < MAX_SHOWN && !self.warnings.contains(&warning) {
+        if self.takes_warnings() && !self.warnings.contains(&warning) {
             self.warnings.push(warning);
         }
     }

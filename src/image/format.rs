@@ -13,7 +13,7 @@ use crate::route::Method;
 /// As in PNG, these bytes also expose a transfer that changed line ends or dropped the top bit.
 pub(crate) const MAGIC: [u8; 8] = *b"\x89FLB\r\n\x1a\n";
 pub(crate) const VERSION: u32 = 1;
-pub(super) const HEADER_BYTES: usize = 24;
+pub(crate) const HEADER_BYTES: usize = 24;
 
 const ENCODING: Configuration<LittleEndian, Fixint, NoLimit> =
     bincode::config::standard().with_little_endian().with_fixed_int_encoding();

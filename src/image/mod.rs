@@ -22,7 +22,7 @@ use format::{Body, Module, ProjectInfo};
 use mapping::Storage;
 pub(crate) use mapping::open_regular;
 pub(crate) use module::LabelValue;
-pub(crate) use save::replace_file;
+pub(crate) use save::{is_draft_name, replace_file};
 pub(crate) use trace::Tracer;
 
 self_cell::self_cell!(

@@ -30,3 +30,9 @@ pub(crate) fn replace_file(path: &Path, parts: &[&[u8]]) -> io::Result<()> {
         .and_then(|()| fs::rename(&draft, &path))
         .inspect_err(|_| drop(fs::remove_file(&draft)))
 }
+
+/// Whether a file is one that [`replace_file`] writes before the rename.
+pub(crate) fn is_draft_name(name: &str) -> bool {
+    let number = name.strip_prefix(".flint-").and_then(|rest| rest.strip_suffix(".tmp"));
+    number.is_some_and(|number| number.len() == 16 && u64::from_str_radix(number, 16).is_ok())
+}

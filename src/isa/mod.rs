@@ -6,7 +6,7 @@ mod word;
 use std::fmt;
 
 pub(crate) use table::{Op, Operand};
-pub(crate) use word::{RawWord, Word};
+pub(crate) use word::{Fetched, RawWord, Slot, Word};
 
 pub(crate) const REGISTER_COUNT: usize = 16;
 pub(crate) const MEMORY_CELLS: usize = 4096;
@@ -29,15 +29,8 @@ impl Register {
     };
 
     /// Masks the number, so that no byte of an image can name a register that does not exist.
-    #[inline(always)]
-    #[rustfmt::skip]
     pub(crate) fn from_bits(bits: u8) -> Register {
-        use Register::*;
-        // A match compiles to the mask alone, where indexing `ALL` would be a load.
-        match bits & 15 {
-            0 => R0, 1 => R1, 2 => R2, 3 => R3, 4 => R4, 5 => R5, 6 => R6, 7 => R7,
-            8 => R8, 9 => R9, 10 => R10, 11 => R11, 12 => R12, 13 => R13, 14 => R14, _ => R15,
-        }
+        Register::ALL[usize::from(bits) % REGISTER_COUNT]
     }
 
     /// Reads `r0` to `r15`, in either letter case.

@@ -1,5 +1,7 @@
 //! The eight bytes of one instruction.
 
+use std::borrow::Borrow;
+
 use super::{Address, Flags, Op, Operand, Register};
 
 /// A word as it lies in an image, at any alignment.
@@ -10,28 +12,64 @@ pub(crate) type RawWord = [u8; 8];
 /// Register operands fill `a`, `b` and `c` in the order they are written. An instruction has at
 /// most one operand of another kind, and that is the immediate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Word(u64);
+pub(crate) struct Word<B = RawWord>(B);
+
+/// A word that is still in the image. Each field is then one load, with nothing to shift or mask.
+pub(crate) type Fetched<'a> = Word<&'a RawWord>;
+
+/// A register byte as it is. The VM keeps a slot for each of its values, and so needs no check.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Slot(pub u8);
+
+impl From<Register> for Slot {
+    #[inline(always)]
+    fn from(register: Register) -> Slot {
+        Slot(register as u8)
+    }
+}
+
+impl Slot {
+    pub const COUNT: usize = 1 << u8::BITS;
+
+    #[inline(always)]
+    pub fn index(self) -> usize {
+        self.0.into()
+    }
+
+    pub fn register(self) -> Register {
+        Register::from_bits(self.0)
+    }
+}
+
+impl<'a> From<&'a RawWord> for Fetched<'a> {
+    #[inline(always)]
+    fn from(raw: &'a RawWord) -> Fetched<'a> {
+        Word(raw)
+    }
+}
 
 impl Word {
     pub fn new(op: Op) -> Word {
-        Word(op as u64)
+        Word([op as u8, 0, 0, 0, 0, 0, 0, 0])
     }
 
     #[inline(always)]
     pub fn from_raw(raw: RawWord) -> Word {
-        Word(u64::from_le_bytes(raw))
+        Word(raw)
     }
 
     pub fn to_raw(self) -> RawWord {
-        self.0.to_le_bytes()
+        self.0
     }
 
-    pub fn with_register(self, position: usize, register: Register) -> Word {
-        Word(self.0 | (register.index() as u64) << (8 + 8 * position))
+    pub fn with_register(mut self, position: usize, register: Register) -> Word {
+        self.0[1 + position] = register as u8;
+        self
     }
 
-    pub fn with_immediate(self, immediate: u32) -> Word {
-        Word(u64::from(self.head()) | u64::from(immediate) << 32)
+    pub fn with_immediate(mut self, immediate: u32) -> Word {
+        self.0[4..].copy_from_slice(&immediate.to_le_bytes());
+        self
     }
 
     /// The same leading registers under another opcode.
@@ -40,16 +78,23 @@ impl Word {
             word.with_register(position, self.register(position))
         })
     }
+}
+
+impl<B: Borrow<RawWord> + Copy> Word<B> {
+    #[inline(always)]
+    fn byte(self, position: usize) -> u8 {
+        self.0.borrow()[position]
+    }
 
     /// The opcode and register bytes.
     #[inline(always)]
     pub fn head(self) -> u32 {
-        self.0 as u32
+        u32::from_le_bytes(self.0.borrow().as_chunks().0[0])
     }
 
     #[inline(always)]
     pub fn opcode(self) -> u8 {
-        self.0 as u8
+        self.byte(0)
     }
 
     #[inline(always)]
@@ -57,34 +102,33 @@ impl Word {
         Op::from_opcode(self.opcode())
     }
 
-    #[inline(always)]
     pub fn register(self, position: usize) -> Register {
-        Register::from_bits((self.0 >> (8 + 8 * position)) as u8)
+        Register::from_bits(self.byte(1 + position))
     }
 
     #[inline(always)]
-    pub fn a(self) -> Register {
-        self.register(0)
+    pub fn a(self) -> Slot {
+        Slot(self.byte(1))
     }
 
     #[inline(always)]
-    pub fn b(self) -> Register {
-        self.register(1)
+    pub fn b(self) -> Slot {
+        Slot(self.byte(2))
     }
 
     #[inline(always)]
-    pub fn c(self) -> Register {
-        self.register(2)
+    pub fn c(self) -> Slot {
+        Slot(self.byte(3))
     }
 
     #[inline(always)]
     pub fn immediate(self) -> u32 {
-        (self.0 >> 32) as u32
+        u32::from_le_bytes(self.0.borrow().as_chunks().0[1])
     }
 
     #[inline(always)]
     pub fn int(self) -> i64 {
-        self.0 as i64 >> 32
+        (self.immediate() as i32).into()
     }
 
     #[inline(always)]

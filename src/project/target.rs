@@ -1,39 +1,112 @@
-//! What a path on the command line builds.
+//! What a path on the command line builds: one file, or a whole project.
 
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::compile::{Build, CompileError, Disk, Input, Inputs, Plan, ReadError};
-use crate::diagnostic::Location;
+use super::discover::{Discovery, Reach};
+use super::manifest::{self, Manifest};
+use crate::compile::{
+    Build, CompileError, Disk, Input, Inputs, MANIFEST, Plan, ReadError, nearest_project,
+};
+use crate::diagnostic::{Diagnostic, Location};
 use crate::image::{Image, replace_file};
 
 pub(crate) struct Target {
     pub plan: Plan,
+    pub manifest: Manifest,
+    pub(super) inputs: Inputs,
+    /// About the manifest.
+    warnings: Vec<Diagnostic>,
     disk: Disk,
-    inputs: Inputs,
+    discovery: Discovery,
     default_output: PathBuf,
 }
 
+fn unreadable(path: &Path) -> impl Fn(io::Error) -> Diagnostic {
+    |error| ReadError::from(error).at(&path.to_string_lossy())
+}
+
 impl Target {
+    /// A source file, a project's folder, a folder inside a project, or a manifest.
     pub fn open(path: &Path) -> Result<Target, CompileError> {
-        let unreadable = |error: io::Error| ReadError::from(error).at(&path.to_string_lossy());
-        path.metadata().map_err(unreadable)?;
-        let (disk, root) = Disk::around(path).map_err(unreadable)?;
-        let plan = Plan { roots: vec![root], ..Plan::default() };
+        if path.metadata().map_err(unreadable(path))?.is_dir() {
+            Target::project(path)
+        } else if path.file_name().is_some_and(|name| name == MANIFEST) {
+            Target::project(&path.with_file_name("."))
+        } else {
+            let (disk, file) = Disk::around(path).map_err(unreadable(path))?;
+            let mut target = Target::at(disk, path.with_extension("flb"))?;
+            target.plan.roots = vec![file];
+            Ok(target)
+        }
+    }
+
+    pub fn project(folder: &Path) -> Result<Target, CompileError> {
+        let real = folder.canonicalize().map_err(unreadable(folder))?;
+        let root = nearest_project(&real).ok_or_else(|| {
+            let place = Location::new(folder.to_string_lossy(), None);
+            let hint = "name a .fl file, or start a project with `flint new`".to_owned();
+            Diagnostic::error(format_args!("no {MANIFEST} is in this folder or above it"), place)
+                .with_hint(Some(hint))
+        })?;
+        let shown_root =
+            if root == real { folder.strip_prefix(".").unwrap_or(folder) } else { root };
+        let mut target = Target::at(Disk::at(root), shown_root.join("dist"))?;
+        target.default_output.push(format!("{}.flb", target.manifest.name));
+        target.plan.project.limits = target.manifest.limits;
+        target.plan.roots =
+            target.search(&target.manifest.routes.clone(), &[".fl"], Reach::DirectlyInside)?;
+        Ok(target)
+    }
+
+    /// Reads the manifest, if there is one. It names the project that the files belong to.
+    fn at(disk: Disk, default_output: PathBuf) -> Result<Target, CompileError> {
+        let inputs = Inputs::new(disk.clone());
+        let (manifest, warnings) = if disk.root.join(MANIFEST).is_file() {
+            manifest::parse(
+                &inputs.load_source(MANIFEST).map_err(|error| error.at(MANIFEST))?.text,
+            )?
+        } else {
+            Default::default()
+        };
+        let mut plan = Plan::default();
+        plan.project.name.clone_from(&manifest.name);
         Ok(Target {
             plan,
-            inputs: Inputs::new(disk.clone()),
+            manifest,
+            inputs,
+            warnings,
             disk,
-            default_output: path.with_extension("flb"),
+            discovery: Discovery::default(),
+            default_output,
         })
     }
 
+    pub fn search(
+        &mut self,
+        folder: &str,
+        endings: &[&str],
+        reach: Reach,
+    ) -> Result<Vec<String>, Diagnostic> {
+        self.discovery.search(&self.disk.root, folder, endings, reach)
+    }
+
     pub fn compile(&self) -> Result<Build, CompileError> {
-        self.plan.compile(&self.inputs)
+        let mut build = self.plan.compile(&self.inputs)?;
+        build.warnings.splice(..0, self.warnings.iter().cloned());
+        Ok(build)
     }
 
     pub fn default_output(&self) -> PathBuf {
         self.default_output.clone()
+    }
+
+    /// The files read so far, and the folders where a new file would join the build.
+    pub fn dependencies(&self) -> Vec<PathBuf> {
+        let mut paths = self.disk.paths_read(&self.inputs);
+        let folders = self.discovery.folders.iter().map(|folder| self.disk.root.join(folder));
+        paths.extend(folders.filter(|folder| folder.is_dir()));
+        paths
     }
 
     /// Writes a result of the build, unless that would destroy one of its inputs.

@@ -1,7 +1,7 @@
 //! `json.*`
 
 use crate::value::{Array, Json, Node, Object, Value};
-use crate::vm::{Call, NativeError, Natives};
+use crate::vm::{Call, Fault, NativeError, Natives};
 
 /// The highest index that `json.set` pads an array to.
 const MAX_INDEX: i64 = 1_000_000;
@@ -27,7 +27,10 @@ pub(super) fn install(natives: &mut Natives) {
     natives.define("json.from_str", |text: &crate::Str| Json::from(text.clone()));
 
     natives.define("json.parse", parse);
-    natives.define("json.is_valid", |call: &mut Call, text: &str| parse(call, text).is_ok());
+    natives.define("json.is_valid", |call: &mut Call, text: &str| match parse(call, text) {
+        Err(error) if !matches!(error.fault(), Fault::Json(_)) => Err(error),
+        parsed => Ok(parsed.is_ok()),
+    });
     natives.define("json.stringify", |call: &mut Call, json: &Json| {
         call.display_text(&json.clone().into())
     });

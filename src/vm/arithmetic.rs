@@ -1,4 +1,4 @@
-//! The operations that can fail, apart from where their operands come from.
+//! Arithmetic and its faults, apart from where their operands come from.
 
 use super::error::Fault;
 
@@ -83,6 +83,21 @@ pub(super) fn shr(left: i64, right: i64) -> Checked<i64> {
 #[inline(never)]
 fn shift_fault(amount: i64) -> Box<Fault> {
     Box::new(Fault::Shift(amount))
+}
+
+#[inline(always)]
+pub(super) fn addf(left: f64, right: f64) -> Checked<f64> {
+    Ok(left + right)
+}
+
+#[inline(always)]
+pub(super) fn subf(left: f64, right: f64) -> Checked<f64> {
+    Ok(left - right)
+}
+
+#[inline(always)]
+pub(super) fn mulf(left: f64, right: f64) -> Checked<f64> {
+    Ok(left * right)
 }
 
 #[inline(always)]

@@ -10,7 +10,7 @@ use super::host::{Host, Output, POLL_WORK};
 use super::interpreter::Exit;
 use super::machine::Machine;
 use super::typed::Argument;
-use crate::isa::Register;
+use crate::isa::Slot;
 use crate::value::{Census, Str, Value};
 
 /// What a native can reach while it runs. A closure gets it by taking `&mut Call` first.
@@ -33,14 +33,14 @@ pub(super) fn call_native<const UPDATES_FIRST: bool>(
     machine: &mut Machine,
     host: &mut Host,
     registers: &[u8],
-    destination: Option<Register>,
+    destination: Option<Slot>,
     function: impl FnOnce(&mut Call<'_>) -> Result<(), NativeError>,
 ) -> Result<(), Exit> {
     // The old value of the destination is about to go, so the native may have it for its own.
     let mut lent = None;
     let result = match registers {
         [first, others @ ..] if UPDATES_FIRST => {
-            let register = Register::from_bits(*first);
+            let register = Slot(*first);
             let subject = &mut machine.registers[register.index()];
             if destination == Some(register) && others.iter().all(|other| other != first) {
                 lent = Some(register);
@@ -82,7 +82,7 @@ impl<'a> Call<'a> {
     #[inline]
     pub fn arguments(&self) -> impl ExactSizeIterator<Item = &'a Value> + use<'a> {
         let machine = self.machine;
-        self.registers.iter().map(|bits| &machine.registers[Register::from_bits(*bits).index()])
+        self.registers.iter().map(|bits| &machine.registers[Slot(*bits).index()])
     }
 
     /// The host's state of this type, which [`Vm::set_state`](crate::Vm::set_state) put there.
@@ -128,7 +128,7 @@ impl<'a> Call<'a> {
         &mut self,
         position: usize,
     ) -> Result<A::Borrowed<'a>, NativeError> {
-        let register = Register::from_bits(self.registers[position]);
+        let register = Slot(self.registers[position]);
         let value = &self.machine.registers[register.index()];
         if let Value::Str(text) = value {
             self.spend(text.len());
@@ -143,7 +143,7 @@ impl<'a> Call<'a> {
         wanted: &'static str,
         found: &Value,
     ) -> NativeError {
-        let register = self.registers.get(position).copied().map(Register::from_bits);
+        let register = self.registers.get(position).copied().map(crate::isa::Register::from_bits);
         NativeError(Mismatch::fault(register, Some(position + 1), wanted, found))
     }
 

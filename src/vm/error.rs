@@ -147,6 +147,12 @@ impl Error for Mismatch {}
 #[derive(Debug)]
 pub struct NativeError(pub(super) Box<Fault>);
 
+impl NativeError {
+    pub(crate) fn fault(&self) -> &Fault {
+        &self.0
+    }
+}
+
 impl<E: Into<Box<dyn Error + Send + Sync>>> From<E> for NativeError {
     #[cold]
     fn from(error: E) -> NativeError {

@@ -2,7 +2,7 @@
 
 use super::error::Fault;
 use crate::image::format::{Initial, Module};
-use crate::isa::{Address, Flags, MAX_CALL_DEPTH, MAX_STACK, MEMORY_CELLS, REGISTER_COUNT};
+use crate::isa::{Address, Flags, MAX_CALL_DEPTH, MAX_STACK, MEMORY_CELLS, REGISTER_COUNT, Slot};
 use crate::value::{Str, Type, Value};
 
 /// Memory comes into being in steps of at least this many cells.
@@ -10,7 +10,8 @@ const MEMORY_STEP: usize = 16;
 const FIRST_STACK_CAPACITY: usize = 64;
 
 pub(super) struct Machine {
-    pub registers: [Value; REGISTER_COUNT],
+    /// Only the first sixteen are ever used. See [`Slot`].
+    pub registers: [Value; Slot::COUNT],
     pub flags: Flags,
     pub pc: Address,
     /// Its capacity never passes the limit, so a push that fits needs no other check.
@@ -42,7 +43,7 @@ pub(super) struct Frame {
 impl Machine {
     pub fn new() -> Machine {
         Machine {
-            registers: Default::default(),
+            registers: [const { Value::Int(0) }; Slot::COUNT],
             flags: Flags::UNORDERED,
             pc: Address(0),
             stack: Vec::new(),
@@ -59,7 +60,7 @@ impl Machine {
 
     #[inline]
     pub fn reset(&mut self) {
-        self.registers.iter_mut().for_each(|register| register.set_int(0));
+        self.registers[..REGISTER_COUNT].iter_mut().for_each(|register| register.set_int(0));
         self.flags = Flags::UNORDERED;
         self.memory.clear();
         self.unwind();
@@ -75,7 +76,11 @@ impl Machine {
     }
 
     pub fn values(&self) -> impl Iterator<Item = &Value> {
-        self.registers.iter().chain(&self.stack).chain(&self.memory).chain(&self.locals)
+        self.registers[..REGISTER_COUNT]
+            .iter()
+            .chain(&self.stack)
+            .chain(&self.memory)
+            .chain(&self.locals)
     }
 
     /// Makes room for `extra` more values on the stack.

@@ -156,7 +156,7 @@ impl Vm {
     /// Reads a register.
     #[inline]
     pub fn register(&self, register: Register) -> &Value {
-        self.machine.get(register)
+        self.machine.get(register.into())
     }
 
     /// Writes a register. The value counts against the memory limit from the program's next
@@ -167,7 +167,7 @@ impl Vm {
         if matches!(value, Value::Str(_) | Value::Json(_)) {
             let _ = self.host.meter.add(Census::of(&value));
         }
-        *self.machine.at(register) = value;
+        *self.machine.at(register.into()) = value;
     }
 
     /// What the last run left on the stack, with the top last.
@@ -243,7 +243,7 @@ impl fmt::Debug for Vm {
         f.debug_struct("Vm")
             .field("program", &self.program)
             .field("pc", &self.machine.pc)
-            .field("registers", &self.machine.registers)
+            .field("registers", &&self.machine.registers[..Register::ALL.len()])
             .finish_non_exhaustive()
     }
 }

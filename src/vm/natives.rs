@@ -10,11 +10,11 @@ use super::host::Host;
 use super::interpreter::Exit;
 use super::machine::Machine;
 use super::typed::{NativeFn, Return};
-use crate::isa::Register;
+use crate::isa::Slot;
 use crate::signature::{Arity, Signatures};
 
 type Function =
-    dyn Fn(&mut Machine, &mut Host, &[u8], Option<Register>) -> Result<(), Exit> + Send + Sync;
+    dyn Fn(&mut Machine, &mut Host, &[u8], Option<Slot>) -> Result<(), Exit> + Send + Sync;
 
 #[derive(Clone)]
 pub(crate) struct Native {
@@ -63,7 +63,7 @@ impl Native {
         machine: &mut Machine,
         host: &mut Host,
         registers: &[u8],
-        destination: Option<Register>,
+        destination: Option<Slot>,
     ) -> Result<(), Exit> {
         if !self.arity.allows(registers.len()) {
             return Err(Fault::ArgumentCount { wanted: self.arity, found: registers.len() }.into());

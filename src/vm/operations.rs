@@ -9,7 +9,7 @@ use super::arithmetic::{Checked, fail};
 use super::error::{Fault, Mismatch};
 use super::machine::{Frame, Machine};
 use crate::image::format::Module;
-use crate::isa::{Flags, MAX_FRAMES, MAX_LOCALS, Register, Word};
+use crate::isa::{Fetched, Flags, MAX_FRAMES, MAX_LOCALS, Slot};
 use crate::value::Value;
 
 #[inline(always)]
@@ -29,22 +29,22 @@ fn copy(to: &mut Value, from: &Value) {
 
 impl Machine {
     #[inline(always)]
-    pub fn get(&self, register: Register) -> &Value {
+    pub fn get(&self, register: Slot) -> &Value {
         &self.registers[register.index()]
     }
 
     #[inline(always)]
-    pub fn at(&mut self, register: Register) -> &mut Value {
+    pub fn at(&mut self, register: Slot) -> &mut Value {
         &mut self.registers[register.index()]
     }
 
     #[inline(always)]
-    pub fn int(&self, register: Register) -> Checked<i64> {
+    pub fn int(&self, register: Slot) -> Checked<i64> {
         self.get(register).as_int().ok_or_else(|| self.mismatch(register, "int"))
     }
 
     #[inline(always)]
-    pub fn float(&self, register: Register) -> Checked<f64> {
+    pub fn float(&self, register: Slot) -> Checked<f64> {
         if let Value::Float(float) = self.get(register) {
             return Ok(*float);
         }
@@ -54,15 +54,15 @@ impl Machine {
 
     #[cold]
     #[inline(never)]
-    fn mismatch(&self, register: Register, wanted: &'static str) -> Box<Fault> {
-        Mismatch::fault(Some(register), None, wanted, self.get(register))
+    fn mismatch(&self, register: Slot, wanted: &'static str) -> Box<Fault> {
+        Mismatch::fault(Some(register.register()), None, wanted, self.get(register))
     }
 
     /// `a = operation(b, c)`
     #[inline(always)]
     pub fn with_register(
         &mut self,
-        word: Word,
+        word: Fetched<'_>,
         operation: fn(i64, i64) -> Checked<i64>,
     ) -> Checked<()> {
         let result = operation(self.int(word.b())?, self.int(word.c())?)?;
@@ -74,7 +74,7 @@ impl Machine {
     #[inline(always)]
     pub fn with_int(
         &mut self,
-        word: Word,
+        word: Fetched<'_>,
         right: i64,
         operation: fn(i64, i64) -> Checked<i64>,
     ) -> Checked<()> {
@@ -87,7 +87,7 @@ impl Machine {
     #[inline(always)]
     pub fn with_floats(
         &mut self,
-        word: Word,
+        word: Fetched<'_>,
         operation: fn(f64, f64) -> Checked<f64>,
     ) -> Checked<()> {
         let result = operation(self.float(word.b())?, self.float(word.c())?)?;
@@ -97,13 +97,13 @@ impl Machine {
 
     /// Adds to a register, and returns its new value.
     #[inline(always)]
-    pub fn step_register(&mut self, register: Register, by: i64) -> Checked<i64> {
+    pub fn step_register(&mut self, register: Slot, by: i64) -> Checked<i64> {
         let result = super::arithmetic::add(self.int(register)?, by)?;
         self.at(register).set_int(result);
         Ok(result)
     }
 
-    pub fn negate(&mut self, word: Word) -> Checked<()> {
+    pub fn negate(&mut self, word: Fetched<'_>) -> Checked<()> {
         *self.at(word.a()) = match *self.get(word.b()) {
             Value::Int(int) => Value::Int(super::arithmetic::sub(0, int)?),
             _ => Value::Float(-self.float(word.b())?),
@@ -117,15 +117,15 @@ impl Machine {
     }
 
     #[inline(always)]
-    pub fn compare_floats(&mut self, word: Word) -> Checked<()> {
+    pub fn compare_floats(&mut self, word: Fetched<'_>) -> Checked<()> {
         self.flags = Flags::of(self.float(word.a())?, self.float(word.b())?);
         Ok(())
     }
 
     #[inline(always)]
-    pub fn mov(&mut self, to: Register, from: Register) {
+    pub fn mov(&mut self, to: Slot, from: Slot) {
         #[inline(never)]
-        fn mov_any(machine: &mut Machine, to: Register, from: Register) {
+        fn mov_any(machine: &mut Machine, to: Slot, from: Slot) {
             *machine.at(to) = machine.get(from).clone();
         }
         match *self.get(from) {
@@ -136,19 +136,19 @@ impl Machine {
     }
 
     #[inline(never)]
-    pub fn mov_text(&mut self, module: &Module<'_>, word: Word) -> Checked<()> {
+    pub fn mov_text(&mut self, module: &Module<'_>, word: Fetched<'_>) -> Checked<()> {
         *self.at(word.a()) = Value::Str(self.literal(module, word.index())?);
         Ok(())
     }
 
     #[inline(never)]
-    pub fn type_of(&mut self, word: Word) {
+    pub fn type_of(&mut self, word: Fetched<'_>) {
         *self.at(word.a()) = Value::Str(self.type_name(self.get(word.b()).type_of()));
     }
 
     /// The index of the memory cell whose address is in a register.
     #[inline(always)]
-    fn cell(&mut self, module: &Module<'_>, register: Register) -> Checked<usize> {
+    fn cell(&mut self, module: &Module<'_>, register: Slot) -> Checked<usize> {
         let address = self.int(register)?;
         if address as u64 >= self.memory.len() as u64 {
             self.touch_memory(module, address)?;
@@ -157,14 +157,14 @@ impl Machine {
     }
 
     #[inline(always)]
-    pub fn load(&mut self, module: &Module<'_>, word: Word) -> Checked<()> {
+    pub fn load(&mut self, module: &Module<'_>, word: Fetched<'_>) -> Checked<()> {
         let cell = self.cell(module, word.b())?;
         copy(&mut self.registers[word.a().index()], &self.memory[cell]);
         Ok(())
     }
 
     #[inline(always)]
-    pub fn store(&mut self, module: &Module<'_>, word: Word) -> Checked<()> {
+    pub fn store(&mut self, module: &Module<'_>, word: Fetched<'_>) -> Checked<()> {
         let cell = self.cell(module, word.a())?;
         copy(&mut self.memory[cell], &self.registers[word.b().index()]);
         Ok(())
@@ -189,9 +189,9 @@ impl Machine {
     }
 
     #[inline(always)]
-    pub fn push(&mut self, register: Register) -> Checked<()> {
+    pub fn push(&mut self, register: Slot) -> Checked<()> {
         #[inline(never)]
-        fn push_clone(machine: &mut Machine, register: Register) -> Checked<()> {
+        fn push_clone(machine: &mut Machine, register: Slot) -> Checked<()> {
             machine.push_any(machine.get(register).clone())
         }
         match *self.get(register) {
@@ -212,9 +212,9 @@ impl Machine {
     }
 
     #[inline(always)]
-    pub fn pop(&mut self, register: Register) -> Checked<()> {
+    pub fn pop(&mut self, register: Slot) -> Checked<()> {
         #[inline(never)]
-        fn pop_any(machine: &mut Machine, register: Register) -> Checked<()> {
+        fn pop_any(machine: &mut Machine, register: Slot) -> Checked<()> {
             *machine.at(register) = machine.stack.pop().ok_or(Fault::StackUnderflow)?;
             Ok(())
         }
@@ -310,7 +310,7 @@ impl Machine {
 
     /// The index of a local. The newest frame is last, so one bounds check covers every misuse.
     #[inline(always)]
-    fn local(&self, word: Word) -> Checked<usize> {
+    fn local(&self, word: Fetched<'_>) -> Checked<usize> {
         match self.frame_base + word.index() {
             index if index < self.locals.len() => Ok(index),
             _ if self.frames.is_empty() => Err(fail(|| Fault::NoFrame)),
@@ -319,21 +319,21 @@ impl Machine {
     }
 
     #[inline(always)]
-    pub fn get_local(&mut self, word: Word) -> Checked<()> {
+    pub fn get_local(&mut self, word: Fetched<'_>) -> Checked<()> {
         let index = self.local(word)?;
         copy(&mut self.registers[word.a().index()], &self.locals[index]);
         Ok(())
     }
 
     #[inline(always)]
-    pub fn set_local(&mut self, word: Word) -> Checked<()> {
+    pub fn set_local(&mut self, word: Fetched<'_>) -> Checked<()> {
         let index = self.local(word)?;
         copy(&mut self.locals[index], &self.registers[word.a().index()]);
         Ok(())
     }
 
     #[inline(always)]
-    pub fn step_local(&mut self, word: Word, by: i64) -> Checked<()> {
+    pub fn step_local(&mut self, word: Fetched<'_>, by: i64) -> Checked<()> {
         let index = self.local(word)?;
         match &mut self.locals[index] {
             Value::Int(int) => *int = super::arithmetic::add(*int, by)?,

@@ -98,3 +98,16 @@ fn conformance_scripts() {
 fn language_scripts() {
     check_folder("language");
 }
+
+#[test]
+fn examples_print_their_recorded_output() {
+    let sandbox = Sandbox::new();
+    let mut outputs = files_below(&fixture("examples"));
+    outputs.retain(|path| path.extension().is_some_and(|end| end == "out"));
+    assert!(outputs.len() >= 4);
+    for output in outputs {
+        let source = output.with_extension("fl");
+        let ran = sandbox.flint(&["build", source.to_str().unwrap(), "-o", "example.flb", "--run"]);
+        assert_eq!(ran.ends(0, "Built").stdout, std::fs::read_to_string(&output).unwrap());
+    }
+}

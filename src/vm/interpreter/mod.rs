@@ -1,22 +1,20 @@
 //! The dispatch loop, which runs instruction words where they lie in the image.
 //!
-//! Two ideas carry its speed.
-//!
-//! **Fuel is a window.** While control runs straight on, the address at which the fuel runs out is
+//! Fuel is a window. While control runs straight on, the address at which the fuel runs out is
 //! known, so the loop reads from the code cut off there. The bounds check on a fetch is then also
 //! the budget check, and only a taken jump does any arithmetic.
-//!
-//! **Likely successors skip the dispatch.** An indirect jump costs several times what a predicted
-//! branch does. So an arm looks at the next word, and runs it on the spot if it is one that usually
-//! follows. Every word keeps its own opcode, its address and its unit of fuel.
 
-use super::arithmetic::{Checked, add, and, div, divf, fail, mul, or, rem, shl, shr, sub, xor};
+mod successors;
+
+use super::arithmetic::{
+    Checked, add, addf, and, div, divf, fail, mul, mulf, or, rem, shl, shr, sub, subf, xor,
+};
 use super::error::Fault;
 use super::host::Host;
 use super::machine::Machine;
 use super::program::Bound;
 use crate::image::format::Module;
-use crate::isa::{Address, MAX_CALL_DEPTH, Op, RawWord, Register, Word};
+use crate::isa::{Address, Fetched, MAX_CALL_DEPTH, Op, RawWord, Slot, Word};
 
 /// Why an engine stopped. `Machine::pc` is then the next instruction, or the one that failed.
 pub(super) enum Exit {
@@ -95,7 +93,7 @@ struct Run<'a> {
     horizon: usize,
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
     #[inline(always)]
     fn dispatch(&mut self) -> Result<std::convert::Infallible, Exit> {
         /// For the arms that move `pc` themselves.
@@ -168,11 +166,11 @@ impl Run<'_> {
                 Op::DecLocal => machine.step_local(word, -1)?,
 
                 Op::Addf => {
-                    go!(machine.with_floats(word, |left, right| Ok(left + right))?; self.then_count()?)
+                    go!(machine.with_floats(word, addf)?; self.then_count()?)
                 }
-                Op::Subf => machine.with_floats(word, |left, right| Ok(left - right))?,
+                Op::Subf => machine.with_floats(word, subf)?,
                 Op::Mulf => {
-                    go!(machine.with_floats(word, |left, right| Ok(left * right))?; self.then_addf()?)
+                    go!(machine.with_floats(word, mulf)?; self.then_addf()?)
                 }
                 Op::Divf => go!(machine.with_floats(word, divf)?; self.then_addf()?),
                 Op::Typeof => machine.type_of(word),
@@ -209,8 +207,8 @@ impl Run<'_> {
     }
 
     #[inline(always)]
-    fn fetch(&self) -> Result<Word, Exit> {
-        self.window.get(self.pc).copied().map(Word::from_raw).ok_or(Exit::OutOfFuel)
+    fn fetch(&self) -> Result<Fetched<'a>, Exit> {
+        self.window.get(self.pc).map(Fetched::from).ok_or(Exit::OutOfFuel)
     }
 
     #[inline(always)]
@@ -226,122 +224,12 @@ impl Run<'_> {
     }
 
     #[inline(always)]
-    fn branch(&mut self, word: Word) {
+    fn branch(&mut self, word: Fetched<'_>) {
         if word.jumps_on(self.machine.flags) { self.jump(word.index()) } else { self.pc += 1 }
     }
 
     #[inline(always)]
-    fn compare(&mut self, word: Word, right: i64) -> Result<(), Exit> {
-        self.machine.compare(self.machine.int(word.a())?, right);
-        self.then_branch()
-    }
-
-    /// A comparison is nearly always followed by its jump.
-    #[inline(always)]
-    fn then_branch(&mut self) -> Result<(), Exit> {
-        let next = self.advance()?;
-        self.if_branch(next)
-    }
-
-    #[inline(always)]
-    fn if_branch(&mut self, word: Word) -> Result<(), Exit> {
-        if word.is_branch() {
-            self.branch(word);
-        }
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn advance(&mut self) -> Result<Word, Exit> {
-        self.pc += 1;
-        self.fetch()
-    }
-
-    /// A result is often tested at once.
-    #[inline(always)]
-    fn then_test(&mut self) -> Result<(), Exit> {
-        let next = self.advance()?;
-        self.if_test(next)
-    }
-
-    #[inline(always)]
-    fn if_test(&mut self, word: Word) -> Result<(), Exit> {
-        if word.is(Op::CmpInt) {
-            self.compare(word, word.int())
-        } else if word.is(Op::Cmp) {
-            self.compare(word, self.machine.int(word.b())?)
-        } else {
-            Ok(())
-        }
-    }
-
-    /// The last step of a loop's body is followed by that of its counter.
-    #[inline(always)]
-    fn then_count(&mut self) -> Result<(), Exit> {
-        let next = self.advance()?;
-        if next.is(Op::AddInt) { self.add_int(next) } else { self.if_test(next) }
-    }
-
-    #[inline(always)]
-    fn add_int(&mut self, word: Word) -> Result<(), Exit> {
-        if word.a() == word.b() {
-            return self.count(word.a(), word.int());
-        }
-        self.machine.with_int(word, word.int(), add)?;
-        self.pc += 1;
-        Ok(())
-    }
-
-    /// Steps a counter. If it is tested next, its value is still at hand.
-    #[inline(always)]
-    fn count(&mut self, counter: Register, by: i64) -> Result<(), Exit> {
-        let value = self.machine.step_register(counter, by)?;
-        let next = self.advance()?;
-        let starts_with =
-            |op| next.head() as u16 == Word::new(op).with_register(0, counter).head() as u16;
-        if starts_with(Op::CmpInt) {
-            self.machine.compare(value, next.int());
-        } else if starts_with(Op::Cmp) {
-            self.machine.compare(value, self.machine.int(next.b())?);
-        } else {
-            return self.if_branch(next);
-        }
-        self.then_branch()
-    }
-
-    /// What is scaled is often added to something.
-    #[inline(always)]
-    fn then_add(&mut self) -> Result<(), Exit> {
-        let next = self.advance()?;
-        if next.is(Op::AddInt) {
-            self.machine.with_int(next, next.int(), add)?;
-            self.pc += 1;
-        } else if next.is(Op::Add) {
-            self.machine.with_register(next, add)?;
-            self.pc += 1;
-        }
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn then_addf(&mut self) -> Result<(), Exit> {
-        let next = self.advance()?;
-        if next.is(Op::Addf) {
-            self.machine.with_floats(next, |left, right| Ok(left + right))?;
-            self.pc += 1;
-        }
-        Ok(())
-    }
-
-    /// Counting down leads to a recursive call or to a test.
-    #[inline(always)]
-    fn then_call(&mut self) -> Result<(), Exit> {
-        let next = self.advance()?;
-        if next.is(Op::Call) { Ok(self.call(next.index())?) } else { self.if_test(next) }
-    }
-
-    #[inline(always)]
-    fn address_in(&self, register: Register) -> Checked<usize> {
+    fn address_in(&self, register: Slot) -> Checked<usize> {
         let address = self.machine.int(register)?;
         let inside = usize::try_from(address).ok().filter(|at| *at <= self.code.len());
         inside.ok_or_else(|| Fault::CodeAddress(address).into())
@@ -375,8 +263,8 @@ fn native(
     host: &mut Host,
     program: &Bound,
     module: &Module<'_>,
-    word: Word,
-    destination: Option<Register>,
+    word: Fetched<'_>,
+    destination: Option<Slot>,
 ) -> Result<(), Exit> {
     let site = module.site(word.index()).ok_or_else(|| fail(|| Fault::ImageChanged))?;
     match program.natives.get(site.native) {

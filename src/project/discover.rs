@@ -1,0 +1,76 @@
+//! Finds the files in a project's folders, in an order that does not depend on the file system.
+
+use std::io;
+use std::path::Path;
+
+use crate::compile::ReadError;
+use crate::diagnostic::Diagnostic;
+
+/// Bounds the walk where symbolic links form a loop that the system does not notice.
+const MAX_DEPTH: usize = 32;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Reach {
+    DirectlyInside,
+    AnyDepth,
+}
+
+/// Paths from the project's root.
+#[derive(Default)]
+pub(super) struct Discovery {
+    /// The folders that were searched, or would have been if they existed.
+    pub folders: Vec<String>,
+}
+
+impl Discovery {
+    /// The files in a folder that have one of these endings. Hidden ones are skipped.
+    pub fn search(
+        &mut self,
+        root: &Path,
+        folder: &str,
+        endings: &[&str],
+        reach: Reach,
+    ) -> Result<Vec<String>, Diagnostic> {
+        let mut files = Vec::new();
+        let mut visited = Vec::new();
+        let mut pending = vec![(folder.to_owned(), 0)];
+        while let Some((folder, depth)) = pending.pop() {
+            let unreadable = |error: io::Error| ReadError::from(error).at(&folder);
+            self.folders.push(folder.clone());
+            let real = match root.join(&folder).canonicalize() {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => continue,
+                real => real.map_err(unreadable)?,
+            };
+            if !real.starts_with(root) {
+                return Err(ReadError::OutsideRoot.at(&folder));
+            }
+            if visited.contains(&real) {
+                continue;
+            }
+            let mut names = Vec::new();
+            for entry in real.read_dir().map_err(unreadable)? {
+                names.push(entry.map_err(unreadable)?.file_name());
+            }
+            names.sort();
+            for name in names {
+                let shown = name.to_string_lossy();
+                let path =
+                    if folder.is_empty() { shown.to_string() } else { format!("{folder}/{shown}") };
+                if shown.starts_with('.') {
+                    continue;
+                }
+                if real.join(&name).is_dir() {
+                    if reach == Reach::AnyDepth && depth < MAX_DEPTH {
+                        pending.push((path, depth + 1));
+                    }
+                } else if endings.iter().any(|ending| shown.ends_with(ending)) {
+                    name.to_str().ok_or_else(|| ReadError::NameNotUtf8.at(&path))?;
+                    files.push(path);
+                }
+            }
+            visited.push(real);
+        }
+        files.sort();
+        Ok(files)
+    }
+}

@@ -1,0 +1,219 @@
+//! `flint.toml`
+
+use std::ops::Range;
+use std::str::FromStr;
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use crate::compile::{CompileError, Findings, MANIFEST, normalize};
+use crate::diagnostic::{Diagnostic, Location, did_you_mean, nearest, printable, quote};
+use crate::image::format::StoredLimits;
+use crate::units::{UnitError, parse_duration, parse_size};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Manifest {
+    pub name: String,
+    pub host: String,
+    pub port: u16,
+    pub log: LogLevel,
+    /// Folders, as paths from the root.
+    pub routes: String,
+    pub pages: String,
+    pub limits: StoredLimits,
+}
+
+impl Default for Manifest {
+    fn default() -> Manifest {
+        Manifest {
+            name: String::new(),
+            host: "127.0.0.1".into(),
+            port: 3000,
+            log: LogLevel::Info,
+            routes: "routes".into(),
+            pages: "pages".into(),
+            limits: StoredLimits::default(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum LogLevel {
+    Off,
+    Error,
+    Warn,
+    Info,
+    Debug,
+}
+
+impl FromStr for LogLevel {
+    type Err = BadValue;
+
+    fn from_str(text: &str) -> Result<LogLevel, BadValue> {
+        Ok(match text.trim().to_ascii_lowercase().as_str() {
+            "off" => LogLevel::Off,
+            "error" => LogLevel::Error,
+            "warn" => LogLevel::Warn,
+            "info" => LogLevel::Info,
+            "debug" => LogLevel::Debug,
+            _ => return Err(BadValue::LogLevel),
+        })
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum BadValue {
+    #[error("expected a string in quotes")]
+    Text,
+    #[error("expected a table")]
+    Table,
+    #[error("expected ASCII letters, digits, `-` and `_`, starting with a letter or a digit")]
+    Name,
+    #[error("expected a port number from 0 to 65535")]
+    Port,
+    #[error("expected a count of instructions, or \"none\"")]
+    Budget,
+    #[error("expected `off`, `error`, `warn`, `info` or `debug`")]
+    LogLevel,
+    #[error("expected a folder inside the project")]
+    Folder,
+    #[error(transparent)]
+    Unit(#[from] UnitError),
+}
+
+type Setter = fn(&mut Manifest, &DeValue<'_>) -> Result<(), BadValue>;
+
+/// Every key, by table.
+const KEYS: &[(&str, &[(&str, Setter)])] = &[
+    ("project", &[("name", |m, v| name(v).map(|v| m.name = v)), ("version", unused)]),
+    (
+        "server",
+        &[
+            ("host", |m, v| text(v).map(|v| m.host = v.into())),
+            ("port", |m, v| integer(v).ok_or(BadValue::Port).map(|v| m.port = v)),
+            ("log", |m, v| text(v)?.parse().map(|v| m.log = v)),
+            ("routes", |m, v| folder(v).map(|v| m.routes = v)),
+            ("pages", |m, v| folder(v).map(|v| m.pages = v)),
+            // Conventions only: `use` reaches these folders by path.
+            ("services", unused),
+            ("repositories", unused),
+            ("components", unused),
+        ],
+    ),
+    (
+        "limits",
+        &[
+            ("budget", |m, v| budget(v).map(|v| m.limits.budget = Some(v))),
+            ("memory", |m, v| size(v).map(|v| m.limits.memory_bytes = Some(v))),
+            ("timeout", |m, v| millis(v).map(|v| m.limits.timeout_millis = Some(v))),
+            ("body", |m, v| size(v).map(|v| m.limits.body_bytes = Some(v))),
+        ],
+    ),
+];
+
+fn text<'v>(value: &'v DeValue<'_>) -> Result<&'v str, BadValue> {
+    value.as_str().ok_or(BadValue::Text)
+}
+
+fn unused(_: &mut Manifest, value: &DeValue<'_>) -> Result<(), BadValue> {
+    text(value).map(drop)
+}
+
+fn integer<T: TryFrom<u64>>(value: &DeValue<'_>) -> Option<T> {
+    let integer = value.as_integer()?;
+    u64::from_str_radix(integer.as_str(), integer.radix()).ok()?.try_into().ok()
+}
+
+pub(crate) fn is_project_name(name: &str) -> bool {
+    name.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-' || byte == b'_')
+}
+
+fn name(value: &DeValue<'_>) -> Result<String, BadValue> {
+    Some(text(value)?).filter(|name| is_project_name(name)).map(str::to_owned).ok_or(BadValue::Name)
+}
+
+fn folder(value: &DeValue<'_>) -> Result<String, BadValue> {
+    normalize(text(value)?).map_err(|_| BadValue::Folder)
+}
+
+fn budget(value: &DeValue<'_>) -> Result<u64, BadValue> {
+    let none = (value.as_str() == Some("none")).then_some(StoredLimits::NONE);
+    integer(value).or(none).ok_or(BadValue::Budget)
+}
+
+fn size(value: &DeValue<'_>) -> Result<u64, BadValue> {
+    Ok(integer(value).map_or_else(|| parse_size(value.as_str().unwrap_or_default()), Ok)?)
+}
+
+fn millis(value: &DeValue<'_>) -> Result<u64, BadValue> {
+    match value.as_str().unwrap_or_default() {
+        "none" => Ok(StoredLimits::NONE),
+        text => Ok(parse_duration(text)?.as_millis().try_into().unwrap_or(StoredLimits::NONE)),
+    }
+}
+
+/// Reads decoded text. The diagnostics beside the manifest are warnings.
+pub(super) fn parse(source: &str) -> Result<(Manifest, Vec<Diagnostic>), CompileError> {
+    let locate = |span: Range<usize>| {
+        let span = source.floor_char_boundary(span.start)..source.ceil_char_boundary(span.end);
+        Location::in_text(MANIFEST, source, span)
+    };
+    let document = DeTable::parse(source).map_err(|error| {
+        let location = locate(error.span().unwrap_or_default());
+        let line = location.excerpt.as_ref().map_or("", |excerpt| &excerpt.text);
+        let hint = line
+            .contains(['“', '”', '‘', '’'])
+            .then(|| "write straight quotes, not curly ones".to_owned());
+        Diagnostic::error(format_args!("invalid TOML: {}", printable(error.message())), location)
+            .with_hint(hint)
+    })?;
+
+    let mut manifest = Manifest::default();
+    let mut findings = Findings::default();
+    let bad_value = |key: &str, value: &Spanned<DeValue<'_>>, error: BadValue| {
+        Diagnostic::error(format_args!("bad `{key}`: {error}"), locate(value.span()))
+    };
+    let mut has_name = false;
+    for (table_name, table) in document.get_ref() {
+        let Some(keys) = look_up(KEYS, table_name, &locate, &mut findings) else { continue };
+        let Some(entries) = table.get_ref().as_table() else {
+            findings.error(bad_value(table_name.get_ref(), table, BadValue::Table));
+            continue;
+        };
+        for (key, value) in entries {
+            let Some(set) = look_up(keys, key, &locate, &mut findings) else { continue };
+            has_name |= key.get_ref() == "name";
+            if let Err(error) = set(&mut manifest, value.get_ref()) {
+                findings.error(bad_value(key.get_ref(), value, error));
+            }
+        }
+    }
+    if !has_name {
+        let hint = "write `[project]` and, below it, `name = \"my-app\"`".to_owned();
+        findings.error(
+            Diagnostic::error("the project has no name", Location::new(MANIFEST, None))
+                .with_hint(Some(hint)),
+        );
+    }
+    Ok((manifest, findings.finish()?))
+}
+
+/// Finds a key in one level of [`KEYS`], or warns of it.
+fn look_up<T: Copy>(
+    known: &[(&str, T)],
+    key: &Spanned<impl AsRef<str>>,
+    locate: impl Fn(Range<usize>) -> Location,
+    findings: &mut Findings,
+) -> Option<T> {
+    let name = key.get_ref().as_ref();
+    let found = known.iter().find(|(other, _)| *other == name);
+    if found.is_none() && findings.takes_warnings() {
+        let hint = nearest(name, known.iter().map(|(name, _)| *name)).map(did_you_mean);
+        findings.warn(
+            Diagnostic::error(format_args!("unknown key `{}`", quote(name)), locate(key.span()))
+                .with_hint(hint),
+        );
+    }
+    found.map(|(_, entry)| *entry)
+}
