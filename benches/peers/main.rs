@@ -1,0 +1,46 @@
+//! Times Flint beside its peers, in one run. `docs/performance.md` has the method and the figures.
+//!
+//! `cargo bench` runs every part, and `cargo bench -- kernels large` only those named.
+
+mod kernels;
+mod large;
+mod measure;
+
+use std::process::{Command, ExitCode};
+
+use measure::Outcome;
+
+type Part = (&'static str, fn() -> Outcome);
+
+const PARTS: &[Part] =
+    &[("kernels", kernels::run), ("large", large::run), ("embedding", embedding)];
+
+/// In a crate of its own, so that its peer stays out of this one's build.
+fn embedding() -> Outcome {
+    let manifest = measure::folder().join("mlua/Cargo.toml");
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["run", "--quiet", "--release", "--manifest-path"]).arg(manifest);
+    cargo.args(["--target-dir", concat!(env!("CARGO_TARGET_TMPDIR"), "/mlua")]);
+    print!("{}", measure::time(&mut cargo)?.output);
+    Ok(())
+}
+
+fn main() -> ExitCode {
+    let wanted: Vec<String> =
+        std::env::args().skip(1).filter(|arg| !arg.starts_with('-')).collect();
+    if let Some(unknown) = wanted.iter().find(|name| PARTS.iter().all(|part| part.0 != *name)) {
+        let names: Vec<&str> = PARTS.iter().map(|part| part.0).collect();
+        eprintln!("no part is named `{unknown}`; there are {}", names.join(", "));
+        return ExitCode::FAILURE;
+    }
+    for (name, run) in PARTS {
+        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
+            println!("\n== {name}");
+            if let Err(error) = run() {
+                eprintln!("{error}");
+                return ExitCode::FAILURE;
+            }
+        }
+    }
+    ExitCode::SUCCESS
+}
