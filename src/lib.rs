@@ -40,6 +40,9 @@ mod vm;
 mod project;
 mod stdlib;
 
+#[cfg(feature = "http")]
+mod http;
+
 /// The `flint` binary's entry point. It is not part of the library's API.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
@@ -47,6 +50,8 @@ pub mod cli;
 
 pub use compile::{Build, CompileError, Compiler, compile};
 pub use diagnostic::{Diagnostic, Location, Severity};
+#[cfg(feature = "http")]
+pub use http::{HttpService, ResponseBody};
 pub use image::{Image, Invalid, LoadError};
 pub use isa::{Address, Register};
 pub use signature::Arity;

@@ -4,6 +4,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+/// The router panics beyond this.
+const MAX_PARAMETERS: usize = 25;
+
 /// The order is part of the image format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Method {
@@ -58,6 +61,8 @@ pub(crate) enum PathError {
     Character(char),
     #[error("a parameter's name is ASCII letters, digits and `_`, with no digit first")]
     ParameterName,
+    #[error("a route has at most {MAX_PARAMETERS} parameters")]
+    TooManyParameters,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,6 +89,9 @@ pub(crate) fn check_path(path: &str) -> Result<(), PathError> {
     }
     if path.len() > 1 && path.ends_with('/') {
         return Err(PathError::ClosingSlash);
+    }
+    if path.matches("/:").count() > MAX_PARAMETERS {
+        return Err(PathError::TooManyParameters);
     }
     segments(path).try_for_each(|segment| match segment {
         Segment::Literal("") => Err(PathError::EmptySegment),

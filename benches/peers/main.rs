@@ -2,8 +2,11 @@
 //!
 //! `cargo bench` runs every part, and `cargo bench -- kernels large` only those named.
 
+mod bare;
+mod http;
 mod kernels;
 mod large;
+mod load;
 mod measure;
 
 use std::process::{Command, ExitCode};
@@ -12,8 +15,12 @@ use measure::Outcome;
 
 type Part = (&'static str, fn() -> Outcome);
 
-const PARTS: &[Part] =
-    &[("kernels", kernels::run), ("large", large::run), ("embedding", embedding)];
+const PARTS: &[Part] = &[
+    ("kernels", kernels::run),
+    ("large", large::run),
+    ("embedding", embedding),
+    ("http", http::run),
+];
 
 /// In a crate of its own, so that its peer stays out of this one's build.
 fn embedding() -> Outcome {
@@ -26,6 +33,9 @@ fn embedding() -> Outcome {
 }
 
 fn main() -> ExitCode {
+    if std::env::args().any(|arg| arg == bare::FLAG) {
+        return bare::serve().map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS);
+    }
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|arg| !arg.starts_with('-')).collect();
     if let Some(unknown) = wanted.iter().find(|name| PARTS.iter().all(|part| part.0 != *name)) {

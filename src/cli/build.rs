@@ -77,7 +77,7 @@ pub(super) fn execute(args: &Args) -> Outcome {
     terminal::status("Built", format_args!("{} ({size}, {origin})", output.display()));
     if args.run {
         drop(image);
-        run::run(&Loaded::mapped(&output, Some(target))?, &args.run_options)?;
+        run::run(&output, Loaded::mapped(&output, Some(target))?, &args.run_options)?;
     }
     Ok(())
 }

@@ -54,6 +54,14 @@ impl Failure {
         }
     }
 
+    pub fn styled_text(&self) -> &str {
+        &self.text
+    }
+
+    pub fn plain_text(&self) -> String {
+        anstream::adapter::strip_str(&self.text).to_string()
+    }
+
     pub fn report(self) -> ExitCode {
         terminal::say(&self.text);
         ExitCode::from(self.status)

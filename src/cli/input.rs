@@ -33,7 +33,9 @@ impl Loaded {
 
 /// The natives that programs run by this command can reach.
 pub(super) fn natives() -> Natives {
-    Natives::standard()
+    let mut natives = Natives::standard();
+    crate::http::install(&mut natives);
+    natives
 }
 
 /// By its name, or failing that by its first bytes.
@@ -78,4 +80,13 @@ pub(super) fn load(path: &Path) -> Outcome<Loaded> {
     let build = target.compile()?;
     terminal::warn(&build.warnings);
     Ok(Loaded { image: build.image, target: Some(target) })
+}
+
+/// As [`load`], but nothing that later happens to the file affects the image.
+pub(super) fn snapshot(path: &Path) -> Outcome<Image> {
+    if is_image(path) {
+        return Image::open(path)
+            .map_err(|error| Failure::cannot("load", path, Status::Refused, error));
+    }
+    Ok(Target::open(path)?.compile()?.image)
 }

@@ -10,6 +10,7 @@ mod inspect;
 mod limits;
 mod render;
 mod run;
+mod serve;
 mod terminal;
 
 use std::process::ExitCode;
@@ -30,8 +31,10 @@ struct Cli {
 enum Command {
     /// Compile to a .flb image
     Build(build::Args),
-    /// Run an image or a source file
+    /// Run an image or a source file, or serve it if it has routes
     Run(run::Args),
+    /// Serve a project from source, and rebuild it when a file changes
+    Serve(serve::Args),
     /// Report errors and warnings, and write nothing
     Check(check::Args),
     /// Verify an image and show what it holds
@@ -53,6 +56,7 @@ pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Build(args) => build::execute(&args),
         Command::Run(args) => run::execute(&args),
+        Command::Serve(args) => serve::execute(&args),
         Command::Check(args) => check::execute(&args),
         Command::Inspect(args) => inspect::execute(&args),
         Command::Disasm(args) => disasm::execute(&args),

@@ -1,11 +1,10 @@
 //! `flint run`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::failure::{Failure, Outcome, Status};
 use super::input::{self, Loaded};
-use super::limits::LimitArgs;
-use super::{render, terminal};
+use super::{render, serve, terminal};
 use crate::diagnostic::{did_you_mean, nearest};
 use crate::image::{Image, Tracer};
 use crate::vm::{Fault, Limits, Natives, Program, Vm};
@@ -32,14 +31,26 @@ pub(super) struct Options {
     trace: bool,
 
     #[command(flatten)]
-    limits: LimitArgs,
+    serving: serve::Options,
 }
 
 pub(super) fn execute(args: &Args) -> Outcome {
-    run(&input::load(&args.file)?, &args.options)
+    run(&args.file, input::load(&args.file)?, &args.options)
 }
 
-pub(super) fn run(loaded: &Loaded, options: &Options) -> Outcome {
+/// Runs what was loaded from `path`, or serves it if it has routes.
+pub(super) fn run(path: &Path, loaded: Loaded, options: &Options) -> Outcome {
+    if loaded.image.has_routes() && options.call.is_none() {
+        if options.trace {
+            return Err(Failure::new(
+                Status::Usage,
+                "a server cannot be traced; trace a label with --call",
+            ));
+        }
+        // A server must not depend on a mapped file, and loads a copy of its own.
+        drop(loaded);
+        return serve::production(path, &options.serving);
+    }
     let natives = input::natives();
     let module = match &options.call {
         Some(label) => module_with(&loaded.image, label)?,
@@ -47,7 +58,7 @@ pub(super) fn run(loaded: &Loaded, options: &Options) -> Outcome {
     };
     let mut vm = Vm::new(&Program::bind(&loaded.image, module, &natives));
     vm.set_limits(
-        options.limits.over(Limits::default().with_stored(loaded.image.project().limits)),
+        options.serving.limits.over(Limits::default().with_stored(loaded.image.project().limits)),
     );
     if options.trace {
         let tracer = Tracer::new(&loaded.image, module);

@@ -29,8 +29,9 @@ impl Target {
     pub fn key(&self) -> Result<Key, CompileError> {
         self.plan.load_all(&self.inputs);
         let mut hasher = blake3::Hasher::new();
-        let mut add =
-            |field: &[u8]| drop(hasher.update(&(field.len() as u64).to_le_bytes()).update(field));
+        let mut add = |field: &[u8]| {
+            hasher.update(&(field.len() as u64).to_le_bytes()).update(field);
+        };
         add(env!("FLINT_BUILD_ID").as_bytes());
         // Within one build of the compiler this text is stable, and no new option can miss it.
         add(format!("{:?}", self.plan).as_bytes());

@@ -9,6 +9,15 @@ use crate::diagnostic::Diagnostic;
 /// Bounds the walk where symbolic links form a loop that the system does not notice.
 const MAX_DEPTH: usize = 32;
 
+pub(super) const ROUTE_ENDINGS: &[&str] = &[".fl"];
+
+/// Whether a search could find this file, or files in this folder.
+pub(crate) fn is_discoverable(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    !name.starts_with('.')
+        && (ROUTE_ENDINGS.iter().any(|ending| name.ends_with(ending)) || path.is_dir())
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Reach {
     DirectlyInside,

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::discover::{Discovery, Reach};
+use super::discover::{Discovery, ROUTE_ENDINGS, Reach};
 use super::manifest::{self, Manifest};
 use crate::compile::{
     Build, CompileError, Disk, Input, Inputs, MANIFEST, Plan, ReadError, nearest_project,
@@ -55,7 +55,7 @@ impl Target {
         target.default_output.push(format!("{}.flb", target.manifest.name));
         target.plan.project.limits = target.manifest.limits;
         target.plan.roots =
-            target.search(&target.manifest.routes.clone(), &[".fl"], Reach::DirectlyInside)?;
+            target.search(&target.manifest.routes.clone(), ROUTE_ENDINGS, Reach::DirectlyInside)?;
         Ok(target)
     }
 
@@ -97,16 +97,24 @@ impl Target {
         Ok(build)
     }
 
+    pub fn root(&self) -> &Path {
+        &self.disk.root
+    }
+
     pub fn default_output(&self) -> PathBuf {
         self.default_output.clone()
     }
 
     /// The files read so far, and the folders where a new file would join the build.
     pub fn dependencies(&self) -> Vec<PathBuf> {
-        let mut paths = self.disk.paths_read(&self.inputs);
+        let (files, folders) = self.looked_at();
+        files.into_iter().chain(folders.into_iter().filter(|folder| folder.is_dir())).collect()
+    }
+
+    /// Every file that was looked for, and every folder that was searched, found or not.
+    pub fn looked_at(&self) -> (Vec<PathBuf>, Vec<PathBuf>) {
         let folders = self.discovery.folders.iter().map(|folder| self.disk.root.join(folder));
-        paths.extend(folders.filter(|folder| folder.is_dir()));
-        paths
+        (self.disk.paths_read(&self.inputs), folders.collect())
     }
 
     /// Writes a result of the build, unless that would destroy one of its inputs.

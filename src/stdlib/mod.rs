@@ -1,6 +1,6 @@
 //! The standard natives, one file for each namespace.
 
-mod json;
+pub(crate) mod json;
 mod math;
 mod string;
 mod system;

@@ -17,8 +17,10 @@ const SLICE: u32 = 1 << 14;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Progress {
     Finished,
-    /// It can go on with [`Vm::proceed`].
+    /// Its time on this thread is up. It can go on with [`Vm::proceed`].
     Paused,
+    /// As `Paused`, but the next instruction calls a blocking native.
+    Blocked,
 }
 
 /// A run that has begun and not ended.
@@ -77,10 +79,11 @@ impl Vm {
         let outcome = self.burn(&mut grant);
         let resumable = matches!(
             outcome,
-            Ok(Progress::Paused) | Err(Fault::Budget(_) | Fault::Timeout(_) | Fault::Cancelled)
+            Ok(Progress::Paused | Progress::Blocked)
+                | Err(Fault::Budget(_) | Fault::Timeout(_) | Fault::Cancelled)
         );
         self.grant = resumable.then_some(grant);
-        if outcome.as_ref().ok() != Some(&Progress::Paused) {
+        if !matches!(outcome, Ok(Progress::Paused | Progress::Blocked)) {
             self.host.until_end.clear();
         }
         outcome.map_err(|fault| self.error(fault, Some(self.machine.pc)))
@@ -109,7 +112,7 @@ impl Vm {
             match exit {
                 Exit::Finished | Exit::Halted => return Ok(Progress::Finished),
                 Exit::Fault(fault) => return Err(*fault),
-                Exit::Blocked => return Ok(Progress::Paused),
+                Exit::Blocked => return Ok(Progress::Blocked),
                 Exit::OutOfFuel if Some(grant.spent) == grant.budget => {
                     return Err(Fault::Budget(grant.spent));
                 }

@@ -215,6 +215,12 @@ impl RuntimeError {
         }
     }
 
+    /// The error and its nearest callers, on one line.
+    pub(crate) fn with_callers(&self) -> String {
+        let callers = self.callers().take(4).map(|caller| format!(", called from {caller}"));
+        self.to_string() + &callers.collect::<String>()
+    }
+
     pub(crate) fn caller_addresses(&self) -> &[Address] {
         &self.0.callers
     }

@@ -1,0 +1,79 @@
+//! Starts servers on loopback and loads them with wrk.
+
+use std::io::{BufRead, BufReader};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+
+use crate::measure::{Outcome, command, time};
+
+pub struct Server {
+    process: Child,
+    url: String,
+}
+
+pub struct Load {
+    pub requests: f64,
+    pub per_second: f64,
+}
+
+impl Server {
+    /// The server must print its URL at the end of its first line.
+    pub fn start(command: &mut Command) -> Outcome<Server> {
+        let process = command
+            .stdout(Stdio::piped())
+            .spawn()
+            .map_err(|error| format!("cannot run {command:?}: {error}"))?;
+        let mut server = Server { process, url: String::new() };
+        let mut line = String::new();
+        BufReader::new(server.process.stdout.as_mut().ok_or("no output")?).read_line(&mut line)?;
+        server.url = line.split_whitespace().last().ok_or("the server printed no URL")?.to_owned();
+        Ok(server)
+    }
+
+    /// Any failed request fails the benchmark.
+    pub fn load(&self, path: &str, connections: u32, seconds: u32) -> Outcome<Load> {
+        let args = [
+            "-t1".into(),
+            format!("-c{connections}"),
+            format!("-d{seconds}s"),
+            format!("{}{path}", self.url),
+        ];
+        let report = time(&mut command(Path::new("."), "wrk", &args))?.output;
+        if report.contains("Non-2xx") || report.contains("Socket errors") {
+            return Err(format!("requests failed:\n{report}").into());
+        }
+        let number_in = |mark: &str| {
+            let line = report.lines().find(|line| line.contains(mark));
+            line.and_then(|line| line.split_whitespace().find_map(|word| word.parse().ok()))
+                .ok_or("cannot read wrk's report")
+        };
+        Ok(Load { requests: number_in("requests in")?, per_second: number_in("Requests/sec")? })
+    }
+
+    /// The most memory that the process has held, as Linux reports it.
+    pub fn peak_mib(&self) -> Outcome<f64> {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.process.id()))?;
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).ok_or("no VmHWM")?;
+        Ok(peak.trim_end_matches("kB").trim().parse::<f64>()? / 1024.0)
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = self.process.kill().and_then(|()| self.process.wait());
+    }
+}
+
+/// The median rate for each pair of server and path. They take turns.
+pub fn rates<const N: usize>(targets: [(&Server, &str); N]) -> Outcome<[f64; N]> {
+    let mut samples = [(); N].map(|()| Vec::new());
+    for _ in 0..5 {
+        for ((server, path), samples) in targets.iter().zip(&mut samples) {
+            samples.push(server.load(path, 64, 2)?.per_second);
+        }
+    }
+    Ok(samples.map(|mut samples| {
+        samples.sort_by(f64::total_cmp);
+        samples[samples.len() / 2]
+    }))
+}

@@ -1,0 +1,194 @@
+//! `flint serve`, and the serving that `flint run` does for a program with routes.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::failure::{Failure, Outcome, Status};
+use super::limits::LimitArgs;
+use super::{input, render, terminal};
+use crate::diagnostic::{printable, quote};
+use crate::http::{App, Log, Server, Settings, Shared, Watcher};
+use crate::image::Image;
+use crate::project::{LogLevel, Target};
+
+const PRODUCTION_ADDRESS: &str = "0.0.0.0:3000";
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// A project folder or a .fl file
+    #[arg(value_name = "DIR", default_value = ".")]
+    path: PathBuf,
+
+    #[command(flatten)]
+    options: Options,
+}
+
+#[derive(clap::Args, Clone, Default, PartialEq)]
+#[group(id = "serve_options")]
+pub(super) struct Options {
+    /// Where to listen; port 0 picks a free one [default: FLINT_ADDR, then 0.0.0.0:3000 for run
+    /// and the manifest's for serve]
+    #[arg(long, value_name = "HOST:PORT", value_parser = address)]
+    addr: Option<String>,
+
+    #[command(flatten)]
+    pub limits: LimitArgs,
+}
+
+fn address(text: &str) -> Result<String, &'static str> {
+    match text.trim().rsplit_once(':') {
+        Some((host, port)) if !host.is_empty() && port.parse::<u16>().is_ok() => {
+            Ok(text.trim().to_owned())
+        }
+        _ => Err("expected a host and a port, such as `127.0.0.1:3000`"),
+    }
+}
+
+impl Options {
+    fn app(&self, image: &Image, show_errors: bool) -> Outcome<App> {
+        let stored = Settings::of(image);
+        let settings = Settings { limits: self.limits.over(stored.limits), show_errors, ..stored };
+        Ok(App::new(image, &input::natives(), settings))
+    }
+
+    /// Listens, with the address and log level given unless a flag or a variable says otherwise.
+    fn listen(&self, app: App, fallback: &str, level: LogLevel) -> Outcome<(Server, Arc<Shared>)> {
+        let mut chosen = self.addr.clone();
+        for name in ["FLINT_ADDR", "ASMB_ADDR"] {
+            if chosen.is_none() {
+                chosen = input::variable(name, address)?;
+            }
+        }
+        let chosen = chosen.as_deref().unwrap_or(fallback);
+        let level = input::variable("FLINT_LOG", str::parse)?.unwrap_or(level);
+        let failed = |error| {
+            Failure::new(
+                Status::Failed,
+                format_args!("cannot listen on {}: {error}", quote(chosen)),
+            )
+        };
+        let server = Server::bind(chosen).map_err(failed)?;
+        let log = Log::new(level, std::io::stderr()).map_err(failed)?;
+        Ok((server, Arc::new(Shared::new(app, log))))
+    }
+}
+
+fn announce_and_run(
+    server: Server,
+    shared: Arc<Shared>,
+    reload: impl Fn() + Send + 'static,
+) -> Outcome {
+    let failed = |error| Failure::new(Status::Failed, format_args!("cannot serve: {error}"));
+    // A server goes on when nobody reads its output.
+    let _ = terminal::print(format_args!(
+        "Listening on http://{}\n",
+        server.address().map_err(failed)?
+    ));
+    server.run(shared, reload).map_err(failed)
+}
+
+/// Serves an image or a source file, and loads it again on SIGHUP.
+pub(super) fn production(path: &Path, options: &Options) -> Outcome {
+    let (path, own_options) = (path.to_owned(), options.clone());
+    let load = move || own_options.app(&input::snapshot(&path)?, false);
+    let (server, shared) = options.listen(load()?, PRODUCTION_ADDRESS, LogLevel::Info)?;
+    announce_and_run(server, shared.clone(), move || match load() {
+        Ok(app) => {
+            shared.swap(app);
+            shared.log.line(LogLevel::Info, format_args!("reloaded"));
+        }
+        Err(failure) => {
+            let cause = printable(failure.plain_text().trim());
+            shared.log.line(
+                LogLevel::Error,
+                format_args!("not reloaded, and the old image stays: {cause}"),
+            );
+        }
+    })
+}
+
+pub(super) fn execute(args: &Args) -> Outcome {
+    let target = input::target(&args.path)?;
+    let build = target.compile()?;
+    terminal::warn(&build.warnings);
+    let manifest = &target.manifest;
+    let is_ipv6 = manifest.host.parse::<std::net::Ipv6Addr>().is_ok();
+    let host = if is_ipv6 { format!("[{}]", manifest.host) } else { manifest.host.clone() };
+    let app = args.options.app(&build.image, true)?;
+    let (server, shared) =
+        args.options.listen(app, &format!("{host}:{}", manifest.port), manifest.log)?;
+
+    let cannot_watch =
+        |error: &dyn std::error::Error| Failure::cannot("watch", &args.path, Status::Failed, error);
+    let mut watcher = Watcher::new().map_err(|error| cannot_watch(&error))?;
+    watcher.follow(&target).map_err(|error| cannot_watch(&error))?;
+    let mut rebuilder = Rebuilder {
+        path: args.path.clone(),
+        options: args.options.clone(),
+        shared: shared.clone(),
+        watcher,
+        state: Ok(build.image),
+    };
+    std::thread::Builder::new()
+        .spawn(move || rebuilder.keep_up())
+        .map_err(|error| cannot_watch(&error))?;
+    announce_and_run(server, shared, || {})
+}
+
+struct Rebuilder {
+    path: PathBuf,
+    options: Options,
+    shared: Arc<Shared>,
+    watcher: Watcher,
+    /// What the last build gave: an image, or the errors that were shown.
+    state: Result<Image, String>,
+}
+
+impl Rebuilder {
+    fn keep_up(&mut self) {
+        // The first time round catches what changed before the watch began.
+        loop {
+            let target = input::target(&self.path).map_err(Failure::from);
+            let outcome = target.and_then(|target| self.rebuild(&target));
+            if let Err(failure) = &outcome {
+                self.report(failure);
+            }
+            if !matches!(outcome, Ok(Next::BuildAgain)) {
+                self.watcher.wait_for_change();
+            }
+        }
+    }
+
+    fn rebuild(&mut self, target: &Target) -> Outcome<Next> {
+        let build = target.compile();
+        match self.watcher.follow(target) {
+            Ok(true) => return Ok(Next::BuildAgain),
+            Ok(false) => {}
+            Err(error) => terminal::warning(format_args!("cannot watch for changes: {error}")),
+        }
+        let build = build?;
+        if !self.state.as_ref().is_ok_and(|old| old.as_bytes() == build.image.as_bytes()) {
+            terminal::warn(&build.warnings);
+            self.shared.swap(self.options.app(&build.image, true)?);
+            terminal::status("Reloaded", self.path.display());
+            self.state = Ok(build.image);
+        }
+        Ok(Next::Wait)
+    }
+
+    fn report(&mut self, failure: &Failure) {
+        let text = failure.plain_text();
+        if self.state.as_ref().err() != Some(&text) {
+            terminal::say(
+                &(failure.styled_text().to_owned()
+                    + &render::warning("still serving the last good build")),
+            );
+            self.state = Err(text);
+        }
+    }
+}
+
+enum Next {
+    Wait,
+    BuildAgain,
+}

@@ -1,0 +1,197 @@
+//! One client's connection, and the watch that closes it when the client goes quiet.
+//!
+//! A single timer for each connection covers a first request that never comes, a header that
+//! never ends, an idle keep-alive and a response that is never read, on both HTTP versions.
+
+use std::convert::Infallible;
+use std::io::{self, IoSlice};
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use hyper::body::{Body, Incoming};
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper_util::server::conn::auto;
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::TcpStream;
+use tokio::sync::watch;
+use tokio::time::{Instant, sleep, sleep_until, timeout};
+
+use super::body::STALL_LIMIT;
+use super::server::Shared;
+
+/// How long a client has to send a whole header.
+const HEADER_LIMIT: Duration = Duration::from_secs(10);
+/// At shutdown, a connection that has been this quiet counts as idle.
+const SHUTDOWN_QUIET: Duration = Duration::from_millis(100);
+/// How long the rest of a refused body is read and thrown away.
+const LINGER: Duration = Duration::from_secs(5);
+/// Writes this short are HTTP/2's own chatter, with which a client could stay for ever.
+const CONTROL_FRAME_BYTES: usize = 17;
+
+struct Activity {
+    opened: Instant,
+    /// Milliseconds from `opened` to the last sign of life.
+    last_millis: AtomicU64,
+    requests: AtomicUsize,
+    write_blocked: AtomicBool,
+    body_unread: AtomicBool,
+}
+
+impl Activity {
+    fn touch(&self) {
+        self.last_millis.store(self.opened.elapsed().as_millis() as u64, Relaxed);
+    }
+
+    /// Returns once nothing is under way and nothing has happened for `patience`.
+    async fn silence(&self, patience: Duration) {
+        loop {
+            let now = Instant::now();
+            let last = match self.requests.load(Relaxed) {
+                0 => self.opened + Duration::from_millis(self.last_millis.load(Relaxed)),
+                _ => now,
+            };
+            let deadline =
+                last + if self.write_blocked.load(Relaxed) { STALL_LIMIT } else { patience };
+            if deadline <= now {
+                return;
+            }
+            sleep_until(deadline.min(now + patience)).await;
+        }
+    }
+}
+
+/// Counts a request for as long as it is under way, however it ends.
+struct Underway(Arc<Activity>);
+
+impl Drop for Underway {
+    fn drop(&mut self) {
+        self.0.touch();
+        self.0.requests.fetch_sub(1, Relaxed);
+    }
+}
+
+/// Serves a connection until it ends, goes silent, or is idle after `stopping` changes.
+pub(super) async fn serve(
+    stream: TcpStream,
+    shared: Arc<Shared>,
+    mut stopping: watch::Receiver<()>,
+) {
+    let _ = stream.set_nodelay(true);
+    let activity = Arc::new(Activity {
+        opened: Instant::now(),
+        last_millis: 0.into(),
+        requests: 0.into(),
+        write_blocked: false.into(),
+        body_unread: false.into(),
+    });
+    let service = service_fn(|request: hyper::Request<Incoming>| {
+        activity.requests.fetch_add(1, Relaxed);
+        let (underway, shared) = (Underway(activity.clone()), shared.clone());
+        async move {
+            let has_body = !request.body().is_end_stream();
+            let response = shared.respond(request).await;
+            underway.0.body_unread.store(has_body && response.status().is_client_error(), Relaxed);
+            Ok::<_, Infallible>(response)
+        }
+    });
+    let mut builder = auto::Builder::new(TokioExecutor::new());
+    // A client may close its side after the request, as `nc` does, and still want the answer.
+    builder.http1().half_close(true);
+    let socket = Socket { stream: Some(stream), activity: activity.clone() };
+    let mut connection = pin!(builder.serve_connection(TokioIo::new(socket), service));
+    tokio::select! {
+        biased;
+        _ = &mut connection => return,
+        () = activity.silence(HEADER_LIMIT) => {}
+        _ = stopping.changed() => {}
+    }
+    connection.as_mut().graceful_shutdown();
+    let idle = async {
+        sleep(SHUTDOWN_QUIET).await;
+        activity.silence(SHUTDOWN_QUIET).await;
+    };
+    tokio::select! {
+        _ = connection => {}
+        () = idle => {}
+    }
+}
+
+/// A stream that reports the progress of its writes.
+struct Socket {
+    /// Taken only on drop.
+    stream: Option<TcpStream>,
+    activity: Arc<Activity>,
+}
+
+impl Socket {
+    fn stream(&mut self) -> Pin<&mut TcpStream> {
+        Pin::new(self.stream.as_mut().expect("it is there until the drop"))
+    }
+
+    fn note(&self, written: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
+        self.activity.write_blocked.store(written.is_pending(), Relaxed);
+        if matches!(written, Poll::Ready(Ok(bytes)) if bytes > CONTROL_FRAME_BYTES) {
+            self.activity.touch();
+        }
+        written
+    }
+}
+
+impl Drop for Socket {
+    /// Closing with unread bytes resets the connection, and the client would never see its 413.
+    fn drop(&mut self) {
+        if let Some(mut stream) =
+            self.stream.take().filter(|_| self.activity.body_unread.load(Relaxed))
+        {
+            tokio::spawn(async move {
+                timeout(LINGER, tokio::io::copy(&mut stream, &mut tokio::io::sink())).await
+            });
+        }
+    }
+}
+
+impl AsyncRead for Socket {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        self.stream().poll_read(context, buffer)
+    }
+}
+
+impl AsyncWrite for Socket {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        self.poll_write_vectored(context, &[IoSlice::new(bytes)])
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        parts: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        let written = self.stream().poll_write_vectored(context, parts);
+        self.note(written)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        true
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.stream().poll_flush(context)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.stream().poll_shutdown(context)
+    }
+}

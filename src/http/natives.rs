@@ -1,0 +1,137 @@
+//! `http.*`
+
+use std::borrow::Cow;
+
+use hyper::StatusCode;
+use hyper::header::{
+    CONTENT_LENGTH, HeaderName, HeaderValue, LOCATION, SET_COOKIE, TRANSFER_ENCODING,
+};
+
+use super::cookie::set_cookie;
+use super::exchange::{Current, Exchange, Incoming, PLAIN_TEXT};
+use crate::diagnostic::quote;
+use crate::signature::Arity;
+use crate::stdlib;
+use crate::value::{Json, Str, Value};
+use crate::vm::{Call, Native, NativeError, Natives};
+
+const MAX_HEADERS: usize = 1024;
+
+#[derive(Debug, thiserror::Error)]
+enum HttpError {
+    #[error("there is no request: this native works only in a route's handler")]
+    NoRequest,
+    #[error("status {0} is not from 200 to 999")]
+    Status(i64),
+    #[error("\"{0}\" is not a valid header name")]
+    HeaderName(String),
+    #[error("\"{0}\" is not a valid header value")]
+    HeaderValue(String),
+    #[error("a response has at most {MAX_HEADERS} headers")]
+    TooManyHeaders,
+}
+
+type Lookup = for<'r> fn(&'r Incoming, &str) -> Option<Cow<'r, str>>;
+
+pub(crate) fn install(natives: &mut Natives) {
+    let wholes: [(&str, Lookup); 3] = [
+        ("http.method", |request, _| Some(request.head.method.as_str().into())),
+        ("http.path", |request, _| Some(request.head.uri.path().into())),
+        ("http.body", |request, _| Some(String::from_utf8_lossy(&request.body))),
+    ];
+    for (native, lookup) in wholes {
+        natives.define(native, move |call: &mut Call| read(call, lookup, ""));
+    }
+    let by_name: [(&str, Lookup); 5] = [
+        ("http.param", Incoming::parameter),
+        ("http.query", Incoming::query),
+        ("http.header", Incoming::header),
+        ("http.cookie", Incoming::cookie),
+        ("http.form", Incoming::form),
+    ];
+    for (native, lookup) in by_name {
+        natives.define(native, move |call: &mut Call, name: &str| read(call, lookup, name));
+    }
+    natives.define("http.json_body", |call: &mut Call| {
+        let body = exchange(call)?.request.body.clone();
+        call.spend(body.len());
+        // RFC 8259 lets a parser skip a byte-order mark, and Windows tools send one.
+        stdlib::json::parse(call, String::from_utf8_lossy(&body).trim_start_matches('\u{FEFF}'))
+    });
+
+    natives.define("http.text", |call: &mut Call, text: &Str| {
+        set_body(call, text.clone(), PLAIN_TEXT)
+    });
+    natives.define("http.html", |call: &mut Call, text: &Str| {
+        set_body(call, text.clone(), "text/html; charset=utf-8")
+    });
+    natives.define("http.json", |call: &mut Call, json: &Json| {
+        let text = call.display_text(&json.clone().into())?;
+        set_body(call, text, "application/json")
+    });
+    natives.define("http.set_status", set_status);
+    natives.define("http.set_header", |call: &mut Call, name: &str, value: &str| {
+        let name = HeaderName::try_from(name).map_err(|_| HttpError::HeaderName(quote(name)))?;
+        append_header(call, name, value)
+    });
+    natives.insert("http.set_cookie", Native::raw(Arity { min: 2, max: 3 }, cookie));
+    natives.define("http.redirect", |call: &mut Call, target: &str| {
+        exchange(call)?.response.headers.remove(LOCATION);
+        append_header(call, LOCATION, target)?;
+        set_status(call, 302)
+    });
+    natives.define("http.abort", |call: &mut Call| exchange(call).map(drop).map(|()| call.halt()));
+}
+
+fn exchange<'c>(call: &'c mut Call<'_>) -> Result<&'c mut Exchange, NativeError> {
+    Ok(call.state::<Current>().ok().and_then(Option::as_mut).ok_or(HttpError::NoRequest)?)
+}
+
+/// A piece of the request, or `""`. The request's own limits bound it before it is counted.
+fn read(call: &mut Call<'_>, lookup: Lookup, name: &str) -> Result<Str, NativeError> {
+    let request = &exchange(call)?.request;
+    let (text, searched) =
+        (lookup(request, name).unwrap_or_default().into_owned(), request.body.len());
+    call.spend(searched);
+    call.charge(Str::OVERHEAD + text.len())?;
+    Ok(text.into())
+}
+
+fn set_body(call: &mut Call<'_>, text: Str, kind: &'static str) -> Result<(), NativeError> {
+    exchange(call)?.response.body = Some((text, kind));
+    Ok(())
+}
+
+fn set_status(call: &mut Call<'_>, code: i64) -> Result<(), NativeError> {
+    let status = u16::try_from(code)
+        .ok()
+        .filter(|code| *code >= 200)
+        .and_then(|code| StatusCode::from_u16(code).ok());
+    exchange(call)?.response.status = status.ok_or(HttpError::Status(code))?;
+    Ok(())
+}
+
+fn append_header(call: &mut Call<'_>, name: HeaderName, value: &str) -> Result<(), NativeError> {
+    call.pin(Str::OVERHEAD + name.as_str().len() + value.len())?;
+    let value = HeaderValue::from_str(value).map_err(|_| HttpError::HeaderValue(quote(value)))?;
+    let headers = &mut exchange(call)?.response.headers;
+    if headers.len() >= MAX_HEADERS {
+        return Err(HttpError::TooManyHeaders.into());
+    }
+    // A wrong length would make the client read the next response as part of this one.
+    if name != CONTENT_LENGTH && name != TRANSFER_ENCODING {
+        headers.append(name, value);
+    }
+    Ok(())
+}
+
+fn cookie(call: &mut Call<'_>) -> Result<(), NativeError> {
+    let (name, value) = (call.argument::<&str>(0)?, call.argument::<&str>(1)?);
+    let fields = |options: &'_ Value| options.as_json().and_then(Json::as_object).is_some();
+    let options = call.arguments().nth(2);
+    if let Some(other) = options.filter(|options| !fields(options)) {
+        return Err(call.mismatch(2, "a JSON object", other));
+    }
+    let options = options.and_then(Value::as_json).and_then(Json::fields).into_iter().flatten();
+    append_header(call, SET_COOKIE, &set_cookie(name, value, options)?)
+}
