@@ -1,4 +1,5 @@
-//! Fingerprints this build of the compiler, so that the build cache never mixes two of them.
+//! Fingerprints this build of the compiler, so that the build cache never mixes two of them,
+//! and tells the interpreter whether it is optimised.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
@@ -26,5 +27,11 @@ fn main() -> io::Result<()> {
     // The standard library's Unicode tables decide what a name is.
     char::UNICODE_VERSION.hash(&mut hasher);
     println!("cargo::rustc-env=FLINT_BUILD_ID={:016x}", hasher.finish());
+
+    // Only then do the interpreter's handlers have small frames, or none.
+    println!("cargo::rustc-check-cfg=cfg(optimised)");
+    if std::env::var("OPT_LEVEL").is_ok_and(|level| level == "2" || level == "3") {
+        println!("cargo::rustc-cfg=optimised");
+    }
     Ok(())
 }

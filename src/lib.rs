@@ -43,6 +43,9 @@ mod stdlib;
 #[cfg(feature = "http")]
 mod http;
 
+#[cfg(feature = "cli")]
+mod testing;
+
 /// The `flint` binary's entry point. It is not part of the library's API.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
@@ -57,7 +60,7 @@ pub use isa::{Address, Register};
 pub use signature::Arity;
 pub use value::{Json, JsonError, Str, Type, Value};
 pub use vm::{
-    Call, CancelHandle, Entry, Fault, Limits, Mismatch, NativeError, Natives, Program,
+    Call, CancelHandle, Entry, Fault, Jit, Limits, Mismatch, NativeError, Natives, Program,
     RuntimeError, Vm,
 };
 
@@ -70,3 +73,7 @@ impl Compiler {
         self
     }
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/embedding.md")]
+struct EmbeddingGuide;

@@ -1,9 +1,12 @@
 //! The same small programs in Flint and in Lua. A ratio above 1 means that Flint is faster.
 
+use std::process::Command;
+
 use crate::measure::{Outcome, best_of, command, folder, geometric_mean};
 
 const NUMERIC: &[&str] = &["arith", "collatz", "fib", "integrate", "sieve"];
 const NATIVES: &[&str] = &["records", "text"];
+const OTHER_SHAPES: &[&str] = &["calls", "matrix", "mixed"];
 
 pub fn run() -> Outcome {
     println!(
@@ -14,7 +17,23 @@ pub fn run() -> Outcome {
     let natives = measure(NATIVES)?;
     print_mean("numeric five", &numeric);
     print_mean("all seven", &[numeric, natives].concat());
+    print_mean("other three", &measure(OTHER_SHAPES)?);
     Ok(())
+}
+
+/// Fibonacci with frames, against the same with the stack.
+pub fn frames() -> Outcome {
+    let expected = std::fs::read_to_string(folder().join("kernels/fib.out"))?;
+    for jit in ["off", "auto"] {
+        let [frames, stack] = best_of(9, [flint("fib_frames", jit), flint("fib", jit)], &expected)?;
+        println!("--jit {jit:5} frames take {:.2} times as long as push and pop", frames / stack);
+    }
+    Ok(())
+}
+
+fn flint(kernel: &str, jit: &str) -> Command {
+    let args = ["run", &format!("{kernel}.fl"), "--budget", "none", "--jit", jit];
+    command(&folder().join("kernels"), "flint", &args)
 }
 
 fn print_row(name: &str, [interpreter, default, luajit]: [f64; 3]) {
@@ -28,17 +47,11 @@ fn print_mean(name: &str, rows: &[[f64; 3]]) {
 fn measure(names: &[&str]) -> Outcome<Vec<[f64; 3]>> {
     let folder = folder().join("kernels");
     let row = |name: &&str| {
-        let flint = |jit| {
-            let mut flint =
-                command(&folder, "flint", &["run", &format!("{name}.fl"), "--budget", "none"]);
-            flint.env("FLINT_JIT", jit);
-            flint
-        };
         let (plain, tuned) = (format!("{name}.lua"), format!("{name}.luajit.lua"));
         let for_luajit = if folder.join(&tuned).exists() { &tuned } else { &plain };
         let commands = [
-            flint("off"),
-            flint("auto"),
+            flint(name, "off"),
+            flint(name, "auto"),
             command(&folder, "lua5.4", &[&plain]),
             command(&folder, "luajit", &[for_luajit]),
         ];

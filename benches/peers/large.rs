@@ -68,6 +68,17 @@ pub fn run() -> Outcome {
     let [load, lua] =
         best_of(20, [flint("run large.flb"), command(here, "lua5.4", &["large.luac"])], "")?;
     println!("load and run    {:7.1} ms  {:6.2} times as fast as lua5.4", millis(load), lua / load);
+
+    fs::write(here.join("short.fl"), "mov r0, 1\nadd r0, r0, r0")?;
+    for file in ["large.flb", "short.fl"] {
+        let runs = ["auto", "off"].map(|jit| flint(&format!("run {file} --jit {jit}")));
+        let [auto, off] = best_of(200, runs, "")?;
+        println!(
+            "{file:16}{:7.1} ms  {:6.2} times as long as with --jit off",
+            millis(auto),
+            auto / off
+        );
+    }
     Ok(())
 }
 

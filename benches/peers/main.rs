@@ -13,10 +13,15 @@ use std::process::{Command, ExitCode};
 
 use measure::Outcome;
 
+/// The bare server gets the allocator that the `flint` binary has.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 type Part = (&'static str, fn() -> Outcome);
 
 const PARTS: &[Part] = &[
     ("kernels", kernels::run),
+    ("frames", kernels::frames),
     ("large", large::run),
     ("embedding", embedding),
     ("http", http::run),

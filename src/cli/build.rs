@@ -68,7 +68,9 @@ pub(super) fn execute(args: &Args) -> Outcome {
     let cannot_write = |path: &Path, error| Failure::cannot("write", path, Status::Failed, error);
     // The rule goes first, so that the image is newer than the folder that the rule lands in.
     if let Some(path) = &args.depfile {
-        make_rule(&output, &target.dependencies())
+        let (_, mut absent) = target.looked_at();
+        absent.retain(|folder| !folder.is_dir());
+        make_rule(&output, &target.dependencies(), &absent)
             .and_then(|rule| target.write_output(path, rule.as_bytes()))
             .map_err(|error| cannot_write(path, error))?;
     }

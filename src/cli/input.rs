@@ -5,13 +5,12 @@ use std::io::Read;
 use std::path::Path;
 
 use super::failure::{Failure, Outcome, Status};
-use super::terminal;
+use super::{natives, terminal};
 use crate::compile::CompileError;
 use crate::diagnostic::{Location, quote};
 use crate::image::format::MAGIC;
 use crate::image::{Image, open_regular};
 use crate::project::Target;
-use crate::vm::Natives;
 
 /// An image, and the sources that it was compiled from just now, if any.
 pub(super) struct Loaded {
@@ -29,13 +28,6 @@ impl Loaded {
     pub fn source_line(&self, location: &Location) -> Option<String> {
         self.target.as_ref()?.source_line(&self.image, location)
     }
-}
-
-/// The natives that programs run by this command can reach.
-pub(super) fn natives() -> Natives {
-    let mut natives = Natives::standard();
-    crate::http::install(&mut natives);
-    natives
 }
 
 /// By its name, or failing that by its first bytes.
@@ -67,7 +59,7 @@ pub(super) fn variable<T, E: Display>(
 /// A source file or a project, with its calls checked against our natives.
 pub(super) fn target(path: &Path) -> Result<Target, CompileError> {
     let mut target = Target::open(path)?;
-    target.plan.signatures = Some(natives().signatures());
+    target.plan.signatures = Some(natives::signatures());
     Ok(target)
 }
 

@@ -1,16 +1,21 @@
-//! The flags that limit a run.
+//! The flags that limit a run, and choose its engine and its natives.
 
+use std::path::Path;
 use std::time::Duration;
 
+use super::failure::Outcome;
+use super::{input, natives};
+use crate::http::Settings;
+use crate::image::Image;
 use crate::units::{parse_duration, parse_size};
-use crate::vm::Limits;
+use crate::vm::{Jit, Limits, Natives};
 
 /// A limit, or the word `none`.
 #[derive(Clone, Copy, PartialEq)]
 struct OrNone<T>(Option<T>);
 
 #[derive(clap::Args, Clone, Default, PartialEq)]
-#[command(next_help_heading = "Limits")]
+#[command(next_help_heading = "Limits and engine")]
 pub(super) struct LimitArgs {
     /// Instructions that a run may execute [default: 1000000]
     #[arg(long, value_name = "N|none", value_parser = budget)]
@@ -23,6 +28,14 @@ pub(super) struct LimitArgs {
     /// Time that a run may take [default: none; 10s for a request]
     #[arg(long, value_name = "DURATION|none", value_parser = timeout)]
     timeout: Option<OrNone<Duration>>,
+
+    /// When to compile to machine code [default: FLINT_JIT, then auto]
+    #[arg(long, value_name = "off|auto|always", value_parser = jit)]
+    jit: Option<Jit>,
+
+    /// Let the program call C with ffi.call, which escapes every limit
+    #[arg(long)]
+    allow_ffi: bool,
 }
 
 fn budget(text: &str) -> Result<OrNone<u64>, &'static str> {
@@ -39,9 +52,36 @@ fn timeout(text: &str) -> Result<OrNone<Duration>, crate::units::UnitError> {
     Ok(OrNone((text != "none").then(|| parse_duration(text)).transpose()?))
 }
 
+fn jit(text: &str) -> Result<Jit, &'static str> {
+    match text.trim().to_ascii_lowercase().as_str() {
+        "off" => Ok(Jit::Off),
+        "auto" => Ok(Jit::Auto),
+        "always" => Ok(Jit::Always),
+        _ => Err("expected `off`, `auto` or `always`"),
+    }
+}
+
 impl LimitArgs {
+    pub fn jit(&self) -> Outcome<Jit> {
+        self.jit.map_or_else(|| Ok(input::variable("FLINT_JIT", jit)?.unwrap_or_default()), Ok)
+    }
+
+    /// What the program at `path` can call.
+    pub fn natives(&self, path: &Path) -> Natives {
+        natives::all(self.allow_ffi.then_some(path))
+    }
+
+    pub fn for_script(&self, image: &Image) -> Limits {
+        self.over(Limits::default().with_stored(image.project().limits))
+    }
+
+    pub fn for_requests(&self, image: &Image) -> Outcome<Settings> {
+        let stored = Settings::of(image);
+        Ok(Settings { limits: self.over(stored.limits), jit: self.jit()?, ..stored })
+    }
+
     /// `limits`, with what the flags say instead.
-    pub fn over(&self, limits: Limits) -> Limits {
+    fn over(&self, limits: Limits) -> Limits {
         Limits {
             budget: self.budget.map_or(limits.budget, |budget| budget.0),
             memory: self

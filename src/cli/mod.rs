@@ -8,10 +8,12 @@ mod failure;
 mod input;
 mod inspect;
 mod limits;
+mod natives;
 mod render;
 mod run;
 mod serve;
 mod terminal;
+mod test;
 
 use std::process::ExitCode;
 
@@ -37,6 +39,8 @@ enum Command {
     Serve(serve::Args),
     /// Report errors and warnings, and write nothing
     Check(check::Args),
+    /// Call every label that starts with test_
+    Test(test::Args),
     /// Verify an image and show what it holds
     Inspect(inspect::Args),
     /// Print source text that assembles to the same instructions
@@ -58,6 +62,7 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::execute(&args),
         Command::Serve(args) => serve::execute(&args),
         Command::Check(args) => check::execute(&args),
+        Command::Test(args) => test::execute(&args),
         Command::Inspect(args) => inspect::execute(&args),
         Command::Disasm(args) => disasm::execute(&args),
         Command::Cache(args) => cache::execute(&args),

@@ -26,7 +26,15 @@ pub(super) fn warning(message: &str) -> String {
 }
 
 pub(super) fn status(verb: &str, detail: &str) -> String {
-    let style = Style::new().bold().fg_color(Some(AnsiColor::Green.into()));
+    status_in(AnsiColor::Green, verb, detail)
+}
+
+pub(super) fn bad_status(verb: &str, detail: &str) -> String {
+    status_in(AnsiColor::Red, verb, detail)
+}
+
+fn status_in(color: AnsiColor, verb: &str, detail: &str) -> String {
+    let style = Style::new().bold().fg_color(Some(color.into()));
     format!("{style}{verb}{style:#} {}\n", printable(detail))
 }
 
@@ -105,6 +113,7 @@ pub(super) fn runtime_error(
     let flag = match error.fault() {
         Fault::Budget(_) => Some("raise it with `--budget N`, or remove it with `--budget none`"),
         Fault::Memory(_) => Some("raise it with `--memory SIZE`"),
+        Fault::UnknownNative(name) if name == "ffi.call" => Some("allow it with `--allow-ffi`"),
         _ => None,
     };
     let notes = callers(error).into_iter().map(|caller| Level::NOTE.message(caller));

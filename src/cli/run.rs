@@ -1,5 +1,6 @@
 //! `flint run`
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use super::failure::{Failure, Outcome, Status};
@@ -7,7 +8,8 @@ use super::input::{self, Loaded};
 use super::{render, serve, terminal};
 use crate::diagnostic::{did_you_mean, nearest};
 use crate::image::{Image, Tracer};
-use crate::vm::{Fault, Limits, Natives, Program, Vm};
+use crate::stdlib::Script;
+use crate::vm::{Fault, Natives, Program, Vm};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -32,6 +34,10 @@ pub(super) struct Options {
 
     #[command(flatten)]
     serving: serve::Options,
+
+    /// What os.args returns
+    #[arg(last = true, value_name = "ARGS")]
+    arguments: Vec<OsString>,
 }
 
 pub(super) fn execute(args: &Args) -> Outcome {
@@ -41,25 +47,25 @@ pub(super) fn execute(args: &Args) -> Outcome {
 /// Runs what was loaded from `path`, or serves it if it has routes.
 pub(super) fn run(path: &Path, loaded: Loaded, options: &Options) -> Outcome {
     if loaded.image.has_routes() && options.call.is_none() {
-        if options.trace {
-            return Err(Failure::new(
-                Status::Usage,
-                "a server cannot be traced; trace a label with --call",
-            ));
+        if options.trace || !options.arguments.is_empty() {
+            let message = "a server takes no --trace and no ARGS; run a label with --call";
+            return Err(Failure::new(Status::Usage, message));
         }
         // A server must not depend on a mapped file, and loads a copy of its own.
         drop(loaded);
         return serve::production(path, &options.serving);
     }
-    let natives = input::natives();
+    let flags = &options.serving.limits;
+    let natives = flags.natives(path);
     let module = match &options.call {
         Some(label) => module_with(&loaded.image, label)?,
         None => 0,
     };
     let mut vm = Vm::new(&Program::bind(&loaded.image, module, &natives));
-    vm.set_limits(
-        options.serving.limits.over(Limits::default().with_stored(loaded.image.project().limits)),
-    );
+    vm.set_limits(flags.for_script(&loaded.image));
+    vm.set_jit(flags.jit()?);
+    let arguments = options.arguments.iter().map(|argument| argument.to_string_lossy().into());
+    vm.set_state(Script::new(&arguments.collect::<Vec<_>>(), std::io::stdin()));
     if options.trace {
         let tracer = Tracer::new(&loaded.image, module);
         vm.set_trace(move |at| terminal::say(&tracer.describe(at)));
@@ -79,7 +85,10 @@ pub(super) fn run(path: &Path, loaded: Loaded, options: &Options) -> Outcome {
             render::runtime_error(&error, |at| loaded.source_line(at)),
         ),
     })?;
-    flushed.map_err(|error| Failure::writing_output(&error))
+    match vm.state::<Script>().and_then(|script| script.status) {
+        Some(status @ 1..) => Err(Failure::silent(status)),
+        _ => flushed.map_err(|error| Failure::writing_output(&error)),
+    }
 }
 
 /// The first module that has this code label.

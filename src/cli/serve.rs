@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::failure::{Failure, Outcome, Status};
 use super::limits::LimitArgs;
 use super::{input, render, terminal};
-use crate::diagnostic::{printable, quote};
+use crate::diagnostic::{Diagnostic, printable, quote};
 use crate::http::{App, Log, Server, Settings, Shared, Watcher};
 use crate::image::Image;
 use crate::project::{LogLevel, Target};
@@ -45,10 +45,10 @@ fn address(text: &str) -> Result<String, &'static str> {
 }
 
 impl Options {
-    fn app(&self, image: &Image, show_errors: bool) -> Outcome<App> {
-        let stored = Settings::of(image);
-        let settings = Settings { limits: self.limits.over(stored.limits), show_errors, ..stored };
-        Ok(App::new(image, &input::natives(), settings))
+    /// `path` is where the image came from.
+    fn app(&self, path: &Path, image: &Image, show_errors: bool) -> Outcome<App> {
+        let settings = Settings { show_errors, ..self.limits.for_requests(image)? };
+        Ok(App::new(image, &self.limits.natives(path), settings))
     }
 
     /// Listens, with the address and log level given unless a flag or a variable says otherwise.
@@ -90,7 +90,10 @@ fn announce_and_run(
 /// Serves an image or a source file, and loads it again on SIGHUP.
 pub(super) fn production(path: &Path, options: &Options) -> Outcome {
     let (path, own_options) = (path.to_owned(), options.clone());
-    let load = move || own_options.app(&input::snapshot(&path)?, false);
+    let load = move || match input::snapshot(&path)? {
+        image if image.has_routes() => own_options.app(&path, &image, false),
+        _ => Err(Failure::cannot("serve", &path, Status::Refused, "it has no routes")),
+    };
     let (server, shared) = options.listen(load()?, PRODUCTION_ADDRESS, LogLevel::Info)?;
     announce_and_run(server, shared.clone(), move || match load() {
         Ok(app) => {
@@ -114,7 +117,7 @@ pub(super) fn execute(args: &Args) -> Outcome {
     let manifest = &target.manifest;
     let is_ipv6 = manifest.host.parse::<std::net::Ipv6Addr>().is_ok();
     let host = if is_ipv6 { format!("[{}]", manifest.host) } else { manifest.host.clone() };
-    let app = args.options.app(&build.image, true)?;
+    let app = args.options.app(&args.path, &build.image, true)?;
     let (server, shared) =
         args.options.listen(app, &format!("{host}:{}", manifest.port), manifest.log)?;
 
@@ -127,6 +130,7 @@ pub(super) fn execute(args: &Args) -> Outcome {
         options: args.options.clone(),
         shared: shared.clone(),
         watcher,
+        warnings: build.warnings,
         state: Ok(build.image),
     };
     std::thread::Builder::new()
@@ -140,6 +144,8 @@ struct Rebuilder {
     options: Options,
     shared: Arc<Shared>,
     watcher: Watcher,
+    /// Those of the last good build, which were shown.
+    warnings: Vec<Diagnostic>,
     /// What the last build gave: an image, or the errors that were shown.
     state: Result<Image, String>,
 }
@@ -167,9 +173,12 @@ impl Rebuilder {
             Err(error) => terminal::warning(format_args!("cannot watch for changes: {error}")),
         }
         let build = build?;
-        if !self.state.as_ref().is_ok_and(|old| old.as_bytes() == build.image.as_bytes()) {
+        if build.warnings != self.warnings {
             terminal::warn(&build.warnings);
-            self.shared.swap(self.options.app(&build.image, true)?);
+            self.warnings = build.warnings;
+        }
+        if !self.state.as_ref().is_ok_and(|old| old.as_bytes() == build.image.as_bytes()) {
+            self.shared.swap(self.options.app(&self.path, &build.image, true)?);
             terminal::status("Reloaded", self.path.display());
             self.state = Ok(build.image);
         }

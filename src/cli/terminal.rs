@@ -20,6 +20,11 @@ pub(super) fn print(result: impl Display) -> Outcome {
         .map_err(|error| Failure::writing_output(&error))
 }
 
+/// A result with styles, which are dropped as in [`say`].
+pub(super) fn print_styled(text: &str) -> Outcome {
+    anstream::stdout().write_all(text.as_bytes()).map_err(|error| Failure::writing_output(&error))
+}
+
 /// Writes styled text. The styles are dropped off a terminal and under `NO_COLOR`.
 pub(super) fn say(text: &str) {
     // If standard error is gone, there is nowhere to say so.

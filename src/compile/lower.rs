@@ -7,6 +7,7 @@ use nom::Offset;
 use super::builder::{Builder, Reference, User};
 use super::files::Source;
 use super::forms::{self, Locals};
+use super::frames::Frames;
 use super::problem::Problem;
 use super::report::{Place, Shown};
 use super::symbols::Symbol;
@@ -35,7 +36,7 @@ pub(super) fn add_source(builder: &mut Builder<'_>, id: FileId, source: &Arc<Sou
         text: &source.text,
         section: Section::Text,
         scope: None,
-        locals: Locals::new(),
+        frames: Frames::default(),
         open_label: None,
         lines: LineWriter::default(),
         uses: Vec::new(),
@@ -54,7 +55,7 @@ struct Lowering<'a, 'b, 's> {
     section: Section,
     /// The global code label above.
     scope: Option<Symbol>,
-    locals: Locals<'a>,
+    frames: Frames<'a>,
     /// A data label that still waits for its `data` or `res`.
     open_label: Option<Place>,
     lines: LineWriter,
@@ -117,8 +118,8 @@ impl<'a> Lowering<'a, '_, '_> {
             LabelValue::Data(self.builder.next_cell())
         } else {
             self.is_in(Section::Text, "a label", span);
-            if !name.starts_with('.') && !self.locals.is_empty() {
-                self.locals = Locals::new();
+            if !name.starts_with('.') && !self.frames.is_empty() {
+                self.frames = Frames::default();
             }
             LabelValue::Code(self.builder.next_address())
         };
@@ -190,15 +191,15 @@ impl<'a> Lowering<'a, '_, '_> {
         if !self.is_in(Section::Text, "an instruction", instruction.mnemonic.span) {
             return;
         }
-        let Some(op) = forms::fitting(instruction, &self.locals).next() else {
-            let (span, problem) = forms::explain(instruction, &self.locals);
+        let Some(op) = forms::fitting(instruction, &self.frames.names).next() else {
+            let (span, problem) = forms::explain(instruction, &self.frames.names);
             return self.builder.report.errors.add(self.place(span), None, problem);
         };
         let word = self.encode(op, &instruction.arguments);
         if let Some(Spanned { value: Argument::Name(name), span }) = instruction.arguments.last()
             && op.operands().last() == Some(&Operand::Reg)
         {
-            let as_label = forms::fitting(instruction, &self.locals).nth(1);
+            let as_label = forms::fitting(instruction, &self.frames.names).nth(1);
             if let Some(op) = as_label {
                 self.refer(name, span, User::LabelOrRegister(self.builder.next_address(), op));
             }
@@ -212,11 +213,14 @@ impl<'a> Lowering<'a, '_, '_> {
         if op == Op::Enter {
             return Word::new(op).with_immediate(self.name_locals(arguments));
         }
+        if op == Op::Leave {
+            self.frames.leave();
+        }
         let (mut word, mut registers) = (Word::new(op), 0);
         for (position, (kind, argument)) in op.operands().iter().zip(arguments).enumerate() {
             let immediate = match (kind, &argument.value) {
                 (_, Argument::Literal(literal)) => self.literal(*kind, literal),
-                (Operand::Local, Argument::Name(name)) => self.locals[name],
+                (Operand::Local, Argument::Name(name)) => self.local(name, argument.span),
                 (Operand::Site, Argument::Name(name)) => {
                     self.site(name, argument.span, &arguments[position + 1..])
                 }
@@ -237,6 +241,13 @@ impl<'a> Lowering<'a, '_, '_> {
             word = word.with_immediate(immediate);
         }
         word
+    }
+
+    fn local(&mut self, name: &str, span: &str) -> u32 {
+        if self.frames.hides(name) {
+            self.error(span, Problem::HiddenLocal(quote(name)));
+        }
+        self.frames.names[name]
     }
 
     fn literal(&mut self, kind: Operand, literal: &Literal<'_>) -> u32 {
@@ -284,7 +295,7 @@ impl<'a> Lowering<'a, '_, '_> {
                 _ => self.error(argument.span, Problem::LocalName),
             }
         }
-        self.locals.extend(frame);
+        self.frames.enter(frame);
         names.len().min(MAX_LOCALS) as u32
     }
 }

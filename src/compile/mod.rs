@@ -4,6 +4,7 @@ mod builder;
 mod disk;
 mod files;
 mod forms;
+mod frames;
 mod link;
 mod lower;
 mod plan;

@@ -38,6 +38,8 @@ pub(super) enum Problem {
     LocalName,
     #[error("local `{0}` is named twice")]
     RepeatedLocal(String),
+    #[error("local `{0}` belongs to an earlier `enter`, and only the newest frame can be reached")]
+    HiddenLocal(String),
     #[error("a frame has at most {MAX_LOCALS} locals")]
     TooManyLocals,
 

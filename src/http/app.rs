@@ -14,7 +14,7 @@ use super::exchange::{Current, Exchange, Incoming, Outgoing, plain};
 use super::lanes::Lanes;
 use super::router::{Handler, Miss, Router};
 use crate::image::Image;
-use crate::vm::{Limits, Natives, Program, Progress, RuntimeError, Vm};
+use crate::vm::{Jit, Limits, Natives, Program, Progress, RuntimeError, Vm};
 
 /// How long a handler may run on its connection's thread. Most finish well within this, and so
 /// never pay for a change of thread.
@@ -25,6 +25,7 @@ const POOL_SIZE: usize = 64;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Settings {
     pub limits: Limits,
+    pub jit: Jit,
     pub body_bytes: u64,
     /// Whether a 500 tells the client what went wrong.
     pub show_errors: bool,
@@ -40,6 +41,7 @@ impl Settings {
             limits: defaults.with_stored(stored),
             body_bytes: stored.body_bytes.unwrap_or(2 << 20),
             show_errors: false,
+            jit: Jit::default(),
         }
     }
 }
@@ -50,11 +52,13 @@ pub(crate) struct Answer {
     pub error: Option<RuntimeError>,
     pub(super) pattern: Option<Arc<str>>,
     pub(super) request_bytes: usize,
+    /// Whether the server gave it, and no handler.
+    pub(super) is_refusal: bool,
 }
 
 impl From<Response<ResponseBody>> for Answer {
     fn from(response: Response<ResponseBody>) -> Answer {
-        Answer { response, error: None, pattern: None, request_bytes: 0 }
+        Answer { response, error: None, pattern: None, request_bytes: 0, is_refusal: true }
     }
 }
 
@@ -139,8 +143,9 @@ impl App {
         Ok(self.conclude(vm, handler, outcome))
     }
 
-    /// Answers on this thread, however long that takes.
-    pub fn answer_here(&self, request: Request<Bytes>) -> Answer {
+    /// Answers on this thread, however long that takes. Also gives what the handler printed.
+    pub fn answer_here(&self, request: Request<Bytes>) -> (Answer, String) {
+        let mut printed = String::new();
         let (head, body) = request.into_parts();
         let is_head = head.method == Method::HEAD;
         let answer = match self.router.find(&head.method, head.uri.path()) {
@@ -150,11 +155,13 @@ impl App {
             }
             Ok(handler) => {
                 let mut vm = self.prepare(handler, head, body);
+                vm.capture_output();
                 let outcome = self.start(&mut vm, handler, None).map(drop);
+                printed = vm.take_output();
                 self.conclude(vm, handler, outcome)
             }
         };
-        if is_head { without_body(answer) } else { answer }
+        (if is_head { without_body(answer) } else { answer }, printed)
     }
 
     /// A clean VM that holds the request.
@@ -163,6 +170,7 @@ impl App {
         let idle = module.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
         let mut vm = idle.unwrap_or_else(|| Box::new(Vm::new(&module.program)));
         vm.set_limits(self.settings.limits);
+        vm.set_jit(self.settings.jit);
         let request = Incoming { head, body, pattern: handler.pattern.clone() };
         vm.set_state::<Current>(Some(Exchange { request, response: Outgoing::default() }));
         vm
@@ -211,6 +219,7 @@ impl App {
             error: outcome.err(),
             pattern: request.pattern,
             request_bytes: request.body.len(),
+            is_refusal: false,
         }
     }
 }

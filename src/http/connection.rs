@@ -12,7 +12,9 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
+use hyper::Version;
 use hyper::body::{Body, Incoming};
+use hyper::header::{CONNECTION, HeaderValue};
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::server::conn::auto;
@@ -93,10 +95,14 @@ pub(super) async fn serve(
         activity.requests.fetch_add(1, Relaxed);
         let (underway, shared) = (Underway(activity.clone()), shared.clone());
         async move {
-            let has_body = !request.body().is_end_stream();
-            let response = shared.respond(request).await;
-            underway.0.body_unread.store(has_body && response.status().is_client_error(), Relaxed);
-            Ok::<_, Infallible>(response)
+            let has_body = !request.body().is_end_stream() && request.version() < Version::HTTP_2;
+            let mut answer = shared.respond(request).await;
+            if has_body && answer.is_refusal {
+                // The next request would start somewhere in the unread body.
+                underway.0.body_unread.store(true, Relaxed);
+                answer.response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+            }
+            Ok::<_, Infallible>(answer.response)
         }
     });
     let mut builder = auto::Builder::new(TokioExecutor::new());

@@ -5,13 +5,13 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::sync::{Arc, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
+use hyper::Request;
 use hyper::body::Incoming;
-use hyper::{Request, Response};
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::runtime::Runtime;
 use tokio::sync::watch;
 
-use super::body::ResponseBody;
+use super::app::Answer;
 use super::lanes::Lanes;
 use super::signals::{Signal, Signals};
 use super::{App, Log, connection};
@@ -43,7 +43,7 @@ impl Shared {
         );
     }
 
-    pub(super) async fn respond(&self, request: Request<Incoming>) -> Response<ResponseBody> {
+    pub(super) async fn respond(&self, request: Request<Incoming>) -> Answer {
         let app = self.app.read().unwrap_or_else(PoisonError::into_inner).clone();
         let logged = self
             .log
@@ -53,7 +53,7 @@ impl Shared {
         if let Some((method, uri, start)) = logged {
             self.log.request(&method, &uri, &answer, start.elapsed());
         }
-        answer.response
+        answer
     }
 }
 

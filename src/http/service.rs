@@ -13,7 +13,7 @@ use super::app::{App, Settings};
 use super::body::ResponseBody;
 use super::lanes::Lanes;
 use crate::image::Image;
-use crate::vm::{Limits, Natives};
+use crate::vm::{Jit, Limits, Natives};
 
 /// An image's routes as a tower `Service`, to mount in axum, hyper or the like. Needs the `http`
 /// feature, and a tokio runtime with its timer.
@@ -67,6 +67,12 @@ impl HttpService {
     #[must_use]
     pub fn with_body_limit(self, body_bytes: u64) -> HttpService {
         self.with(Settings { body_bytes, ..self.0.settings })
+    }
+
+    /// Chooses when handlers use machine code.
+    #[must_use]
+    pub fn with_jit(self, jit: Jit) -> HttpService {
+        self.with(Settings { jit, ..self.0.settings })
     }
 
     fn with(&self, settings: Settings) -> HttpService {

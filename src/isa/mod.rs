@@ -61,6 +61,10 @@ impl fmt::Display for Register {
 pub struct Address(pub u32);
 
 impl Address {
+    pub(crate) fn next(self) -> Address {
+        Address(self.0 + 1)
+    }
+
     pub(crate) fn index(self) -> usize {
         self.0 as usize
     }
@@ -97,12 +101,6 @@ impl Flags {
             flags = Flags::GREATER;
         }
         flags
-    }
-
-    /// The same as [`Flags::of`], in fewer machine instructions.
-    #[inline(always)]
-    pub fn of_ints(left: i64, right: i64) -> Flags {
-        Flags(1 + u8::from(left >= right) + 2 * u8::from(left > right))
     }
 
     #[inline(always)]

@@ -4,17 +4,30 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 /// `output: inputs`, and an empty rule for each input so that deleting one does not stop Make.
-pub(crate) fn make_rule(output: &Path, inputs: &[PathBuf]) -> io::Result<String> {
+///
+/// The `absent` folders count as inputs from the moment that they exist.
+pub(crate) fn make_rule(
+    output: &Path,
+    inputs: &[PathBuf],
+    absent: &[PathBuf],
+) -> io::Result<String> {
     let here = std::env::current_dir()?.canonicalize()?;
-    let inputs = inputs.iter().map(|path| escape(path.strip_prefix(&here).unwrap_or(path)));
-    let inputs: Vec<String> = inputs.collect::<io::Result<_>>()?;
+    let name = |path: &PathBuf| escape(path.strip_prefix(&here).unwrap_or(path));
+    let inputs: Vec<String> = inputs.iter().map(name).collect::<io::Result<_>>()?;
     // In a target, and only there, `%` makes a pattern.
     let target = |name: &str| name.replace('%', "\\%") + ":";
 
-    let mut rule = target(&escape(output)?);
+    let output = target(&escape(output)?);
+    let mut rule = output.clone();
     rule.extend(inputs.iter().map(|input| format!(" \\\n  {input}")));
     rule.push('\n');
     rule.extend(inputs.iter().map(|input| format!("\n{}\n", target(input))));
+    for folder in absent {
+        // Named outright, a missing folder would make the output stale every time. The variable
+        // keeps commas and parentheses in its name from ending the function's arguments.
+        rule += &format!("\nflint_folder := {}\n", name(folder)?);
+        rule += &format!("{output} $(if $(wildcard $(flint_folder)),$(flint_folder))\n");
+    }
     Ok(rule)
 }
 

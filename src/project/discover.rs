@@ -3,8 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use crate::compile::ReadError;
-use crate::diagnostic::Diagnostic;
+use crate::compile::{CompileError, ReadError};
 
 /// Bounds the walk where symbolic links form a loop that the system does not notice.
 const MAX_DEPTH: usize = 32;
@@ -39,7 +38,7 @@ impl Discovery {
         folder: &str,
         endings: &[&str],
         reach: Reach,
-    ) -> Result<Vec<String>, Diagnostic> {
+    ) -> Result<Vec<String>, CompileError> {
         let mut files = Vec::new();
         let mut visited = Vec::new();
         let mut pending = vec![(folder.to_owned(), 0)];
@@ -51,7 +50,7 @@ impl Discovery {
                 real => real.map_err(unreadable)?,
             };
             if !real.starts_with(root) {
-                return Err(ReadError::OutsideRoot.at(&folder));
+                return Err(ReadError::OutsideRoot.at(&folder).into());
             }
             if visited.contains(&real) {
                 continue;

@@ -176,13 +176,13 @@ pub(super) fn parse(source: &str) -> Result<(Manifest, Vec<Diagnostic>), Compile
     };
     let mut has_name = false;
     for (table_name, table) in document.get_ref() {
-        let Some(keys) = look_up(KEYS, table_name, &locate, &mut findings) else { continue };
+        let Some(keys) = look_up(KEYS, table_name, locate, &mut findings) else { continue };
         let Some(entries) = table.get_ref().as_table() else {
             findings.error(bad_value(table_name.get_ref(), table, BadValue::Table));
             continue;
         };
         for (key, value) in entries {
-            let Some(set) = look_up(keys, key, &locate, &mut findings) else { continue };
+            let Some(set) = look_up(keys, key, locate, &mut findings) else { continue };
             has_name |= key.get_ref() == "name";
             if let Err(error) = set(&mut manifest, value.get_ref()) {
                 findings.error(bad_value(key.get_ref(), value, error));

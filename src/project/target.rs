@@ -20,6 +20,7 @@ pub(crate) struct Target {
     disk: Disk,
     discovery: Discovery,
     default_output: PathBuf,
+    is_project: bool,
 }
 
 fn unreadable(path: &Path) -> impl Fn(io::Error) -> Diagnostic {
@@ -53,6 +54,7 @@ impl Target {
             if root == real { folder.strip_prefix(".").unwrap_or(folder) } else { root };
         let mut target = Target::at(Disk::at(root), shown_root.join("dist"))?;
         target.default_output.push(format!("{}.flb", target.manifest.name));
+        target.is_project = true;
         target.plan.project.limits = target.manifest.limits;
         target.plan.roots =
             target.search(&target.manifest.routes.clone(), ROUTE_ENDINGS, Reach::DirectlyInside)?;
@@ -79,15 +81,29 @@ impl Target {
             disk,
             discovery: Discovery::default(),
             default_output,
+            is_project: false,
         })
     }
 
-    pub fn search(
+    /// Where a project's `tests/*.fl` are. Nothing if this is a single file.
+    pub fn test_files(&mut self) -> Result<Option<Vec<PathBuf>>, CompileError> {
+        if !self.is_project {
+            return Ok(None);
+        }
+        let files = self.search("tests", ROUTE_ENDINGS, Reach::DirectlyInside)?;
+        Ok(Some(files.iter().map(|file| self.root().join(file)).collect()))
+    }
+
+    pub fn has_manifest(&self) -> bool {
+        !self.manifest.name.is_empty()
+    }
+
+    fn search(
         &mut self,
         folder: &str,
         endings: &[&str],
         reach: Reach,
-    ) -> Result<Vec<String>, Diagnostic> {
+    ) -> Result<Vec<String>, CompileError> {
         self.discovery.search(&self.disk.root, folder, endings, reach)
     }
 

@@ -1,14 +1,23 @@
 //! The standard natives, one file for each namespace.
 
+mod arena;
+mod assert;
+#[cfg(feature = "ffi")]
+pub(crate) mod ffi;
 pub(crate) mod json;
 mod math;
+pub(crate) mod script;
 mod string;
 mod system;
+
+pub(crate) use assert::ExpectedTrap;
+pub(crate) use script::Script;
 
 use crate::vm::Natives;
 
 impl Natives {
-    /// The `debug`, `string`, `json`, `math`, `time`, `env` and `crypto` namespaces.
+    /// The `debug`, `string`, `json`, `math`, `time`, `env`, `crypto`, `arena` and `assert`
+    /// namespaces.
     ///
     /// Of these, `env.get` reads the process's environment and `debug.print` writes to the VM's
     /// output. Use [`Natives::only`] to leave out what a program should not reach.
@@ -17,6 +26,8 @@ impl Natives {
         string::install(&mut natives);
         json::install(&mut natives);
         math::install(&mut natives);
+        arena::install(&mut natives);
+        assert::install(&mut natives);
         system::install(&mut natives);
         natives
     }

@@ -134,21 +134,21 @@ impl Value {
         !matches!(self, Value::Json(Json(Node::Null | Node::Bool(false))))
     }
 
-    /// Overwrites the value. An int over an int, the usual case, is one store.
+    /// Overwrites a number with a number. Over one of its own type, that is one store.
     #[inline(always)]
-    pub(crate) fn set_int(&mut self, int: i64) {
-        match self {
-            Value::Int(old) => *old = int,
-            _ => self.retype_as_int(int),
+    pub(crate) fn replace_number(&mut self, number: Value) -> Option<()> {
+        let number = std::mem::ManuallyDrop::new(number);
+        match (&mut *self, &*number) {
+            (Value::Int(old), Value::Int(new)) => *old = *new,
+            (Value::Float(old), Value::Float(new)) => *old = *new,
+            _ => {
+                std::hint::cold_path();
+                self.as_float()?;
+                let number = std::mem::ManuallyDrop::into_inner(number);
+                std::mem::forget(std::mem::replace(self, number));
+            }
         }
-    }
-
-    #[inline(always)]
-    pub(crate) fn set_float(&mut self, float: f64) {
-        match self {
-            Value::Float(old) => *old = float,
-            _ => self.retype_as_float(float),
-        }
+        Some(())
     }
 
     /// Overwrites the value, without a call where there is nothing to free.
@@ -158,19 +158,6 @@ impl Value {
             Value::Int(_) | Value::Float(_) => std::mem::forget(std::mem::replace(self, value)),
             _ => *self = value,
         }
-    }
-
-    // Out of line, so that the interpreter's arms hold no code that frees memory.
-    #[cold]
-    #[inline(never)]
-    fn retype_as_int(&mut self, int: i64) {
-        *self = Value::Int(int);
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn retype_as_float(&mut self, float: f64) {
-        *self = Value::Float(float);
     }
 }
 

@@ -2,28 +2,58 @@
 
 use super::error::Fault;
 
-pub(super) type Checked<T> = Result<T, Box<Fault>>;
-
-/// Out of line, so that a check costs the hot path one branch and no code.
-#[cold]
-#[inline(never)]
-pub(super) fn fail(fault: fn() -> Fault) -> Box<Fault> {
-    Box::new(fault())
+/// A fault that costs nothing to make and drop, as a quick path does.
+#[derive(Clone, Copy)]
+pub(super) enum Refusal {
+    Overflow,
+    DivisionByZero,
+    Shift(i64),
 }
 
-#[inline(always)]
-pub(super) fn add(left: i64, right: i64) -> Checked<i64> {
-    left.checked_add(right).ok_or_else(|| fail(|| Fault::Overflow))
+impl From<Refusal> for Box<Fault> {
+    #[cold]
+    fn from(refusal: Refusal) -> Box<Fault> {
+        Box::new(match refusal {
+            Refusal::Overflow => Fault::Overflow,
+            Refusal::DivisionByZero => Fault::DivisionByZero,
+            Refusal::Shift(amount) => Fault::Shift(amount),
+        })
+    }
 }
 
-#[inline(always)]
-pub(super) fn sub(left: i64, right: i64) -> Checked<i64> {
-    left.checked_sub(right).ok_or_else(|| fail(|| Fault::Overflow))
+pub(super) type Operation<T> = fn(T, T) -> Result<T, Refusal>;
+
+macro_rules! operations {
+    ($($name:ident($left:ident, $right:ident): $number:ty = $body:expr;)*) => {$(
+        #[inline(always)]
+        pub(super) fn $name($left: $number, $right: $number) -> Result<$number, Refusal> {
+            $body
+        }
+    )*};
 }
 
-#[inline(always)]
-pub(super) fn mul(left: i64, right: i64) -> Checked<i64> {
-    left.checked_mul(right).ok_or_else(|| fail(|| Fault::Overflow))
+operations! {
+    add(left, right): i64 = left.checked_add(right).ok_or(Refusal::Overflow);
+    sub(left, right): i64 = left.checked_sub(right).ok_or(Refusal::Overflow);
+    mul(left, right): i64 = left.checked_mul(right).ok_or(Refusal::Overflow);
+    div(left, right): i64 = match divides_by_shift(left, right) {
+        true => Ok(left >> right.trailing_zeros()),
+        false => left.checked_div(right).ok_or(refuse_division(right)),
+    };
+    rem(left, right): i64 = match divides_by_shift(left, right) {
+        true => Ok(left & (right - 1)),
+        false => left.checked_rem(right).ok_or(refuse_division(right)),
+    };
+    and(left, right): i64 = Ok(left & right);
+    or(left, right): i64 = Ok(left | right);
+    xor(left, right): i64 = Ok(left ^ right);
+    shl(left, right): i64 = Ok(left << shift_amount(right)?);
+    shr(left, right): i64 = Ok(left >> shift_amount(right)?);
+
+    addf(left, right): f64 = Ok(left + right);
+    subf(left, right): f64 = Ok(left - right);
+    mulf(left, right): f64 = Ok(left * right);
+    divf(left, right): f64 = if right == 0.0 { Err(Refusal::DivisionByZero) } else { Ok(left / right) };
 }
 
 /// A hardware division takes many times as long as a shift, and halving is common.
@@ -33,74 +63,11 @@ fn divides_by_shift(left: i64, right: i64) -> bool {
 }
 
 #[inline(always)]
-pub(super) fn div(left: i64, right: i64) -> Checked<i64> {
-    if divides_by_shift(left, right) {
-        return Ok(left >> right.trailing_zeros());
-    }
-    left.checked_div(right).ok_or_else(|| division_fault(right))
+fn refuse_division(divisor: i64) -> Refusal {
+    if divisor == 0 { Refusal::DivisionByZero } else { Refusal::Overflow }
 }
 
 #[inline(always)]
-pub(super) fn rem(left: i64, right: i64) -> Checked<i64> {
-    if divides_by_shift(left, right) {
-        return Ok(left & (right - 1));
-    }
-    left.checked_rem(right).ok_or_else(|| division_fault(right))
-}
-
-#[cold]
-#[inline(never)]
-fn division_fault(divisor: i64) -> Box<Fault> {
-    Box::new(if divisor == 0 { Fault::DivisionByZero } else { Fault::Overflow })
-}
-
-#[inline(always)]
-pub(super) fn and(left: i64, right: i64) -> Checked<i64> {
-    Ok(left & right)
-}
-
-#[inline(always)]
-pub(super) fn or(left: i64, right: i64) -> Checked<i64> {
-    Ok(left | right)
-}
-
-#[inline(always)]
-pub(super) fn xor(left: i64, right: i64) -> Checked<i64> {
-    Ok(left ^ right)
-}
-
-#[inline(always)]
-pub(super) fn shl(left: i64, right: i64) -> Checked<i64> {
-    if (0..64).contains(&right) { Ok(left << right) } else { Err(shift_fault(right)) }
-}
-
-#[inline(always)]
-pub(super) fn shr(left: i64, right: i64) -> Checked<i64> {
-    if (0..64).contains(&right) { Ok(left >> right) } else { Err(shift_fault(right)) }
-}
-
-#[cold]
-#[inline(never)]
-fn shift_fault(amount: i64) -> Box<Fault> {
-    Box::new(Fault::Shift(amount))
-}
-
-#[inline(always)]
-pub(super) fn addf(left: f64, right: f64) -> Checked<f64> {
-    Ok(left + right)
-}
-
-#[inline(always)]
-pub(super) fn subf(left: f64, right: f64) -> Checked<f64> {
-    Ok(left - right)
-}
-
-#[inline(always)]
-pub(super) fn mulf(left: f64, right: f64) -> Checked<f64> {
-    Ok(left * right)
-}
-
-#[inline(always)]
-pub(super) fn divf(left: f64, right: f64) -> Checked<f64> {
-    if right == 0.0 { Err(fail(|| Fault::DivisionByZero)) } else { Ok(left / right) }
+fn shift_amount(amount: i64) -> Result<i64, Refusal> {
+    if (0..64).contains(&amount) { Ok(amount) } else { Err(Refusal::Shift(amount)) }
 }

@@ -95,7 +95,7 @@ impl<'a> Call<'a> {
     /// Ends the run when this native returns, as `hlt` would.
     pub fn halt(&mut self) {
         self.host.halted = true;
-        self.spend(POLL_WORK);
+        self.spend_much();
     }
 
     /// When the run times out. A native that waits should give up by then.
@@ -110,7 +110,7 @@ impl<'a> Call<'a> {
 
     pub(crate) fn write_bytes(&mut self, bytes: &[u8]) -> Result<(), NativeError> {
         // A write can wait for its reader for any time.
-        self.spend(POLL_WORK);
+        self.spend_much();
         if matches!(self.host.output, Output::Captured(_)) {
             self.pin(bytes.len())?;
         }
@@ -120,6 +120,15 @@ impl<'a> Call<'a> {
             Output::Writer(writer) => writer.write_all(bytes),
         };
         Ok(written.map_err(Fault::Output)?)
+    }
+
+    pub(crate) fn flush(&mut self) -> Result<(), NativeError> {
+        Ok(self.host.output.flush().map_err(Fault::Output)?)
+    }
+
+    /// The error for a native that gave up waiting at the deadline.
+    pub(crate) fn timed_out(&self) -> NativeError {
+        Fault::Timeout(self.host.timeout).into()
     }
 
     /// The argument at `position`, counted from 0, as the type that a closure would declare.
@@ -165,6 +174,11 @@ impl<'a> Call<'a> {
         self.host.work = self.host.work.wrapping_add(bytes);
     }
 
+    /// Counts work of unknown size, so that the clock is read when this native returns.
+    pub(crate) fn spend_much(&mut self) {
+        self.spend(POLL_WORK);
+    }
+
     /// Asks for memory that is about to be allocated.
     #[inline(always)]
     pub(crate) fn charge(&mut self, bytes: usize) -> Result<(), NativeError> {
@@ -176,7 +190,7 @@ impl<'a> Call<'a> {
     #[cold]
     #[inline(never)]
     fn recount(&mut self) -> Result<(), NativeError> {
-        self.spend(POLL_WORK);
+        self.spend_much();
         Ok(self.host.meter.recount(self.machine.values().chain(&self.result), self.charged)?)
     }
 
@@ -194,7 +208,7 @@ impl<'a> Call<'a> {
 
     /// Counts the result of a host's native, which was made without asking.
     pub(super) fn charge_result(&mut self) -> Result<(), NativeError> {
-        self.spend(POLL_WORK);
+        self.spend_much();
         let Some(result @ (Value::Str(_) | Value::Json(_))) = &self.result else { return Ok(()) };
         if self.host.meter.add(Census::of(result)) { Ok(()) } else { self.recount() }
     }

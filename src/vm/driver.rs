@@ -2,7 +2,7 @@
 //!
 //! Between slices is the one place where budgets, deadlines, cancellation and pauses take effect.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::error::{Failure, Fault, RuntimeError};
 use super::host::Interruption;
@@ -11,7 +11,7 @@ use super::{Entry, Vm};
 use crate::isa::Address;
 
 /// Instructions between two looks at the clock: some tens of microseconds.
-const SLICE: u32 = 1 << 14;
+pub(super) const SLICE: u32 = 1 << 14;
 
 /// How far a run got.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +28,6 @@ pub(crate) enum Progress {
 pub(super) struct Grant {
     budget: Option<u64>,
     spent: u64,
-    timeout: Option<Duration>,
 }
 
 impl Vm {
@@ -38,6 +37,8 @@ impl Vm {
         self.machine.unwind();
         self.machine.pc = Address(0);
         self.host.until_end.clear();
+        #[cfg(feature = "jit")]
+        self.tier.begin_run();
         self.grant(budget);
     }
 
@@ -59,14 +60,15 @@ impl Vm {
         let address = address.map_err(|fault| self.error(fault, None))?;
         self.begin_run(budget);
         self.machine.pc = address;
-        self.machine.push_int(end.0.into()).map_err(|fault| self.error(*fault, None))
+        self.machine.push(end.0.into()).map_err(|fault| self.error(*fault, None))
     }
 
     /// Gives the run a fresh budget and deadline.
     #[inline]
     pub(super) fn grant(&mut self, budget: Option<u64>) {
         let timeout = self.limits.timeout;
-        self.grant = Some(Grant { budget, spent: 0, timeout });
+        self.grant = Some(Grant { budget, spent: 0 });
+        self.host.timeout = timeout.unwrap_or_default();
         self.host.deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         self.host.halted = false;
     }
@@ -98,9 +100,7 @@ impl Vm {
                 None => {}
                 Some(Interruption::Halt) => return Ok(Progress::Finished),
                 Some(Interruption::Pause) => return Ok(Progress::Paused),
-                Some(Interruption::Deadline) => {
-                    return Err(Fault::Timeout(grant.timeout.unwrap_or_default()));
-                }
+                Some(Interruption::Deadline) => return Err(Fault::Timeout(self.host.timeout)),
                 Some(Interruption::Cancel) => {
                     self.host.cancel.withdraw();
                     return Err(Fault::Cancelled);
@@ -124,6 +124,10 @@ impl Vm {
     /// Runs at most `left` instructions, and says how many it ran.
     #[inline]
     fn run_slice(&mut self, left: u64) -> (Exit, u32) {
+        #[cfg(feature = "jit")]
+        if self.jit != super::Jit::Off && self.trace.is_none() {
+            return self.run_tiered(left);
+        }
         let mut slice = SLICE;
         if let Some(trace) = &mut self.trace {
             slice = 1;

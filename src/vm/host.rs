@@ -4,7 +4,7 @@ use std::any::Any;
 use std::io::{self, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::meter::Meter;
 
@@ -104,6 +104,8 @@ pub(super) struct Host {
     pub until_end: States,
     pub cancel: CancelHandle,
     pub deadline: Option<Instant>,
+    /// How far the deadline lay from the start.
+    pub timeout: Duration,
     /// When to hand control back, on a thread that must not be held up. While this is set, the run
     /// also pauses before a blocking native.
     pub pause_at: Option<Instant>,
@@ -123,6 +125,7 @@ impl Host {
             until_end: States::default(),
             cancel: CancelHandle::default(),
             deadline: None,
+            timeout: Duration::ZERO,
             pause_at: None,
             halted: false,
             work: 0,

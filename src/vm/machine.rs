@@ -1,31 +1,31 @@
 //! The state that a program can see.
 
 use super::error::Fault;
+use super::pile::Pile;
 use crate::image::format::{Initial, Module};
-use crate::isa::{Address, Flags, MAX_CALL_DEPTH, MAX_STACK, MEMORY_CELLS, REGISTER_COUNT, Slot};
+use crate::isa::{Address, Flags, MAX_CALL_DEPTH, MAX_FRAMES, MEMORY_CELLS, REGISTER_COUNT, Slot};
 use crate::value::{Str, Type, Value};
 
 /// Memory comes into being in steps of at least this many cells.
 const MEMORY_STEP: usize = 16;
-const FIRST_STACK_CAPACITY: usize = 64;
 
 pub(super) struct Machine {
     /// Only the first sixteen are ever used. See [`Slot`].
     pub registers: [Value; Slot::COUNT],
     pub flags: Flags,
     pub pc: Address,
-    /// Its capacity never passes the limit, so a push that fits needs no other check.
-    pub stack: Vec<Value>,
+    pub stack: Pile,
     /// Only the cells up to the highest one touched, which keeps a reset cheap.
     pub memory: Vec<Value>,
     /// How many calls have not returned.
     pub depth: usize,
     /// Where each of them was made. The stack cannot tell: a return address is a plain int.
-    pub call_sites: Box<[Address; MAX_CALL_DEPTH]>,
+    pub call_sites: [Address; MAX_CALL_DEPTH],
     /// The locals of all open frames. Those of the newest are last, from `frame_base` on.
-    pub locals: Vec<Value>,
+    pub locals: Pile,
     pub frame_base: usize,
-    pub frames: Vec<Frame>,
+    pub frames: [Frame; MAX_FRAMES],
+    pub frame_count: usize,
     /// The pool's strings that this VM has used. Each VM has its own, so that threads do not
     /// contend for reference counts.
     pub literals: Vec<Option<Str>>,
@@ -33,11 +33,10 @@ pub(super) struct Machine {
 }
 
 /// What `leave` restores.
-#[derive(Clone, Copy)]
-#[repr(C)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Frame {
-    pub outer_base: usize,
-    pub stack_height: usize,
+    pub outer_base: u32,
+    pub stack_height: u32,
 }
 
 impl Machine {
@@ -46,13 +45,14 @@ impl Machine {
             registers: [const { Value::Int(0) }; Slot::COUNT],
             flags: Flags::UNORDERED,
             pc: Address(0),
-            stack: Vec::new(),
+            stack: Pile::default(),
             memory: Vec::new(),
             depth: 0,
-            call_sites: Box::new([Address(0); MAX_CALL_DEPTH]),
-            locals: Vec::new(),
+            call_sites: [Address(0); MAX_CALL_DEPTH],
+            locals: Pile::default(),
             frame_base: 0,
-            frames: Vec::new(),
+            frames: [Frame::default(); MAX_FRAMES],
+            frame_count: 0,
             literals: Vec::new(),
             type_names: Default::default(),
         }
@@ -60,49 +60,29 @@ impl Machine {
 
     #[inline]
     pub fn reset(&mut self) {
-        self.registers[..REGISTER_COUNT].iter_mut().for_each(|register| register.set_int(0));
-        self.flags = Flags::UNORDERED;
+        self.registers[..REGISTER_COUNT]
+            .iter_mut()
+            .for_each(|register| register.set(Value::Int(0)));
         self.memory.clear();
         self.unwind();
     }
 
-    /// Forgets the calls and frames of the last run.
+    /// Forgets the flags, calls and frames of the last run.
     #[inline]
     pub fn unwind(&mut self) {
-        self.stack.clear();
-        self.locals.clear();
-        self.frames.clear();
-        (self.depth, self.frame_base) = (0, 0);
+        self.flags = Flags::UNORDERED;
+        self.stack.truncate(0);
+        self.locals.truncate(0);
+        (self.depth, self.frame_base, self.frame_count) = (0, 0, 0);
     }
 
+    /// Every value that may hold memory. While compiled code runs, the heights are out of date.
     pub fn values(&self) -> impl Iterator<Item = &Value> {
         self.registers[..REGISTER_COUNT]
             .iter()
-            .chain(&self.stack)
+            .chain(&self.stack.slots)
             .chain(&self.memory)
-            .chain(&self.locals)
-    }
-
-    /// Makes room for `extra` more values on the stack.
-    #[inline(always)]
-    pub fn reserve_stack(&mut self, extra: usize) -> Result<(), Box<Fault>> {
-        if self.stack.capacity() - self.stack.len() < extra {
-            self.grow_stack(extra)
-        } else {
-            Ok(())
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn grow_stack(&mut self, extra: usize) -> Result<(), Box<Fault>> {
-        let height = self.stack.len();
-        if height + extra > MAX_STACK {
-            return Err(Fault::StackOverflow.into());
-        }
-        let capacity = (2 * self.stack.capacity()).clamp(FIRST_STACK_CAPACITY, MAX_STACK);
-        self.stack.reserve_exact(capacity - height);
-        Ok(())
+            .chain(&self.locals.slots)
     }
 
     /// Brings a cell, and all below it, into being with their initial values.

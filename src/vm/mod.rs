@@ -4,13 +4,17 @@ mod arithmetic;
 mod call;
 mod driver;
 mod error;
+mod frames;
 mod host;
 mod interpreter;
+#[cfg(feature = "jit")]
+mod jit;
 mod limits;
 mod machine;
 mod meter;
 mod natives;
 mod operations;
+mod pile;
 mod program;
 mod typed;
 
@@ -29,6 +33,7 @@ use machine::Machine;
 pub(crate) use natives::Native;
 pub use natives::Natives;
 pub use program::Program;
+pub(crate) use typed::Return;
 
 use crate::isa::{Address, Register};
 use crate::value::{Census, Value};
@@ -55,10 +60,25 @@ impl From<Address> for Entry<'_> {
     }
 }
 
+/// When a [`Vm`] turns bytecode into machine code. The results are the same either way.
+///
+/// Without the `jit` feature, or where the host allows no machine code, every choice interprets.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Jit {
+    /// Never.
+    Off,
+    /// Once code has run for about as long as compiling it would take.
+    #[default]
+    Auto,
+    /// Before the first instruction.
+    Always,
+}
+
 /// One running copy of a [`Program`]: registers, stack, memory and limits.
 ///
-/// Registers, flags and memory last from one run to the next, until [`Vm::reset`]. Each run starts
-/// with an empty stack. A `Vm` can move between threads.
+/// Registers and memory last from one run to the next, until [`Vm::reset`]. Each run starts with
+/// an empty stack and clear flags. A `Vm` can move between threads.
 ///
 /// ```
 /// use flint::{Natives, Program, Register::R0, Vm};
@@ -72,10 +92,13 @@ impl From<Address> for Entry<'_> {
 /// ```
 pub struct Vm {
     program: Program,
-    machine: Machine,
+    machine: Box<Machine>,
     host: Host,
     limits: Limits,
     grant: Option<Grant>,
+    jit: Jit,
+    #[cfg(feature = "jit")]
+    tier: jit::Tier,
     /// Told of each instruction before it runs.
     trace: Option<Box<dyn FnMut(Address) + Send>>,
 }
@@ -84,8 +107,18 @@ impl Vm {
     /// A VM with the default [`Limits`], which prints to standard output.
     pub fn new(program: &Program) -> Vm {
         let limits = Limits::default();
-        let (machine, host) = (Machine::new(), Host::new(limits.memory));
-        Vm { program: program.clone(), machine, host, limits, grant: None, trace: None }
+        let (machine, host) = (Box::new(Machine::new()), Host::new(limits.memory));
+        Vm {
+            program: program.clone(),
+            machine,
+            host,
+            limits,
+            grant: None,
+            jit: Jit::default(),
+            #[cfg(feature = "jit")]
+            tier: jit::Tier::default(),
+            trace: None,
+        }
     }
 
     /// Runs from address 0 until `hlt` or the end of the file.
@@ -172,7 +205,7 @@ impl Vm {
 
     /// What the last run left on the stack, with the top last.
     pub fn stack(&self) -> &[Value] {
-        &self.machine.stack
+        self.machine.stack.values()
     }
 
     /// Reads a memory cell, if the address is below 4096.
@@ -187,6 +220,19 @@ impl Vm {
     pub fn set_limits(&mut self, limits: Limits) {
         self.limits = limits;
         self.host.meter.limit = limits.memory;
+    }
+
+    /// Chooses when to use machine code.
+    pub fn set_jit(&mut self, jit: Jit) {
+        self.jit = jit;
+    }
+
+    /// How many instructions this VM has executed as machine code.
+    pub fn compiled_instructions(&self) -> u64 {
+        #[cfg(feature = "jit")]
+        return self.tier.executed;
+        #[cfg(not(feature = "jit"))]
+        0
     }
 
     /// A handle with which another thread can stop this VM's runs.

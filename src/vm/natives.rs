@@ -19,7 +19,7 @@ type Function =
 #[derive(Clone)]
 pub(crate) struct Native {
     function: Arc<Function>,
-    arity: Arity,
+    pub(super) arity: Arity,
     blocking: bool,
 }
 

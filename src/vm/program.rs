@@ -12,7 +12,8 @@ use crate::isa::Address;
 
 /// An image with its natives looked up, ready to run.
 ///
-/// Make one, and a [`Vm`](crate::Vm) from it for each thread. Clones share it.
+/// Make one, and a [`Vm`](crate::Vm) from it for each thread. Clones share it, and the machine
+/// code that is made for it, which is freed with the last of them.
 #[derive(Clone)]
 pub struct Program(pub(super) Arc<Bound>);
 
@@ -21,6 +22,8 @@ pub(super) struct Bound {
     pub module_index: usize,
     /// For each name in the module's table, the native, if the registry had it.
     pub natives: Box<[Option<Native>]>,
+    #[cfg(feature = "jit")]
+    pub compiled: super::jit::Store,
     /// Built when a label is first called by name, so that loading stays free of it.
     labels: OnceLock<HashMap<Box<str>, Address>>,
 }
@@ -52,6 +55,8 @@ impl Program {
             image: image.clone(),
             module_index,
             natives: names.iter().map(|name| natives.get(name).cloned()).collect(),
+            #[cfg(feature = "jit")]
+            compiled: Default::default(),
             labels: OnceLock::new(),
         }))
     }

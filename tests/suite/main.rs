@@ -1,14 +1,27 @@
 //! The tests that use Flint from outside: through its binary and its public API.
 
+mod arena;
+mod cache;
 mod cli;
 mod disassembly;
+mod docs;
+mod embedding;
+mod engines;
+#[cfg(unix)]
+mod ffi;
 mod generate;
+#[cfg(unix)]
+mod http;
 mod interpreter;
 mod layout;
+mod linking;
 mod loader;
 mod model;
 mod natives;
 mod outcome;
 mod parser;
+mod projects;
+mod scripting;
 mod scripts;
 mod support;
+mod test_runner;

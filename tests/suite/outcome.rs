@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use flint::{Fault, Image, Limits, Natives, Program, Register, RuntimeError, Value, Vm};
+use flint::{Fault, Image, Jit, Limits, Natives, Program, Register, RuntimeError, Value, Vm};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Seen {
@@ -35,10 +35,11 @@ pub struct Outcome {
     pub output: String,
 }
 
-/// A VM with the standard natives and captured output.
+/// An interpreting VM with the standard natives and captured output.
 pub fn vm_for(image: &Image) -> Vm {
     let mut vm = Vm::new(&Program::new(image, &Natives::standard()));
     vm.capture_output();
+    vm.set_jit(Jit::Off);
     vm
 }
 

@@ -1,4 +1,5 @@
-//! Runs the programs under `fixtures/`, from source and from an image, against their comments:
+//! Runs the programs under `fixtures/`, from source and from an image and on both engines,
+//! against their comments:
 //!
 //! ```text
 //! ; expect: TEXT                  the next line of output
@@ -71,11 +72,13 @@ fn failures_of(sandbox: &Sandbox, path: &Path) -> Vec<String> {
         }
         targets.push("case.flb");
     }
-    let failure = |target: &str| {
-        let ran = Ran::of(sandbox.command(&["run", target]).args(&expected.args));
-        (!expected.holds_for(&ran, name)).then(|| format!("{source} as {target}: {ran:?}"))
+    let failure = |(target, jit): (&str, &str)| {
+        let mut command = sandbox.command(&["run", target]);
+        let ran = Ran::of(command.args(&expected.args).env("FLINT_JIT", jit));
+        (!expected.holds_for(&ran, name)).then(|| format!("{source} as {target}, {jit}: {ran:?}"))
     };
-    targets.into_iter().filter_map(failure).collect()
+    let runs = targets.into_iter().flat_map(|target| [(target, "off"), (target, "always")]);
+    runs.filter_map(failure).collect()
 }
 
 fn check_folder(folder: &str) {
@@ -95,6 +98,12 @@ fn conformance_scripts() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn conformance_extensions() {
+    check_folder("conformance/extensions");
+}
+
+#[test]
 fn language_scripts() {
     check_folder("language");
 }
@@ -104,10 +113,19 @@ fn examples_print_their_recorded_output() {
     let sandbox = Sandbox::new();
     let mut outputs = files_below(&fixture("examples"));
     outputs.retain(|path| path.extension().is_some_and(|end| end == "out"));
+    // That one names glibc's library.
+    outputs.retain(|path| cfg!(target_os = "linux") || !path.ends_with("mantissa.out"));
     assert!(outputs.len() >= 4);
     for output in outputs {
         let source = output.with_extension("fl");
-        let ran = sandbox.flint(&["build", source.to_str().unwrap(), "-o", "example.flb", "--run"]);
-        assert_eq!(ran.ends(0, "Built").stdout, std::fs::read_to_string(&output).unwrap());
+        let mut command = sandbox.command(&["build", source.to_str().unwrap(), "-o", "x.flb"]);
+        if let Ok(input) = std::fs::File::open(output.with_extension("in")) {
+            command.stdin(input);
+        }
+        command.arg("--run").args(Expected::read(&std::fs::read_to_string(&source).unwrap()).args);
+        assert_eq!(
+            Ran::of(&mut command).ends(0, "Built").stdout,
+            std::fs::read_to_string(&output).unwrap()
+        );
     }
 }

@@ -111,6 +111,20 @@ impl Sandbox {
         command
     }
 
+    /// Compiles C source to a shared library.
+    pub fn c_library(&self, name: &str, source: &str) {
+        self.write("library.c", source);
+        let mut compiler = Command::new("cc");
+        compiler.args(["-shared", "-fPIC", "library.c", "-o", name]).current_dir(self.path(""));
+        Ran::of(&mut compiler).ends(0, "");
+    }
+
+    /// Runs source text, as `main.fl`, with these flags.
+    pub fn run(&self, source: &str, flags: &[&str]) -> Ran {
+        self.write("main.fl", source);
+        self.flint(&[&["run", "main.fl"], flags].concat())
+    }
+
     pub fn flint(&self, args: &[&str]) -> Ran {
         Ran::of(&mut self.command(args))
     }

@@ -1,0 +1,89 @@
+//! `flint test`
+
+use std::path::PathBuf;
+
+use super::failure::{Failure, Outcome, Status};
+use super::limits::LimitArgs;
+use super::{input, render, terminal};
+use crate::diagnostic::{printable, quote};
+use crate::image::Image;
+use crate::project::Target;
+use crate::testing::{Bench, Report, Test, TestFailure};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// A .fl file, or a project whose tests/*.fl are run
+    #[arg(default_value = ".")]
+    path: PathBuf,
+
+    /// Run only the tests whose name holds this text
+    #[arg(long, value_name = "TEXT")]
+    filter: Option<String>,
+
+    #[command(flatten)]
+    limits: LimitArgs,
+}
+
+pub(super) fn execute(args: &Args) -> Outcome {
+    let mut named = input::target(&args.path)?;
+    let files = match named.test_files()? {
+        Some(paths) => paths.iter().map(|path| input::target(path)).collect::<Result<_, _>>()?,
+        None => vec![input::target(&args.path)?],
+    };
+    // Everything compiles before anything runs.
+    let mut warnings = Vec::new();
+    let mut compile = |target: &Target| -> Outcome<Image> {
+        let mut build = target.compile()?;
+        build.warnings.retain(|warning| !warnings.contains(warning));
+        terminal::warn(&build.warnings);
+        warnings.extend(build.warnings);
+        Ok(build.image)
+    };
+    let project = named.has_manifest().then(|| input::target(named.root())).transpose()?;
+    let app = compile(project.as_ref().unwrap_or(&named))?;
+    let images: Vec<Image> = files.iter().map(compile).collect::<Outcome<_>>()?;
+
+    let (mut passed, mut failed) = (0, 0);
+    let wanted = args.filter.as_deref().unwrap_or_default();
+    for (file, image) in files.iter().zip(&images) {
+        for test in Test::all_in(image).filter(|test| test.name.contains(wanted)) {
+            let report = test.run(bench(args, &app)?);
+            *if report.failure.is_some() { &mut failed } else { &mut passed } += 1;
+            terminal::print_styled(&describe(&test, &report, file, image))?;
+        }
+    }
+    terminal::print(format_args!("{passed} passed, {failed} failed\n"))?;
+    let message = match &args.filter {
+        _ if failed > 0 => return Err(Failure::silent(Status::Failed as u8)),
+        _ if passed > 0 => return Ok(()),
+        Some(filter) => format!("no test has \"{}\" in its name", quote(filter)),
+        None => "no test was found; a test is a global label that starts with `test_`".into(),
+    };
+    Err(Failure::new(Status::Failed, message))
+}
+
+fn bench(args: &Args, app: &Image) -> Outcome<Bench> {
+    Ok(Bench {
+        natives: args.limits.natives(&args.path),
+        limits: args.limits.for_script(app),
+        jit: args.limits.jit()?,
+        app: (app.clone(), args.limits.for_requests(app)?),
+    })
+}
+
+fn describe(test: &Test<'_>, report: &Report, file: &Target, image: &Image) -> String {
+    let name = format!("{} in {}", test.name, test.location().file);
+    let Some(failure) = &report.failure else { return render::status("ok", &name) };
+    let mut text = render::bad_status("FAILED", &name);
+    if !matches!(failure, TestFailure::Error(_)) {
+        text += &render::error(&format!("{}: {failure}", test.location()));
+    }
+    if let TestFailure::Error(error) | TestFailure::OtherTrap(_, error) = failure {
+        text += &render::runtime_error(error, |at| file.source_line(image, at));
+    }
+    if !report.output.is_empty() {
+        text += "output:\n";
+        text.extend(report.output.lines().map(|line| format!("    {}\n", printable(line))));
+    }
+    text + "\n"
+}

@@ -1,0 +1,67 @@
+//! `assert.*`
+
+use crate::diagnostic::{clip, printable};
+use crate::value::{Str, Value};
+use crate::vm::{Call, NativeError, Natives};
+
+/// How much of a value a failure shows.
+const SHOWN_CHARS: usize = 1000;
+
+/// A test runner's state in the VM: what `assert.traps` said that the error will hold.
+#[derive(Default)]
+pub(crate) struct ExpectedTrap(pub Option<Str>);
+
+#[derive(Debug, thiserror::Error)]
+enum Failed {
+    #[error("{0} is not equal to {1}")]
+    Differ(String, String),
+    #[error("both are {0}")]
+    Equal(String),
+    #[error("{0} is not true")]
+    False(String),
+    #[error("{0}")]
+    Always(String),
+    #[error("this native works only under `flint test`")]
+    NoTest,
+}
+
+pub(super) fn install(natives: &mut Natives) {
+    natives.define("assert.eq", |call: &mut Call, left: &Value, right: &Value| {
+        check(are_equal(call, left, right), || Failed::Differ(shown(left), shown(right)))
+    });
+    natives.define("assert.ne", |call: &mut Call, left: &Value, right: &Value| {
+        check(!are_equal(call, left, right), || Failed::Equal(shown(left)))
+    });
+    natives.define("assert.true", |value: &Value| {
+        check(value.is_true() && value.as_int() != Some(0), || Failed::False(shown(value)))
+    });
+    natives.define("assert.fail", |message: &Value| check(false, || Failed::Always(text(message))));
+    natives.define("assert.traps", |call: &mut Call, words: &Str| -> Result<(), NativeError> {
+        call.state::<ExpectedTrap>().map_err(|_| Failed::NoTest)?.0 = Some(words.clone());
+        Ok(())
+    });
+}
+
+fn check(holds: bool, failure: impl FnOnce() -> Failed) -> Result<(), Failed> {
+    if holds { Ok(()) } else { Err(failure()) }
+}
+
+fn are_equal(call: &mut Call<'_>, left: &Value, right: &Value) -> bool {
+    if left.as_json().is_some() {
+        call.spend_much();
+    }
+    left == right
+}
+
+fn text(value: &Value) -> String {
+    printable(&clip(&value.prefix(4 * SHOWN_CHARS + 4).0, SHOWN_CHARS))
+}
+
+/// With its type, since `1`, `1.0` and JSON `1` differ.
+fn shown(value: &Value) -> String {
+    match value {
+        Value::Str(_) => format!("str \"{}\"", text(value)),
+        Value::Json(_) => format!("json {}", text(value)),
+        _ => format!("{value:?}"),
+    }
+}

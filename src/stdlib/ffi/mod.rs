@@ -1,0 +1,165 @@
+//! `ffi.call`: C functions, through libffi.
+
+#![allow(unsafe_code)]
+
+mod prototype;
+
+use std::collections::BTreeMap;
+use std::error::Error;
+use std::ffi::{CStr, CString, c_char, c_void};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+use libffi::middle::Cif;
+use libloading::Library;
+use prototype::{CType, MAX_PARAMETERS, Prototype};
+
+use super::arena::{ArenaError, Scalar, SlotId, arenas};
+use crate::diagnostic::{clip, count, printable, quote};
+use crate::signature::Arity;
+use crate::value::{Json, Value};
+use crate::vm::{Call, Native, NativeError, Natives, Return};
+
+type Function = unsafe extern "C" fn();
+
+#[derive(Debug, thiserror::Error)]
+enum FfiError {
+    #[error("\"{0}\" is not a declaration such as \"decimal pow(decimal, decimal)\"")]
+    Prototype(String),
+    #[error(
+        "unknown type `{0}`; there are byte, bool, short, int, long, float, decimal, str, ptr and void"
+    )]
+    UnknownType(String),
+    #[error("a C function takes at most {MAX_PARAMETERS} arguments")]
+    TooManyParameters,
+    #[error("a parameter cannot be `void`")]
+    VoidParameter,
+    #[error("a result cannot be `ptr`, which is an arena's slot; take an address as `long`")]
+    PointerResult,
+    #[error("`{name}` takes {}, found {found}", count(*.wanted, "argument"))]
+    ArgumentCount { name: String, wanted: usize, found: usize },
+    #[error("argument {0} of the C function: {1}")]
+    Argument(usize, ArenaError),
+    #[error("argument {0} of the C function holds a NUL character")]
+    Nul(usize),
+    #[error("cannot load the library \"{0}\": {1}")]
+    Library(String, String),
+    #[error("cannot find the symbol `{0}`: {1}")]
+    Symbol(String, String),
+    #[error("C calls need a little-endian machine")]
+    BigEndian,
+}
+
+impl Natives {
+    /// Adds `ffi.call`, which looks for libraries in `folder` and then by the system's rules.
+    /// Needs the `ffi` feature.
+    ///
+    /// # Safety
+    ///
+    /// A program with this native can load and call any C code, under a declaration that nothing
+    /// checks. It must be trusted as `unsafe` Rust is.
+    pub unsafe fn allow_ffi(&mut self, folder: impl AsRef<Path>) -> &mut Natives {
+        install(self, folder.as_ref());
+        self
+    }
+}
+
+/// For a user who has vouched for the program.
+pub(crate) fn install(natives: &mut Natives, folder: &Path) {
+    // Absolute, since the system would search its own folders for a bare name.
+    let folder = std::path::absolute(Path::new(".").join(folder)).unwrap_or_default();
+    let native = Native::raw(Arity::at_least(2), move |call| call_c(call, &folder));
+    natives.insert("ffi.call", native.blocking());
+}
+
+/// Libraries stay for the life of the process, as one may have started threads.
+fn find(folder: &Path, library: &str, symbol: &str) -> Result<Function, FfiError> {
+    static LOADED: Mutex<BTreeMap<(PathBuf, String), Library>> = Mutex::new(BTreeMap::new());
+    let cause = |error: libloading::Error| {
+        printable(&clip(&error.source().unwrap_or(&error).to_string(), 300))
+    };
+    let mut loaded = LOADED.lock().unwrap_or_else(PoisonError::into_inner);
+    let key = (folder.to_owned(), library.to_owned());
+    if !loaded.contains_key(&key) {
+        let beside = Some(folder.join(library)).filter(|path| path.is_file());
+        // SAFETY: this runs the library's initialisers, which `allow_ffi`'s caller vouched for.
+        let opened = unsafe { Library::new(beside.unwrap_or(library.into())) };
+        let opened = opened.map_err(|error| FfiError::Library(quote(library), cause(error)))?;
+        loaded.insert(key.clone(), opened);
+    }
+    // SAFETY: the pointer is called only through libffi, and its library is never unloaded.
+    let found = unsafe { loaded[&key].get::<Function>(symbol.as_bytes()) };
+    found.map(|function| *function).map_err(|error| FfiError::Symbol(quote(symbol), cause(error)))
+}
+
+fn call_c(call: &mut Call<'_>, folder: &Path) -> Result<(), NativeError> {
+    if cfg!(target_endian = "big") {
+        return Err(FfiError::BigEndian.into());
+    }
+    let library = call.argument::<&str>(0)?;
+    let Prototype { result, name, parameters } = Prototype::parse(call.argument::<&str>(1)?)?;
+    let (wanted, found) = (parameters.len(), call.arguments().len() - 2);
+    if wanted != found {
+        return Err(FfiError::ArgumentCount { name: quote(name), wanted, found }.into());
+    }
+    let (mut strings, mut words) = (Vec::new(), Vec::new());
+    for (index, parameter) in parameters.iter().enumerate() {
+        words.push(to_word(call, *parameter, index, &mut strings)?);
+    }
+    let function = find(folder, library, name)?;
+    let interface = Cif::new(parameters.iter().map(|it| it.for_libffi()), result.for_libffi());
+    let mut addresses: Vec<*mut c_void> =
+        words.iter_mut().map(|word| std::ptr::from_mut(word).cast()).collect();
+
+    // C writes to the terminal by itself, and may take any time.
+    call.flush()?;
+    call.spend_much();
+    let mut word = 0_u64;
+    // SAFETY: each address leads to a word that starts with a value of the declared type, `strings`
+    // outlives the call, and a word holds any result. `allow_ffi`'s caller vouched for the rest.
+    unsafe {
+        let (interface, result) = (interface.as_raw_ptr(), (&raw mut word).cast());
+        libffi::raw::ffi_call(interface, Some(function), result, addresses.as_mut_ptr());
+    }
+    match result {
+        CType::Void | CType::Pointer => Ok(()),
+        CType::Number(scalar) => scalar.decode(&word.to_le_bytes()).deliver(call),
+        CType::Str if word == 0 => Json::NULL.deliver(call),
+        CType::Str => {
+            let start = std::ptr::with_exposed_provenance::<c_char>(word as usize);
+            // SAFETY: the declaration says that this is a C string, and it is not null.
+            let text = unsafe { CStr::from_ptr(start) };
+            call.text(&text.to_string_lossy()).deliver(call)
+        }
+    }
+}
+
+/// The C function's argument at `index`. A string's copy goes into `strings`.
+fn to_word(
+    call: &mut Call<'_>,
+    parameter: CType,
+    index: usize,
+    strings: &mut Vec<CString>,
+) -> Result<u64, NativeError> {
+    let (position, refused) = (index + 2, |error| FfiError::Argument(index + 1, error));
+    let value = match parameter {
+        CType::Number(Scalar::Float | Scalar::Decimal) => call.argument::<f64>(position)?.into(),
+        _ => call.argument::<&Value>(position)?.clone(),
+    };
+    let address = match parameter {
+        CType::Number(scalar) => {
+            return Ok(u64::from_le_bytes(Scalar::encode(&[scalar], &value).map_err(refused)?.1));
+        }
+        _ if value.as_json().is_some_and(Json::is_null) => 0,
+        CType::Str => {
+            let text = call.argument::<&str>(position)?;
+            strings.push(CString::new(text).map_err(|_| FfiError::Nul(index + 1))?);
+            strings[strings.len() - 1].as_ptr().expose_provenance()
+        }
+        CType::Pointer | CType::Void => {
+            let slot = SlotId(call.argument::<i64>(position)?);
+            arenas(call).lend(slot).map_err(refused)?.expose_provenance()
+        }
+    };
+    Ok(address as u64)
+}

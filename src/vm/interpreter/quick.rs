@@ -1,0 +1,400 @@
+//! Shortcuts for instructions on numbers. None calls anything, so none needs a stack frame.
+//!
+//! A shortcut gives `None` where the word at the cursor needs more, and `step` then runs it.
+//!
+//! Many go on with the words that usually follow, since an indirect jump costs several times what
+//! a predicted branch does. Every word still has its own opcode, address and unit of fuel.
+
+use std::hint::cold_path;
+
+use super::{Cursor, Handler, step};
+use crate::isa::{Address, Fetched, Flags, Op, Slot};
+use crate::value::Value;
+use crate::vm::arithmetic::{
+    Operation, add, addf, and, div, divf, mul, mulf, or, rem, shl, shr, sub, subf, xor,
+};
+
+macro_rules! handlers {
+    (|$cursor:ident, $word:ident| $($($op:ident)|+ => $shortcut:expr,)* ; $($plain:ident)*) => {
+        pub(super) static HANDLERS: [Handler; 256] = {
+            let mut table: [Handler; 256] = [step::any; 256];
+            $(
+                let handler: Handler = |machine, run, window| {
+                    let mut $cursor = Cursor { machine, run, window };
+                    let Some($word) = $cursor.word() else { return window };
+                    #[inline(always)]
+                    fn shortcut<'a>($cursor: &mut Cursor<'_, 'a>, $word: Fetched<'a>) -> Option<()> {
+                        $shortcut.map(drop)
+                    }
+                    if shortcut(&mut $cursor, $word).is_some() {
+                        return $cursor.dispatch();
+                    }
+                    cold_path();
+                    step::any($cursor.machine, $cursor.run, $cursor.window)
+                };
+                $(table[Op::$op as usize] = handler;)+
+            )*
+            $(table[Op::$plain as usize] = step::only::<{ Op::$plain as u8 }>;)*
+            table
+        };
+    };
+}
+
+handlers! { |at, word|
+    Mov => at.mov(word),
+    MovInt => at.put(word.a(), word.int()),
+    MovData | Lea => at.put(word.a(), word.immediate().into()),
+    MovWide => at.put(word.a(), at.constant(word)?),
+    MovFloat => at.put_float(word.a(), f64::from_bits(at.constant(word)? as u64)),
+    GetLocal => at.get_local(word)?.then_arithmetic(),
+    SetLocal => at.set_local(word)?.then_get_local(),
+    Load => at.load(word)?.then_test(),
+    Store => at.store(word)?.then_count(),
+
+    Add => at.with_register(word, add)?.then_count(),
+    AddInt => at.add_int(word),
+    Sub => at.with_register(word, sub),
+    SubInt => at.with_int(word, word.int(), sub)?.then_call(),
+    Mul => at.with_register(word, mul)?.then_add(),
+    MulInt => at.with_int(word, word.int(), mul)?.then_add(),
+    MulWide => at.with_int(word, at.constant(word)?, mul),
+    Div => at.with_register(word, div),
+    DivInt => at.with_int(word, word.int(), div),
+    Mod => at.with_register(word, rem)?.then_test(),
+    ModInt => at.with_int(word, word.int(), rem)?.then_test(),
+    ModWide => at.with_int(word, at.constant(word)?, rem),
+    And => at.with_register(word, and),
+    AndInt => at.with_int(word, word.int(), and)?.then_test(),
+    AndWide => at.with_int(word, at.constant(word)?, and),
+    Or => at.with_register(word, or),
+    OrInt => at.with_int(word, word.int(), or),
+    Xor => at.with_register(word, xor),
+    XorInt => at.with_int(word, word.int(), xor),
+    Shl => at.with_register(word, shl),
+    ShlInt => at.with_int(word, word.int(), shl)?.then_add(),
+    Shr => at.with_register(word, shr),
+    ShrInt => at.with_int(word, word.int(), shr)?.then_add(),
+    Inc => at.count(word.a(), 1),
+    Dec => at.count(word.a(), -1),
+
+    Addf => at.with_floats(word, addf)?.then_count(),
+    Subf => at.with_floats(word, subf),
+    Mulf => at.with_floats(word, mulf)?.then_addf(),
+    Divf => at.with_floats(word, divf)?.then_addf(),
+
+    Cmp => at.compare(at.int(word.a())?, at.int(word.b())?),
+    CmpInt => at.compare(at.int(word.a())?, word.int()),
+    CmpWide => at.compare(at.int(word.a())?, at.constant(word)?),
+    Cmpf => at.set_flags(Flags::of(at.float(word.a())?, at.float(word.b())?)),
+    Jmp | Jl | Je | Jle | Jg | Jge | Jne => at.if_branch(word),
+    Call => at.call(word),
+    Ret => at.ret(word),
+
+    Push => at.push(word)?.then_arithmetic(),
+    Pop => at.pop(word)?.then_add(),
+    Enter => at.enter(word)?.then_set_local(),
+    Leave => at.leave(word)?.then_ret(),
+    ;
+    Ncall Ncallr MovText Jt Jf JmpReg CallReg IncLocal DecLocal
+}
+
+/// The cursor, past the word that was run.
+type Done<'s, 'r, 'a> = Option<&'s mut Cursor<'r, 'a>>;
+
+/// Copies a number over a number.
+#[inline(always)]
+fn copy(to: &mut Value, from: &Value) -> Option<()> {
+    if let Value::Int(int) = *from {
+        return to.replace_number(Value::Int(int));
+    }
+    cold_path();
+    to.replace_number(Value::Float(from.as_float()?))
+}
+
+/// Has the compiler lay out the code for `Some` as the straight path.
+#[inline(always)]
+fn likely<T>(option: Option<T>) -> Option<T> {
+    if option.is_none() {
+        cold_path();
+    }
+    option
+}
+
+/// One instruction each.
+impl<'r, 'a> Cursor<'r, 'a> {
+    #[inline(always)]
+    fn done(&mut self) -> Done<'_, 'r, 'a> {
+        self.advance();
+        Some(self)
+    }
+
+    #[inline(always)]
+    fn int(&self, register: Slot) -> Option<i64> {
+        likely(self.machine.get(register).as_int())
+    }
+
+    #[inline(always)]
+    fn float(&self, register: Slot) -> Option<f64> {
+        if let Value::Float(float) = self.machine.get(register) {
+            return Some(*float);
+        }
+        cold_path();
+        self.int(register).map(|int| int as f64)
+    }
+
+    #[inline(always)]
+    fn constant(&self, word: Fetched<'_>) -> Option<i64> {
+        self.run.module.constant(word.index())
+    }
+
+    #[inline(always)]
+    fn put(&mut self, register: Slot, int: i64) -> Done<'_, 'r, 'a> {
+        self.machine.at(register).replace_number(Value::Int(int))?;
+        self.done()
+    }
+
+    #[inline(always)]
+    fn put_float(&mut self, register: Slot, float: f64) -> Done<'_, 'r, 'a> {
+        self.machine.at(register).replace_number(Value::Float(float))?;
+        self.done()
+    }
+
+    #[inline(always)]
+    fn mov(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
+        match self.machine.get(word.b()).as_int() {
+            Some(int) => self.put(word.a(), int),
+            None => self.put_float(word.a(), self.float(word.b())?),
+        }
+    }
+
+    #[inline(always)]
+    fn with_register(&mut self, word: Fetched<'_>, operation: Operation<i64>) -> Done<'_, 'r, 'a> {
+        self.with_int(word, self.int(word.c())?, operation)
+    }
+
+    #[inline(always)]
+    fn with_int(
+        &mut self,
+        word: Fetched<'_>,
+        right: i64,
+        operation: Operation<i64>,
+    ) -> Done<'_, 'r, 'a> {
+        self.put(word.a(), likely(operation(self.int(word.b())?, right).ok())?)
+    }
+
+    #[inline(always)]
+    fn with_floats(&mut self, word: Fetched<'_>, operation: Operation<f64>) -> Done<'_, 'r, 'a> {
+        self.put_float(word.a(), operation(self.float(word.b())?, self.float(word.c())?).ok()?)
+    }
+
+    #[inline(always)]
+    fn load(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
+        let cell = self.machine.memory.get(self.cell(word.b())?)?;
+        copy(&mut self.machine.registers[word.a().index()], cell)?;
+        self.done()
+    }
+
+    #[inline(always)]
+    fn store(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
+        let address = self.cell(word.a())?;
+        copy(self.machine.memory.get_mut(address)?, &self.machine.registers[word.b().index()])?;
+        self.done()
+    }
+
+    /// A negative address becomes one that is too large.
+    #[inline(always)]
+    fn cell(&self, register: Slot) -> Option<usize> {
+        self.int(register)?.cast_unsigned().try_into().ok()
+    }
+
+    #[inline(always)]
+    fn get_local(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
+        let local = self.machine.locals.slots.get(self.machine.local(word)?)?;
+        copy(&mut self.machine.registers[word.a().index()], local)?;
+        self.done()
+    }
+
+    #[inline(always)]
+    fn set_local(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
+        let index = self.machine.local(word)?;
+        copy(self.machine.locals.slots.get_mut(index)?, &self.machine.registers[word.a().index()])?;
+        self.done()
+    }
+
+    #[inline(always)]
+    fn push(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
+        self.machine.stack.push_int(self.int(word.a())?)?;
+        self.done()
+    }
+
+    #[inline(always)]
+    fn pop(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
+        let (int, height) = (self.machine.stack.top()?.as_int()?, self.machine.stack.height);
+        self.machine.at(word.a()).replace_number(Value::Int(int))?;
+        self.machine.stack.height = height - 1;
+        self.done()
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
+        self.machine.enter_in_place(word.index())?;
+        self.done()
+    }
+
+    #[inline(always)]
+    fn leave(&mut self, _: Fetched<'_>) -> Done<'_, 'r, 'a> {
+        likely(self.machine.leave_ints())?;
+        self.done()
+    }
+
+    #[inline(always)]
+    fn call(&mut self, word: Fetched<'_>) -> Option<()> {
+        self.machine.call_in_place(Address(self.run.address_of(self.window) as u32))?;
+        self.jump(word.index());
+        Some(())
+    }
+
+    #[inline(always)]
+    fn ret(&mut self, _: Fetched<'_>) -> Option<()> {
+        let target = self.machine.ret_to_address()?;
+        self.jump(target);
+        Some(())
+    }
+}
+
+/// The words that usually follow. At the end of the window there is no word, which `step` sees too.
+impl Cursor<'_, '_> {
+    /// Branches here are predicted as well as the jump is, and make its flags a constant.
+    #[inline(always)]
+    fn compare(&mut self, left: i64, right: i64) -> Option<()> {
+        if left < right {
+            return self.set_flags(Flags::LESS);
+        }
+        self.set_flags(if left == right { Flags::EQUAL } else { Flags::GREATER })
+    }
+
+    /// A comparison is nearly always followed by its jump.
+    #[inline(always)]
+    fn set_flags(&mut self, flags: Flags) -> Option<()> {
+        self.machine.flags = flags;
+        self.advance();
+        match self.word()? {
+            word if flags == Flags::LESS && word.is(Op::Jl) => self.jump(word.index()),
+            word => return self.if_branch(word),
+        }
+        Some(())
+    }
+
+    #[inline(always)]
+    fn if_branch(&mut self, word: Fetched<'_>) -> Option<()> {
+        match word.is_branch() {
+            true if word.jumps_on(self.machine.flags) => self.jump(word.index()),
+            true => self.advance(),
+            false => {}
+        }
+        Some(())
+    }
+
+    /// A result is often tested at once.
+    #[inline(always)]
+    fn then_test(&mut self) -> Option<()> {
+        match self.word()? {
+            word if word.is(Op::CmpInt) => self.compare(self.int(word.a())?, word.int()),
+            word if word.is(Op::Cmp) => self.compare(self.int(word.a())?, self.int(word.b())?),
+            _ => Some(()),
+        }
+    }
+
+    /// The last step of a loop's body is followed by that of its counter.
+    #[inline(always)]
+    fn then_count(&mut self) -> Option<()> {
+        match self.word()? {
+            word if word.is(Op::AddInt) => self.add_int(word),
+            word if word.is(Op::Inc) => self.count(word.a(), 1),
+            _ => self.then_test(),
+        }
+    }
+
+    #[inline(always)]
+    fn add_int(&mut self, word: Fetched<'_>) -> Option<()> {
+        if word.a() == word.b() {
+            return self.count(word.a(), word.int());
+        }
+        self.with_int(word, word.int(), add).map(drop)
+    }
+
+    /// Steps a counter. If it is tested next, its value is still at hand.
+    #[inline(always)]
+    fn count(&mut self, counter: Slot, by: i64) -> Option<()> {
+        let value = add(self.int(counter)?, by).ok()?;
+        match self.put(counter, value)?.word()? {
+            word if word.is(Op::CmpInt) && word.a() == counter => self.compare(value, word.int()),
+            word if word.is(Op::Cmp) && word.a() == counter => {
+                self.compare(value, self.int(word.b())?)
+            }
+            word => self.if_branch(word),
+        }
+    }
+
+    /// What is scaled is often added to something.
+    #[inline(always)]
+    fn then_add(&mut self) -> Option<()> {
+        match self.word()? {
+            word if word.is(Op::AddInt) => self.with_int(word, word.int(), add).map(drop),
+            word if word.is(Op::Add) => self.with_register(word, add).map(drop),
+            _ => Some(()),
+        }
+    }
+
+    #[inline(always)]
+    fn then_addf(&mut self) -> Option<()> {
+        match self.word()? {
+            word if word.is(Op::Addf) => self.with_floats(word, addf).map(drop),
+            _ => Some(()),
+        }
+    }
+
+    /// Counting down leads to a recursive call or to a test.
+    #[inline(always)]
+    fn then_call(&mut self) -> Option<()> {
+        match self.word()? {
+            word if word.is(Op::Call) => self.call(word),
+            _ => self.then_test(),
+        }
+    }
+
+    /// A value is saved or fetched in order to compute with it.
+    #[inline(always)]
+    fn then_arithmetic(&mut self) -> Option<()> {
+        match self.word()? {
+            word if word.is(Op::SubInt) => self.with_int(word, word.int(), sub)?.then_call(),
+            _ => self.then_add(),
+        }
+    }
+
+    /// One local is put away, and another is fetched.
+    #[inline(always)]
+    fn then_get_local(&mut self) -> Option<()> {
+        match self.word()? {
+            word if word.is(Op::GetLocal) => self.get_local(word)?.then_arithmetic(),
+            _ => Some(()),
+        }
+    }
+
+    /// A function starts by putting its arguments away.
+    #[inline(always)]
+    fn then_set_local(&mut self) -> Option<()> {
+        match self.word()? {
+            word if word.is(Op::SetLocal) => self.set_local(word)?.then_test(),
+            _ => Some(()),
+        }
+    }
+
+    #[inline(always)]
+    fn then_ret(&mut self) -> Option<()> {
+        match self.word()? {
+            word if word.is(Op::Ret) => self.ret(word),
+            _ => Some(()),
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! What is known before each instruction of a region.
+
+use std::collections::BTreeSet;
+use std::ops::{Index, IndexMut};
+
+use super::region::Region;
+use super::step::Step;
+use crate::isa::{Address, REGISTER_COUNT, Register};
+use crate::value::Value;
+
+/// What a register is known to hold.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Kind {
+    Int,
+    Float,
+    #[default]
+    Any,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Kinds([Kind; REGISTER_COUNT]);
+
+impl Index<Register> for Kinds {
+    type Output = Kind;
+
+    fn index(&self, register: Register) -> &Kind {
+        &self.0[register.index()]
+    }
+}
+
+impl IndexMut<Register> for Kinds {
+    fn index_mut(&mut self, register: Register) -> &mut Kind {
+        &mut self.0[register.index()]
+    }
+}
+
+impl Kinds {
+    pub fn of(registers: &[Value]) -> Kinds {
+        Kinds(std::array::from_fn(|index| match registers[index] {
+            Value::Int(_) => Kind::Int,
+            Value::Float(_) => Kind::Float,
+            _ => Kind::Any,
+        }))
+    }
+
+    /// What holds on both ways in.
+    fn meet(self, other: Kinds) -> Kinds {
+        Kinds(std::array::from_fn(|index| {
+            if self.0[index] == other.0[index] { self.0[index] } else { Kind::Any }
+        }))
+    }
+
+    /// What holds after a step that did not leave compiled code.
+    pub fn after(mut self, step: Step) -> Kinds {
+        step.int_operands().for_each(|register| self[register] = Kind::Int);
+        if let Some(to) = step.destination() {
+            self[to] = match step {
+                Step::SetInt { .. } | Step::Int { .. } | Step::Read { as_int: true, .. } => {
+                    Kind::Int
+                }
+                Step::SetFloat { .. } | Step::Float { .. } => Kind::Float,
+                Step::Move { from, .. } | Step::Negate { from, .. } => self[from],
+                _ => Kind::Any,
+            };
+        }
+        self
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Facts {
+    pub kinds: Kinds,
+    /// Whether some jump may read the flags before they are set again.
+    pub flags_live: bool,
+    /// The most instructions that can run from here before the fuel is compared again.
+    pub reach: u32,
+}
+
+impl Region {
+    /// Fills in the facts, and drops what cannot be reached from the root.
+    pub fn analyse(&mut self, seen_at_root: Kinds) {
+        self.infer_kinds(seen_at_root);
+        self.find_live_flags();
+        self.measure_reach();
+    }
+
+    fn infer_kinds(&mut self, seen_at_root: Kinds) {
+        // An assumption about a register that the region never touches would be a needless guard.
+        let mut assumed = Kinds::default();
+        for step in self.nodes.values().map(|node| node.step) {
+            let touched =
+                step.int_operands().chain(step.other_operands()).chain(step.destination());
+            touched.for_each(|register| assumed[register] = seen_at_root[register]);
+        }
+
+        let mut reached = BTreeSet::new();
+        let mut pending = vec![(self.root, assumed)];
+        while let Some((at, incoming)) = pending.pop() {
+            let Some(node) = self.nodes.get_mut(&at) else { continue };
+            let is_first = reached.insert(at);
+            let kinds = if is_first { incoming } else { incoming.meet(node.facts.kinds) };
+            if is_first || kinds != node.facts.kinds {
+                node.facts.kinds = kinds;
+                let step = node.step;
+                let computed = self.computed_targets(step).into_iter().flatten().copied();
+                let after = kinds.after(step);
+                pending.extend(step.successors(at).chain(computed).map(|next| (next, after)));
+            }
+        }
+        self.nodes.retain(|at, _| reached.contains(at));
+        self.return_sites.retain(|at| reached.contains(at));
+        self.function_values.retain(|at| reached.contains(at));
+    }
+
+    /// Outside the region, we have to assume so.
+    pub fn flags_live_at(&self, at: Address) -> bool {
+        self.nodes.get(&at).is_none_or(|node| node.facts.flags_live)
+    }
+
+    fn find_live_flags(&mut self) {
+        let backward: Vec<(Address, Step)> =
+            self.nodes.iter().rev().map(|(at, node)| (*at, node.step)).collect();
+        let mut changed = true;
+        while std::mem::take(&mut changed) {
+            for (at, step) in &backward {
+                let is_live = match step {
+                    Step::Compare { .. } | Step::CompareFloats { .. } => false,
+                    Step::Branch { .. } | Step::Return | Step::JumpToRegister { .. } => true,
+                    _ => step.successors(*at).any(|next| self.flags_live_at(next)),
+                };
+                self.nodes.entry(*at).and_modify(|node| {
+                    changed |= std::mem::replace(&mut node.facts.flags_live, is_live) != is_live
+                });
+            }
+        }
+    }
+
+    fn measure_reach(&mut self) {
+        for at in self.nodes.keys().rev().copied().collect::<Vec<_>>() {
+            let step = self.nodes[&at].step;
+            let forward = step
+                .successors(at)
+                .filter(|next| *next > at)
+                .filter_map(|next| self.nodes.get(&next));
+            let reach = match step {
+                Step::Interpret => 0,
+                _ => 1 + forward.map(|next| next.facts.reach).max().unwrap_or(0),
+            };
+            self.nodes.entry(at).and_modify(|node| node.facts.reach = reach);
+        }
+    }
+}

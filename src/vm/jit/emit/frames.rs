@@ -1,0 +1,176 @@
+//! Frames and locals. A spare local holds int 0, as in the interpreter.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{InstBuilder, Value as Ssa};
+
+use super::places::{LOCALS, STACK};
+use super::values::{INT_TAG, PAYLOAD, Spot, VALUE_BYTES};
+use super::{Counter, Emitter, TRUSTED};
+use crate::isa::MAX_FRAMES;
+use crate::vm::jit::analysis::Kind;
+use crate::vm::jit::runtime;
+use crate::vm::jit::step::Step;
+use crate::vm::machine::{Frame, Machine};
+
+const FRAME_COUNT: usize = offset_of!(Machine, frame_count);
+const FRAME_BASE: usize = offset_of!(Machine, frame_base);
+const LOCALS_HEIGHT: usize = offset_of!(Machine, locals.height);
+const OUTER_BASE: i32 = (offset_of!(Machine, frames) + offset_of!(Frame, outer_base)) as i32;
+const STACK_HEIGHT: i32 = (offset_of!(Machine, frames) + offset_of!(Frame, stack_height)) as i32;
+/// A frame of up to this many locals is cleared without a call.
+const FEW_LOCALS: u32 = 8;
+
+/// What straight-line code has found out about the newest frame.
+pub(super) struct Newest {
+    start: Ssa,
+    /// It has at least this many locals.
+    length: u32,
+    /// Those from here on still hold their int 0.
+    written: u32,
+    /// Known while the frame was opened in this stretch of code, and holds only ints.
+    before: Option<Before>,
+}
+
+/// The counters as `enter` found them.
+#[derive(Clone, Copy)]
+struct Before {
+    frame_count: Ssa,
+    frame_base: Ssa,
+    locals_height: Ssa,
+    stack_height: Ssa,
+}
+
+impl Emitter<'_> {
+    pub(super) fn local(&mut self, slot: u32) -> Spot {
+        if self.newest.as_ref().is_none_or(|frame| slot >= frame.length) {
+            let (base, height) =
+                (self.field(self.machine, FRAME_BASE), self.field(self.machine, LOCALS_HEIGHT));
+            let index = self.plus(base, slot.into());
+            let outside = self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, index, height);
+            self.leave_if(outside);
+            let start = self.value_in(LOCALS, base).0;
+            self.newest = Some(Newest { start, length: slot + 1, written: u32::MAX, before: None });
+        }
+        let frame = self.newest.as_ref().expect("it was just found");
+        Spot(frame.start, slot as usize * VALUE_BYTES)
+    }
+
+    /// A local that is about to get a value of kind `new`, and the kind that it holds so far.
+    pub(super) fn local_to_write(&mut self, slot: u32, new: Kind) -> (Spot, Kind) {
+        let spot = self.local(slot);
+        let Some(frame) = &mut self.newest else { return (spot, Kind::Any) };
+        let old = if slot >= frame.written { Kind::Int } else { Kind::Any };
+        frame.written = frame.written.max(slot + 1);
+        frame.before.take_if(|_| new != Kind::Int);
+        (spot, old)
+    }
+
+    pub(super) fn add_to_local(&mut self, slot: u32, by: i64) {
+        let (spot, _) = self.local_to_write(slot, Kind::Int);
+        let int = self.guarded(spot, Kind::Int);
+        let sum = self.checked_plus(int, by);
+        self.store_number(spot, Kind::Int, Kind::Int, sum);
+    }
+
+    /// The machine's address, moved on by this many frames.
+    fn frame_at(&mut self, index: Ssa) -> Ssa {
+        let offset = self.builder.ins().imul_imm_s(index, size_of::<Frame>() as i64);
+        self.builder.ins().iadd(self.machine, offset)
+    }
+
+    pub(super) fn enter(&mut self, locals: u32) {
+        let (count, base) =
+            (self.field(self.machine, FRAME_COUNT), self.field(self.machine, LOCALS_HEIGHT));
+        let too_many = self.test(IntCC::UnsignedGreaterThanOrEqual, count, MAX_FRAMES as i64);
+        self.leave_if(too_many);
+        let height = self.plus(base, locals.into());
+        self.require_length(LOCALS, height);
+
+        let frame = self.frame_at(count);
+        let (outer_base, kept) = (self.field(self.machine, FRAME_BASE), self.counter(Counter::StackHeight));
+for (value, field) in [(outer_base, OUTER_BASE), (kept, STACK_HEIGHT)] {
+            self.builder.ins().istore32(TRUSTED, value, frame, field);
+        }
+        let before = Some(Before { frame_count: count, frame_base: outer_base, locals_height: base, stack_height: kept });
+        let count = self.plus(count, 1);
+        self.set_field(self.machine, FRAME_COUNT, count);
+        self.set_field(self.machine, FRAME_BASE, base);
+        self.set_field(self.machine, LOCALS_HEIGHT, height);
+        self.newest =
+            Some(Newest { start: self.value_in(LOCALS, base).0, length: locals, written: 0, before });
+    }
+
+    /// Leaves a frame that was only just opened, as a recursion's base case does, by undoing that.
+    /// Returns whether it could.
+    pub(super) fn undo_enter(&mut self) -> bool {
+        let Some(Newest { start, written, before: Some(before), .. }) = self.newest else { return false };
+        if written > FEW_LOCALS || self.counter(Counter::StackHeight) != before.stack_height {
+            return false;
+        }
+        let zero = self.constant(0);
+        (0..written as usize).for_each(|slot| self.set_field(start, slot * VALUE_BYTES + PAYLOAD, zero));
+        self.set_field(self.machine, FRAME_COUNT, before.frame_count);
+        self.set_field(self.machine, FRAME_BASE, before.frame_base);
+        self.set_field(self.machine, LOCALS_HEIGHT, before.locals_height);
+        true
+    }
+
+    pub(super) fn leave_frame(&mut self) {
+        self.newest = None;
+        let count = self.field(self.machine, FRAME_COUNT);
+        let none_open = self.test(IntCC::Equal, count, 0);
+        self.leave_if(none_open);
+        let count = self.plus(count, -1);
+        let frame = self.frame_at(count);
+
+        let kept = self.builder.ins().uload32(TRUSTED, frame, STACK_HEIGHT);
+        let height = self.counter(Counter::StackHeight);
+        let has_leftovers = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, height, kept);
+        let drop_leftovers = |this: &mut Self| {
+            let (first, count) =
+                (this.value_in(STACK, kept).0, this.builder.ins().isub(height, kept));
+            this.call_rarely(runtime::release as *const (), first, count);
+            this.set_counter(Counter::StackHeight, kept);
+        };
+        self.either(has_leftovers, drop_leftovers, |_| {});
+
+        let base = self.field(self.machine, FRAME_BASE);
+        self.clear_locals(base);
+        let outer_base = self.builder.ins().uload32(TRUSTED, frame, OUTER_BASE);
+        self.set_field(self.machine, FRAME_COUNT, count);
+        self.set_field(self.machine, LOCALS_HEIGHT, base);
+        self.set_field(self.machine, FRAME_BASE, outer_base);
+    }
+
+    /// The usual frame here is that of the nearest `enter` above, and holds only ints.
+    fn clear_locals(&mut self, base: Ssa) {
+        let above =
+            self.region.nodes.range(..self.at).rev().find_map(|(_, node)| match node.step {
+                Step::Enter { locals } => Some(locals),
+                _ => None,
+            });
+        let usual = above.unwrap_or(0).min(FEW_LOCALS);
+        let (start, height) = (self.value_in(LOCALS, base).0, self.field(self.machine, LOCALS_HEIGHT));
+        let release = |this: &mut Self| {
+            let count = this.builder.ins().isub(height, base);
+            this.call_rarely(runtime::release as *const (), start, count);
+        };
+        let usual_height = self.plus(base, usual.into());
+        let is_unusual = self.builder.ins().icmp(IntCC::NotEqual, height, usual_height);
+        self.either(is_unusual, release, |this| {
+            let offsets = (0..usual as usize).map(|slot| slot * VALUE_BYTES);
+            let mut tags = this.constant(INT_TAG);
+            for offset in offsets.clone() {
+                let tag = this.tag(Spot(start, offset));
+                tags = this.builder.ins().bor(tags, tag);
+            }
+            let holds_others = this.test(IntCC::NotEqual, tags, INT_TAG);
+            this.either(holds_others, release, |this| {
+                let zero = this.constant(0);
+                offsets.for_each(|offset| this.set_field(start, offset + PAYLOAD, zero));
+            });
+        });
+    }
+}

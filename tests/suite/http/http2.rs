@@ -1,0 +1,74 @@
+//! HTTP/2 without TLS.
+
+use bytes::Bytes;
+use h2::client::SendRequest;
+use hyper::{Request, Response};
+
+use super::client::PATIENCE;
+use super::server::Server;
+
+const APP: &str = r#"
+route GET "/host" -> host
+route POST "/echo" -> echo
+route GET "/spin" -> spin
+host:
+    mov r0, "Host"
+    ncallr r0, http.header, r0
+    ncall http.text, r0
+    mov r0, "Connection"
+    mov r1, "close"
+    ncall http.set_header, r0, r1
+    ret
+echo:
+    ncallr r0, http.body
+    ncall http.text, r0
+    ret
+spin:
+    jmp spin
+"#;
+
+async fn ask(
+    client: &SendRequest<Bytes>,
+    method: &str,
+    path: &str,
+    body: &[u8],
+) -> Response<String> {
+    let request = Request::builder().method(method).uri(format!("http://127.0.0.1{path}"));
+    let mut client = client.clone().ready().await.unwrap();
+    let (response, mut stream) =
+        client.send_request(request.body(()).unwrap(), body.is_empty()).unwrap();
+    if !body.is_empty() {
+        stream.send_data(Bytes::copy_from_slice(body), true).unwrap();
+    }
+    let (head, mut body) = response.await.unwrap().into_parts();
+    let mut bytes = Vec::new();
+    while let Some(Ok(data)) = body.data().await {
+        body.flow_control().release_capacity(data.len()).unwrap();
+        bytes.extend(data);
+    }
+    Response::from_parts(head, String::from_utf8(bytes).unwrap())
+}
+
+#[tokio::test]
+async fn streams_share_a_connection_and_do_not_wait_for_each_other() {
+    let server = Server::of(APP, &["--budget", "none", "--timeout", "none"]);
+    let socket = tokio::net::TcpStream::connect(server.address).await.unwrap();
+    let (client, connection) = h2::client::handshake(socket).await.unwrap();
+    tokio::spawn(connection);
+    let others = async {
+        let host = ask(&client, "GET", "/host", b"").await;
+        assert_eq!((host.status().as_u16(), host.body().as_str()), (200, "127.0.0.1"));
+        let head = ask(&client, "HEAD", "/host", b"").await;
+        assert_eq!(head.headers()["content-length"], "9");
+        assert_eq!(head.body(), "");
+        assert_eq!(ask(&client, "POST", "/echo", &vec![b'a'; 3 << 20]).await.status(), 413);
+        assert_eq!(ask(&client, "PUT", "/echo", b"a").await.status(), 405);
+        let long = "é".repeat(100_000);
+        assert!(*ask(&client, "POST", "/echo", long.as_bytes()).await.body() == long);
+    };
+    tokio::select! {
+        biased;
+        response = ask(&client, "GET", "/spin", b"") => panic!("{response:?}"),
+        finished = tokio::time::timeout(PATIENCE, others) => finished.unwrap(),
+    }
+}

@@ -1,0 +1,22 @@
+//! The server, as the real binary on loopback sockets.
+
+pub mod client;
+pub mod conformance;
+pub mod server;
+
+mod address;
+mod bodies;
+mod connections;
+mod cookies;
+mod failures;
+mod http2;
+mod isolation;
+mod logs;
+mod mounted;
+mod reload;
+mod requests;
+mod responses;
+mod routing;
+mod scheduling;
+mod shutdown;
+mod watcher;
