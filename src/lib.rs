@@ -21,6 +21,7 @@
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 // Each group of modules uses only the groups above it.
+mod controls;
 mod diagnostic;
 mod html;
 mod isa;

@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use super::cache::CacheArgs;
 use super::failure::{Failure, Outcome, Status};
 use super::input::{self, Loaded};
-use super::{run, terminal};
+use super::{natives, render, run, terminal};
 use crate::compile::Build;
-use crate::diagnostic::printable;
+use crate::diagnostic::{count, printable};
+use crate::http::{self, ExportError};
 use crate::image::Image;
 use crate::project::{Target, differences, make_rule};
 use crate::units::Size;
@@ -24,6 +25,10 @@ pub(super) struct Args {
     /// Where to write the image [default: x.flb beside x.fl, or dist/NAME.flb]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+
+    /// Export the pages as HTML, to dist or to the folder that -o names
+    #[arg(long = "static", conflicts_with_all = ["check", "run", "depfile"])]
+    export: bool,
 
     /// Leave out line tables
     #[arg(long)]
@@ -65,6 +70,10 @@ pub(super) fn execute(args: &Args) -> Outcome {
         return check(&output, &image);
     }
 
+    if args.export {
+        return export(&target, &image, args);
+    }
+
     let cannot_write = |path: &Path, error| Failure::cannot("write", path, Status::Failed, error);
     // The rule goes first, so that the image is newer than the folder that the rule lands in.
     if let Some(path) = &args.depfile {
@@ -104,6 +113,22 @@ fn obtain(target: &Target, args: &Args) -> Outcome<(Build, &'static str)> {
         terminal::warning(format_args!("cannot write to the build cache in {folder}: {error}"));
     }
     Ok((build, "cache miss"))
+}
+
+fn export(target: &Target, image: &Image, args: &Args) -> Outcome {
+    let beside_image =
+        || target.default_output().with_file_name(if target.is_project { "" } else { "dist" });
+    let folder: PathBuf = args.output.clone().unwrap_or_else(beside_image).components().collect();
+    let pages = http::export(image, natives::all(None), &folder).map_err(|error| match &error {
+        ExportError::Write(..) => Failure::new(Status::Failed, error),
+        ExportError::Run(_, cause) => {
+            let cause = render::runtime_error(cause, |at| target.source_line(image, at));
+            Failure::rendered(Status::Failed, cause + &render::error(&error.to_string()))
+        }
+        _ => Failure::new(Status::Refused, error),
+    })?;
+    terminal::status("Exported", format_args!("{} to {}", count(pages, "page"), folder.display()));
+    Ok(())
 }
 
 fn check(output: &Path, fresh: &Image) -> Outcome {

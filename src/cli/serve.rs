@@ -7,7 +7,7 @@ use super::failure::{Failure, Outcome, Status};
 use super::limits::LimitArgs;
 use super::{input, render, terminal};
 use crate::diagnostic::{Diagnostic, printable, quote};
-use crate::http::{App, Log, Server, Settings, Shared, Watcher};
+use crate::http::{App, Live, Log, Server, Settings, Shared, Watcher};
 use crate::image::Image;
 use crate::project::{LogLevel, Target};
 
@@ -52,7 +52,13 @@ impl Options {
     }
 
     /// Listens, with the address and log level given unless a flag or a variable says otherwise.
-    fn listen(&self, app: App, fallback: &str, level: LogLevel) -> Outcome<(Server, Arc<Shared>)> {
+    fn listen(
+        &self,
+        app: App,
+        fallback: &str,
+        level: LogLevel,
+        live: Option<Live>,
+    ) -> Outcome<(Server, Arc<Shared>)> {
         let mut chosen = self.addr.clone();
         for name in ["FLINT_ADDR", "ASMB_ADDR"] {
             if chosen.is_none() {
@@ -69,7 +75,7 @@ impl Options {
         };
         let server = Server::bind(chosen).map_err(failed)?;
         let log = Log::new(level, std::io::stderr()).map_err(failed)?;
-        Ok((server, Arc::new(Shared::new(app, log))))
+        Ok((server, Arc::new(Shared::new(app, log, live))))
     }
 }
 
@@ -94,7 +100,7 @@ pub(super) fn production(path: &Path, options: &Options) -> Outcome {
         image if image.has_routes() => own_options.app(&path, &image, false),
         _ => Err(Failure::cannot("serve", &path, Status::Refused, "it has no routes")),
     };
-    let (server, shared) = options.listen(load()?, PRODUCTION_ADDRESS, LogLevel::Info)?;
+    let (server, shared) = options.listen(load()?, PRODUCTION_ADDRESS, LogLevel::Info, None)?;
     announce_and_run(server, shared.clone(), move || match load() {
         Ok(app) => {
             shared.swap(app);
@@ -118,8 +124,12 @@ pub(super) fn execute(args: &Args) -> Outcome {
     let is_ipv6 = manifest.host.parse::<std::net::Ipv6Addr>().is_ok();
     let host = if is_ipv6 { format!("[{}]", manifest.host) } else { manifest.host.clone() };
     let app = args.options.app(&args.path, &build.image, true)?;
-    let (server, shared) =
-        args.options.listen(app, &format!("{host}:{}", manifest.port), manifest.log)?;
+    let (server, shared) = args.options.listen(
+        app,
+        &format!("{host}:{}", manifest.port),
+        manifest.log,
+        Some(Live::default()),
+    )?;
 
     let cannot_watch =
         |error: &dyn std::error::Error| Failure::cannot("watch", &args.path, Status::Failed, error);
@@ -160,6 +170,7 @@ impl Rebuilder {
                 self.report(failure);
             }
             if !matches!(outcome, Ok(Next::BuildAgain)) {
+                self.shared.live.iter().for_each(|live| live.set_error(self.state.clone().err()));
                 self.watcher.wait_for_change();
             }
         }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use hashbrown::HashMap;
 
 use super::problem::Problem;
-use crate::diagnostic::{count, nearest, quote};
+use crate::diagnostic::{count, either, nearest, quote};
 use crate::isa::{Op, Operand, Register};
 use crate::syntax::ast::{Argument, Instruction, Literal, Spanned};
 
@@ -162,12 +162,4 @@ fn spell(forms: &[Op]) -> String {
         let operands: Vec<&str> = op.operands().iter().map(|kind| words(*kind).1).collect();
         format!("`{}`", format!("{} {}", op.mnemonic(), operands.join(", ")).trim_end())
     }))
-}
-
-/// `a, b or c`, without repeats.
-fn either(choices: impl Iterator<Item = String>) -> String {
-    let mut choices: Vec<String> = choices.collect();
-    choices.dedup();
-    let last = choices.pop().unwrap_or_default();
-    if choices.is_empty() { last } else { format!("{} or {last}", choices.join(", ")) }
 }

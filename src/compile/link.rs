@@ -11,10 +11,9 @@ use super::builder::Builder;
 use super::files::{Input, Inputs, Library, Source};
 use super::problem::Problem;
 use super::report::Place;
-use super::{MAX_MODULE_BYTES, MAX_USE_DEPTH, lower, relocate};
+use super::{MAX_MODULE_BYTES, MAX_USE_DEPTH, Plan, lower, relocate};
 use crate::diagnostic::{clip, printable, quote};
 use crate::image::format::{FileId, Module};
-use crate::signature::Signatures;
 
 /// A file that can be linked.
 #[derive(Clone)]
@@ -31,15 +30,10 @@ struct Pending {
     place: Place,
 }
 
-pub(super) fn link<'s>(
-    root: Arc<Source>,
-    project: &str,
-    inputs: &Inputs,
-    signatures: Option<&'s Signatures>,
-) -> Builder<'s> {
+pub(super) fn link<'p>(root: Arc<Source>, plan: &'p Plan, inputs: &Inputs) -> Builder<'p> {
     let mut linker = Linker {
-        builder: Builder::new(signatures),
-        project,
+        builder: Builder::new(plan.signatures.as_ref()),
+        plan,
         inputs,
         versions: HashMap::new(),
         libraries: Vec::new(),
@@ -65,7 +59,7 @@ fn module_of(library: &Library) -> &Module<'_> {
 
 struct Linker<'a, 's> {
     builder: Builder<'s>,
-    project: &'a str,
+    plan: &'s Plan,
     inputs: &'a Inputs,
     /// Every file met so far: its hash, and the library that it came in.
     versions: HashMap<FileId, ([u8; 32], Option<Arc<Library>>)>,
@@ -81,7 +75,7 @@ impl<'s> Linker<'_, 's> {
     fn id_of(&self, unit: &Unit) -> FileId {
         match unit {
             Unit::Source(source) => {
-                FileId { project: self.project.into(), path: source.path.clone() }
+                FileId { project: self.plan.project.name.clone(), path: source.path.clone() }
             }
             Unit::Compiled(library, index) => module_of(library).files[*index].info.id.clone(),
         }
@@ -110,7 +104,8 @@ impl<'s> Linker<'_, 's> {
     fn add(&mut self, id: FileId, unit: &Unit, place: Place) -> Vec<(Unit, Place)> {
         match unit {
             Unit::Source(source) => {
-                let uses = lower::add_source(&mut self.builder, id, source);
+                let pages = self.plan.pages.as_deref().unwrap_or("pages");
+                let uses = lower::add_source(&mut self.builder, id, source, pages);
                 uses.into_iter().filter_map(|used| Some((self.load(&used)?, used.place))).collect()
             }
             Unit::Compiled(library, index) => {

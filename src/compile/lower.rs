@@ -1,5 +1,6 @@
 //! Adds one source file's syntax tree to a module.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 use nom::Offset;
@@ -20,6 +21,7 @@ use crate::route;
 use crate::syntax::ast::{
     Argument, Instruction, Item, Line, Literal, Name, Route, Section, Spanned,
 };
+use crate::syntax::{self, page};
 
 /// A path named in `use`.
 pub(super) struct Use {
@@ -27,8 +29,14 @@ pub(super) struct Use {
     pub place: Place,
 }
 
-/// Adds the file, and returns the files that it uses.
-pub(super) fn add_source(builder: &mut Builder<'_>, id: FileId, source: &Arc<Source>) -> Vec<Use> {
+/// Adds the file, and returns the files that it uses. `pages` is the folder of pages.
+pub(super) fn add_source(
+    builder: &mut Builder<'_>,
+    id: FileId,
+    source: &Arc<Source>,
+    pages: &str,
+) -> Vec<Use> {
+    let made_name = OnceCell::new();
     let file = builder.begin_file(id, source.hash.into(), Shown::Source(source.clone()));
     let mut lowering = Lowering {
         builder,
@@ -42,7 +50,12 @@ pub(super) fn add_source(builder: &mut Builder<'_>, id: FileId, source: &Arc<Sou
         uses: Vec::new(),
         registers: Vec::new(),
     };
-    crate::syntax::parse(&source.text).for_each(|line| lowering.line(line));
+    if page::is_page(&source.path) {
+        let lines = page::parse(&source.path, pages, &source.text, &made_name);
+        lines.into_iter().for_each(|line| lowering.line(line));
+    } else {
+        syntax::parse(&source.text).for_each(|line| lowering.line(line));
+    }
     lowering.close_label();
     lowering.builder.end_file(lowering.lines.bytes);
     lowering.uses

@@ -25,6 +25,8 @@ pub(crate) struct Plan {
     /// The root file of each module.
     pub roots: Vec<String>,
     pub project: ProjectInfo,
+    /// The folder that pages take their paths from, if it is not `pages`.
+    pub pages: Option<String>,
     pub strip: bool,
     /// The natives to check calls against, if any.
     pub signatures: Option<Signatures>,
@@ -66,7 +68,7 @@ impl Plan {
             if let Ok(Input::Source(source)) = inputs.load(&path)
                 && seen.insert(source.path.clone())
             {
-                pending.extend(crate::syntax::uses(&source.text));
+                pending.extend(crate::syntax::uses(&source.path, &source.text));
             }
         }
     }
@@ -78,10 +80,7 @@ impl Plan {
             while let index = next.fetch_add(1, Ordering::Relaxed)
                 && let Some(root) = roots.get(index)
             {
-                let signatures = self.signatures.as_ref();
-                modules[index].get_or_init(|| {
-                    link::link(root.clone(), &self.project.name, inputs, signatures)
-                });
+                modules[index].get_or_init(|| link::link(root.clone(), self, inputs));
             }
         };
         let bytes: usize = roots.iter().map(|root| root.text.len()).sum();

@@ -92,7 +92,7 @@ pub(super) enum Problem {
 impl Problem {
     pub fn hint(&self) -> Option<String> {
         Some(match self {
-            Problem::Syntax(error) => error.hint()?.to_owned(),
+            Problem::Syntax(error) => error.hint()?,
             Problem::UnknownInstruction { nearest: Some(name), .. } => did_you_mean(name),
             Problem::UnknownInstruction { alone: true, .. } => {
                 "a label needs a `:` after it".into()

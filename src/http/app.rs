@@ -1,6 +1,6 @@
 //! An image ready to answer requests.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
@@ -14,6 +14,7 @@ use super::exchange::{Current, Exchange, Incoming, Outgoing, plain};
 use super::lanes::Lanes;
 use super::router::{Handler, Miss, Router};
 use crate::image::Image;
+use crate::syntax::page;
 use crate::vm::{Jit, Limits, Natives, Program, Progress, RuntimeError, Vm};
 
 /// How long a handler may run on its connection's thread. Most finish well within this, and so
@@ -99,6 +100,8 @@ pub(crate) struct App {
     router: Router,
     modules: Vec<Module>,
     settings: Settings,
+    image: Image,
+    build_id: OnceLock<String>,
 }
 
 impl App {
@@ -112,7 +115,19 @@ impl App {
             router: Router::new(image),
             modules: (0..image.modules().len()).map(module).collect(),
             settings,
+            image: image.clone(),
+            build_id: OnceLock::new(),
         }
+    }
+
+    /// Tells this image from any other.
+    pub(super) fn build_id(&self) -> &str {
+        self.build_id.get_or_init(|| self.image.content_hash().to_string())
+    }
+
+    pub(super) fn is_page(&self, path: &str) -> bool {
+        let module = self.router.find(&Method::GET, path).map(|handler| handler.module);
+        module.is_ok_and(|index| page::is_page(self.image.modules()[index].name()))
     }
 
     pub(super) async fn answer(&self, request: Request<impl Body>, lanes: &Lanes) -> Answer {
@@ -144,7 +159,11 @@ impl App {
     }
 
     /// Answers on this thread, however long that takes. Also gives what the handler printed.
-    pub fn answer_here(&self, request: Request<Bytes>) -> (Answer, String) {
+    pub fn answer_here(
+        &self,
+        request: Request<Bytes>,
+        set_up: impl FnOnce(&mut Vm),
+    ) -> (Answer, String) {
         let mut printed = String::new();
         let (head, body) = request.into_parts();
         let is_head = head.method == Method::HEAD;
@@ -156,6 +175,7 @@ impl App {
             Ok(handler) => {
                 let mut vm = self.prepare(handler, head, body);
                 vm.capture_output();
+                set_up(&mut vm);
                 let outcome = self.start(&mut vm, handler, None).map(drop);
                 printed = vm.take_output();
                 self.conclude(vm, handler, outcome)

@@ -15,6 +15,7 @@ use super::router::parameters;
 use crate::value::Str;
 
 pub(super) const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
+pub(super) const HTML: &str = "text/html; charset=utf-8";
 
 /// The VM's state while it handles a request, and `None` between requests.
 pub(super) type Current = Option<Exchange>;

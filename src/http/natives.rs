@@ -8,7 +8,7 @@ use hyper::header::{
 };
 
 use super::cookie::set_cookie;
-use super::exchange::{Current, Exchange, Incoming, PLAIN_TEXT};
+use super::exchange::{Current, Exchange, HTML, Incoming, PLAIN_TEXT};
 use crate::diagnostic::quote;
 use crate::signature::Arity;
 use crate::stdlib;
@@ -33,26 +33,33 @@ enum HttpError {
 
 type Lookup = for<'r> fn(&'r Incoming, &str) -> Option<Cow<'r, str>>;
 
+const WHOLES: [(&str, Lookup); 3] = [
+    ("http.method", |request, _| Some(request.head.method.as_str().into())),
+    ("http.path", |request, _| Some(request.head.uri.path().into())),
+    ("http.body", |request, _| Some(String::from_utf8_lossy(&request.body))),
+];
+const BY_NAME: [(&str, Lookup); 5] = [
+    ("http.param", Incoming::parameter),
+    ("http.query", Incoming::query),
+    ("http.header", Incoming::header),
+    ("http.cookie", Incoming::cookie),
+    ("http.form", Incoming::form),
+];
+const JSON_BODY: &str = "http.json_body";
+
+/// The names of the natives that read the request.
+pub(super) fn request_readers() -> impl Iterator<Item = &'static str> {
+    WHOLES.into_iter().chain(BY_NAME).map(|(native, _)| native).chain([JSON_BODY])
+}
+
 pub(crate) fn install(natives: &mut Natives) {
-    let wholes: [(&str, Lookup); 3] = [
-        ("http.method", |request, _| Some(request.head.method.as_str().into())),
-        ("http.path", |request, _| Some(request.head.uri.path().into())),
-        ("http.body", |request, _| Some(String::from_utf8_lossy(&request.body))),
-    ];
-    for (native, lookup) in wholes {
+    for (native, lookup) in WHOLES {
         natives.define(native, move |call: &mut Call| read(call, lookup, ""));
     }
-    let by_name: [(&str, Lookup); 5] = [
-        ("http.param", Incoming::parameter),
-        ("http.query", Incoming::query),
-        ("http.header", Incoming::header),
-        ("http.cookie", Incoming::cookie),
-        ("http.form", Incoming::form),
-    ];
-    for (native, lookup) in by_name {
+    for (native, lookup) in BY_NAME {
         natives.define(native, move |call: &mut Call, name: &str| read(call, lookup, name));
     }
-    natives.define("http.json_body", |call: &mut Call| {
+    natives.define(JSON_BODY, |call: &mut Call| {
         let body = exchange(call)?.request.body.clone();
         call.spend(body.len());
         // RFC 8259 lets a parser skip a byte-order mark, and Windows tools send one.
@@ -62,9 +69,7 @@ pub(crate) fn install(natives: &mut Natives) {
     natives.define("http.text", |call: &mut Call, text: &Str| {
         set_body(call, text.clone(), PLAIN_TEXT)
     });
-    natives.define("http.html", |call: &mut Call, text: &Str| {
-        set_body(call, text.clone(), "text/html; charset=utf-8")
-    });
+    natives.define("http.html", |call: &mut Call, text: &Str| set_body(call, text.clone(), HTML));
     natives.define("http.json", |call: &mut Call, json: &Json| {
         let text = call.display_text(&json.clone().into())?;
         set_body(call, text, "application/json")

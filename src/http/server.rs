@@ -14,7 +14,7 @@ use tokio::sync::watch;
 use super::app::Answer;
 use super::lanes::Lanes;
 use super::signals::{Signal, Signals};
-use super::{App, Log, connection};
+use super::{App, Live, Log, connection, live};
 use crate::project::LogLevel;
 
 /// How long requests under way may take after a signal to stop.
@@ -28,11 +28,13 @@ pub(crate) struct Shared {
     app: RwLock<Arc<App>>,
     lanes: Lanes,
     pub log: Log,
+    /// Only in development.
+    pub live: Option<Live>,
 }
 
 impl Shared {
-    pub fn new(app: App, log: Log) -> Shared {
-        Shared { app: RwLock::new(app.into()), lanes: Lanes::default(), log }
+    pub fn new(app: App, log: Log, live: Option<Live>) -> Shared {
+        Shared { app: RwLock::new(app.into()), lanes: Lanes::default(), log, live }
     }
 
     /// Requests under way finish on the old app.
@@ -45,11 +47,18 @@ impl Shared {
 
     pub(super) async fn respond(&self, request: Request<Incoming>) -> Answer {
         let app = self.app.read().unwrap_or_else(PoisonError::into_inner).clone();
+        if let Some(answer) = self.live.as_ref().and_then(|live| live.poll(&request, &app)) {
+            return answer;
+        }
+        let needs_script = self.live.is_some() && live::opens_a_page(&request, &app);
         let logged = self
             .log
             .is_on()
             .then(|| (request.method().clone(), request.uri().clone(), Instant::now()));
-        let answer = app.answer(request, &self.lanes).await;
+        let mut answer = app.answer(request, &self.lanes).await;
+        if needs_script {
+            live::add_script(&mut answer, &app);
+        }
         if let Some((method, uri, start)) = logged {
             self.log.request(&method, &uri, &answer, start.elapsed());
         }

@@ -4,6 +4,7 @@ use std::io;
 use std::path::Path;
 
 use crate::compile::{CompileError, ReadError};
+use crate::syntax::page;
 
 /// Bounds the walk where symbolic links form a loop that the system does not notice.
 const MAX_DEPTH: usize = 32;
@@ -13,8 +14,11 @@ pub(super) const ROUTE_ENDINGS: &[&str] = &[".fl"];
 /// Whether a search could find this file, or files in this folder.
 pub(crate) fn is_discoverable(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    !name.starts_with('.')
-        && (ROUTE_ENDINGS.iter().any(|ending| name.ends_with(ending)) || path.is_dir())
+    !name.starts_with('.') && (is_source_name(&name) || path.is_dir())
+}
+
+pub(super) fn is_source_name(name: &str) -> bool {
+    ROUTE_ENDINGS.iter().chain(page::ENDINGS).any(|ending| name.ends_with(ending))
 }
 
 #[derive(Clone, Copy, PartialEq)]

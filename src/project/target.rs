@@ -3,13 +3,14 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::discover::{Discovery, ROUTE_ENDINGS, Reach};
+use super::discover::{Discovery, ROUTE_ENDINGS, Reach, is_source_name};
 use super::manifest::{self, Manifest};
 use crate::compile::{
     Build, CompileError, Disk, Input, Inputs, MANIFEST, Plan, ReadError, nearest_project,
 };
 use crate::diagnostic::{Diagnostic, Location};
 use crate::image::{Image, replace_file};
+use crate::syntax::page;
 
 pub(crate) struct Target {
     pub plan: Plan,
@@ -20,7 +21,8 @@ pub(crate) struct Target {
     disk: Disk,
     discovery: Discovery,
     default_output: PathBuf,
-    is_project: bool,
+    /// Or else a single file.
+    pub is_project: bool,
 }
 
 fn unreadable(path: &Path) -> impl Fn(io::Error) -> Diagnostic {
@@ -58,6 +60,9 @@ impl Target {
         target.plan.project.limits = target.manifest.limits;
         target.plan.roots =
             target.search(&target.manifest.routes.clone(), ROUTE_ENDINGS, Reach::DirectlyInside)?;
+        let pages =
+            target.search(&target.manifest.pages.clone(), page::ENDINGS, Reach::AnyDepth)?;
+        target.plan.roots.extend(pages);
         Ok(target)
     }
 
@@ -71,7 +76,7 @@ impl Target {
         } else {
             Default::default()
         };
-        let mut plan = Plan::default();
+        let mut plan = Plan { pages: Some(manifest.pages.clone()), ..Plan::default() };
         plan.project.name.clone_from(&manifest.name);
         Ok(Target {
             plan,
@@ -137,7 +142,7 @@ impl Target {
     pub fn write_output(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
         if let Ok(path) = path.canonicalize() {
             let is_input = |input: &PathBuf| input.canonicalize().is_ok_and(|input| input == path);
-            let is_source = path.extension().is_some_and(|extension| extension == "fl");
+            let is_source = is_source_name(&path.to_string_lossy());
             if is_source || self.disk.paths_read(&self.inputs).iter().any(is_input) {
                 return Err(io::Error::other(
                     "that would overwrite a source file or another input",

@@ -9,6 +9,7 @@ mod math;
 pub(crate) mod script;
 mod string;
 mod system;
+pub(crate) mod ui;
 
 pub(crate) use assert::ExpectedTrap;
 pub(crate) use script::Script;
@@ -16,7 +17,7 @@ pub(crate) use script::Script;
 use crate::vm::Natives;
 
 impl Natives {
-    /// The `debug`, `string`, `json`, `math`, `time`, `env`, `crypto`, `arena` and `assert`
+    /// The `debug`, `string`, `json`, `math`, `time`, `env`, `crypto`, `arena`, `assert` and `ui`
     /// namespaces.
     ///
     /// Of these, `env.get` reads the process's environment and `debug.print` writes to the VM's
@@ -28,6 +29,7 @@ impl Natives {
         math::install(&mut natives);
         arena::install(&mut natives);
         assert::install(&mut natives);
+        ui::install(&mut natives);
         system::install(&mut natives);
         natives
     }

@@ -52,6 +52,12 @@ pub(crate) enum Argument<'a> {
     Name(&'a str),
 }
 
+impl<'a> Argument<'a> {
+    pub fn text(text: &'a str) -> Argument<'a> {
+        Argument::Literal(Literal::Text(text.into()))
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Literal<'a> {
     Int(i64),

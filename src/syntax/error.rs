@@ -1,6 +1,9 @@
 //! What can be wrong with the form of a line.
 
+use super::page::PageError;
 use crate::diagnostic::quote;
+
+pub(super) const CURLY_QUOTES: [char; 9] = ['“', '”', '„', '‟', '‘', '’', '‚', '«', '»'];
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub(crate) enum SyntaxError {
@@ -24,6 +27,8 @@ pub(crate) enum SyntaxError {
     UnknownSection(String),
     #[error("unknown HTTP method `{0}`")]
     UnknownMethod(String),
+    #[error(transparent)]
+    Page(PageError),
 }
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -42,17 +47,16 @@ impl SyntaxError {
     pub(super) fn expected(wanted: &'static str, piece: &str) -> SyntaxError {
         let found = match piece.chars().next() {
             None => Found::End,
-            Some(c @ ('“' | '”' | '„' | '‟' | '‘' | '’' | '‚' | '«' | '»')) => {
-                return SyntaxError::CurlyQuote(c);
-            }
+            Some(c) if CURLY_QUOTES.contains(&c) => return SyntaxError::CurlyQuote(c),
             Some(c) if c.is_ascii_graphic() || c.is_alphanumeric() => Found::Text(quote(piece)),
             Some(c) => Found::Character(c),
         };
         SyntaxError::Expected { wanted, found }
     }
 
-    pub fn hint(&self) -> Option<&'static str> {
-        Some(match self {
+    pub fn hint(&self) -> Option<String> {
+        let hint = match self {
+            SyntaxError::Page(error) => return error.hint(),
             SyntaxError::Expected { found: Found::Text(text), .. } => match text.as_str() {
                 "#" | "/" => "a comment starts with `;`",
                 "'" => "a string goes between double quotes",
@@ -70,11 +74,14 @@ impl SyntaxError {
             SyntaxError::IntegerRange => {
                 "integers go from -9223372036854775808 to 9223372036854775807"
             }
-            SyntaxError::UnknownSection(_) => "the sections are .text, .data, .bss and .route",
+            SyntaxError::UnknownSection(_) => {
+                "the sections are .text, .data, .bss, .route and, in a page, .render"
+            }
             SyntaxError::UnknownMethod(_) => {
                 "the methods are GET, POST, PUT, PATCH, DELETE, HEAD and OPTIONS"
             }
             _ => return None,
-        })
+        };
+        Some(hint.to_owned())
     }
 }

@@ -7,6 +7,8 @@
 //! argument    = register | name | literal | "[" register "]"
 //! ```
 
+use std::borrow::Cow;
+
 use nom::branch::alt;
 use nom::bytes::complete::tag;
 use nom::character::complete::char;
@@ -64,9 +66,9 @@ fn item(input: &str) -> Parsed<'_, Item<'_>> {
     if is("section") {
         last(section).map(Item::Section).parse(rest)
     } else if is("use") {
-        last(expect("a path in quotes", spanned(string))).map(Item::Use).parse(rest)
+        last(quoted_path).map(Item::Use).parse(rest)
     } else if is("data") {
-        last(expect("an int, a float or a string", spanned(literal))).map(Item::Data).parse(rest)
+        last(datum).map(Item::Data).parse(rest)
     } else if is("res") {
         last(cell_count).map(Item::Reserve).parse(rest)
     } else if is("route") {
@@ -76,7 +78,7 @@ fn item(input: &str) -> Parsed<'_, Item<'_>> {
     } else {
         let instruction =
             |arguments| Item::Instruction(Instruction { mnemonic: head.clone(), arguments });
-        arguments.map(instruction).parse(rest)
+        separated(rest, argument).map(|(rest, arguments)| (rest, instruction(arguments)))
     }
 }
 
@@ -90,6 +92,14 @@ fn section(input: &str) -> Parsed<'_, Spanned<'_, Section>> {
         Some(value) => Ok((rest, Spanned { value, span })),
         None => Err(mistake(span, SyntaxError::UnknownSection(quote(span)))),
     }
+}
+
+pub(super) fn quoted_path(input: &str) -> Parsed<'_, Spanned<'_, Cow<'_, str>>> {
+    expect("a path in quotes", spanned(string)).parse(input)
+}
+
+pub(super) fn datum(input: &str) -> Parsed<'_, Spanned<'_, Literal<'_>>> {
+    expect("an int, a float or a string", spanned(literal)).parse(input)
 }
 
 pub(super) fn cell_count(input: &str) -> Parsed<'_, Spanned<'_, i64>> {
@@ -109,28 +119,30 @@ pub(super) fn method(input: &str) -> Parsed<'_, Spanned<'_, Method>> {
 }
 
 fn route(input: &str, has_keyword: bool) -> Parsed<'_, Item<'_>> {
-    let path = expect("a path in quotes", spanned(string));
     let handler = preceded(expect("`->`", tag("->")), expect("the handler's label", word));
-    last((method, path, handler))
+    last((method, quoted_path, handler))
         .map(|(method, path, handler)| Item::Route(Route { has_keyword, method, path, handler }))
         .parse(input)
 }
 
 /// All that is left of the line, as arguments between commas.
-pub(super) fn arguments(mut input: &str) -> Parsed<'_, Vec<Spanned<'_, Argument<'_>>>> {
+pub(super) fn separated<'a>(
+    mut input: &'a str,
+    argument: impl Fn(&'a str) -> Parsed<'a, Argument<'a>>,
+) -> Parsed<'a, Vec<Spanned<'a, Argument<'a>>>> {
     let mut arguments = Vec::new();
     let mut more = end(input).is_err();
     while more {
         let comma = terminated(opt(preceded(space, char(','))), space);
         let (rest, (argument, comma)) =
-            (expect("an operand", spanned(argument)), comma).parse(input)?;
+            (expect("an operand", spanned(&argument)), comma).parse(input)?;
         arguments.push(argument);
         (input, more) = (rest, comma.is_some());
     }
     expect("`,` or the end of the line", end).parse(input).map(|(rest, ())| (rest, arguments))
 }
 
-pub(super) fn argument(input: &str) -> Parsed<'_, Argument<'_>> {
+fn argument(input: &str) -> Parsed<'_, Argument<'_>> {
     let register = expect("a register", map_opt(name, Register::from_name));
     alt((
         name.map(|name| match Register::from_name(name) {

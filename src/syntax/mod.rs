@@ -4,7 +4,10 @@ pub(crate) mod ast;
 mod decode;
 mod error;
 mod line;
+pub(crate) mod page;
 mod token;
+
+use std::cell::OnceCell;
 
 pub(crate) use decode::{DecodeError, decode};
 pub(crate) use error::SyntaxError;
@@ -27,8 +30,18 @@ fn lines(text: &str) -> impl Iterator<Item = &str> {
     })
 }
 
-/// The paths that a file names in `use`. Only lines that hold that word are parsed.
-pub(crate) fn uses(text: &str) -> Vec<String> {
+/// The paths that a file names in `use`. Outside pages, only lines with that word are parsed.
+pub(crate) fn uses(path: &str, text: &str) -> Vec<String> {
+    let used = |line: Line<'_>| match line.item {
+        Some(Ok(Item::Use(path))) => Some(path.value.into_owned()),
+        _ => None,
+    };
+    if page::is_page(path) {
+        return page::parse(path, "", text, &OnceCell::new())
+            .into_iter()
+            .filter_map(used)
+            .collect();
+    }
     let bytes = text.as_bytes();
     let mut paths = Vec::new();
     let mut from = 0;
@@ -38,9 +51,7 @@ pub(crate) fn uses(text: &str) -> Vec<String> {
         if bytes.get(at..at + 3).is_some_and(|word| word.eq_ignore_ascii_case(b"use")) {
             let start = memchr::memrchr(b'\n', &bytes[..at]).map_or(0, |end| end + 1);
             from = memchr::memchr(b'\n', &bytes[at..]).map_or(bytes.len(), |end| at + end);
-            if let Some(Ok(Item::Use(path))) = line::parse(&text[start..from], 0).item {
-                paths.push(path.value.into_owned());
-            }
+            paths.extend(used(line::parse(&text[start..from], 0)));
         }
     }
     paths

@@ -26,7 +26,7 @@ enum RequestError {
 pub(super) fn install(natives: &mut Natives, app: Option<App>) {
     let native = Native::raw(Arity { min: 2, max: 4 }, move |call| {
         let app = app.as_ref().ok_or(RequestError::NoTest)?;
-        let (answer, printed) = app.answer_here(read_request(call)?);
+        let (answer, printed) = app.answer_here(read_request(call)?, |_| {});
         call.write(&printed)?;
         let result = Value::from(describe(&answer.response)?);
         call.charge(Census::of(&result)).map(|()| result)

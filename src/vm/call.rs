@@ -92,6 +92,12 @@ impl<'a> Call<'a> {
         self.host.states.get().ok_or_else(missing)
     }
 
+    /// As [`Call::state`], for state that may well be absent.
+    #[inline]
+    pub(crate) fn find_state<T: Any>(&mut self) -> Option<&mut T> {
+        self.host.states.get()
+    }
+
     /// Ends the run when this native returns, as `hlt` would.
     pub fn halt(&mut self) {
         self.host.halted = true;

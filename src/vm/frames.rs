@@ -84,9 +84,9 @@ impl Machine {
         // Where one is no int, `leave` follows, and would have zeroed those before it too.
         for local in self.locals.slots.get_mut(self.frame_base..self.locals.height)? {
             let Value::Int(int) = local else {
- cold_path();
- return None;
- };
+                cold_path();
+                return None;
+            };
             *int = 0;
         }
         self.locals.height = self.frame_base;

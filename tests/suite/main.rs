@@ -19,6 +19,8 @@ mod loader;
 mod model;
 mod natives;
 mod outcome;
+#[cfg(unix)]
+mod pages;
 mod parser;
 mod projects;
 mod scripting;

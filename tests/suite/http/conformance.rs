@@ -169,6 +169,16 @@ fn api() {
 }
 
 #[test]
+fn controls() {
+    check_project(&fixture("conformance/controls"), &[]);
+}
+
+#[test]
+fn templates() {
+    check_project(&fixture("conformance/templates"), &[]);
+}
+
+#[test]
 fn example_api() {
     check_project(&fixture("examples/api"), &[]);
 }

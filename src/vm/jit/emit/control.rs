@@ -199,7 +199,8 @@ impl Emitter<'_> {
 
     /// Passes control from the current instruction to another.
     fn go_to(&mut self, target: Address) {
-        let is_leave = matches!(self.region.nodes.get(&target), Some(Node { step: Step::Leave, .. }));
+        let is_leave =
+            matches!(self.region.nodes.get(&target), Some(Node { step: Step::Leave, .. }));
         let is_past = is_leave && target > self.at && self.undo_enter();
         self.jump(if is_past { target.next() } else { target }, distance(self.at, target));
     }

@@ -89,28 +89,41 @@ impl Emitter<'_> {
         self.require_length(LOCALS, height);
 
         let frame = self.frame_at(count);
-        let (outer_base, kept) = (self.field(self.machine, FRAME_BASE), self.counter(Counter::StackHeight));
-for (value, field) in [(outer_base, OUTER_BASE), (kept, STACK_HEIGHT)] {
+        let (outer_base, kept) =
+            (self.field(self.machine, FRAME_BASE), self.counter(Counter::StackHeight));
+        for (value, field) in [(outer_base, OUTER_BASE), (kept, STACK_HEIGHT)] {
             self.builder.ins().istore32(TRUSTED, value, frame, field);
         }
-        let before = Some(Before { frame_count: count, frame_base: outer_base, locals_height: base, stack_height: kept });
+        let before = Some(Before {
+            frame_count: count,
+            frame_base: outer_base,
+            locals_height: base,
+            stack_height: kept,
+        });
         let count = self.plus(count, 1);
         self.set_field(self.machine, FRAME_COUNT, count);
         self.set_field(self.machine, FRAME_BASE, base);
         self.set_field(self.machine, LOCALS_HEIGHT, height);
-        self.newest =
-            Some(Newest { start: self.value_in(LOCALS, base).0, length: locals, written: 0, before });
+        self.newest = Some(Newest {
+            start: self.value_in(LOCALS, base).0,
+            length: locals,
+            written: 0,
+            before,
+        });
     }
 
     /// Leaves a frame that was only just opened, as a recursion's base case does, by undoing that.
     /// Returns whether it could.
     pub(super) fn undo_enter(&mut self) -> bool {
-        let Some(Newest { start, written, before: Some(before), .. }) = self.newest else { return false };
+        let Some(Newest { start, written, before: Some(before), .. }) = self.newest else {
+            return false;
+        };
         if written > FEW_LOCALS || self.counter(Counter::StackHeight) != before.stack_height {
             return false;
         }
         let zero = self.constant(0);
-        (0..written as usize).for_each(|slot| self.set_field(start, slot * VALUE_BYTES + PAYLOAD, zero));
+        (0..written as usize)
+            .for_each(|slot| self.set_field(start, slot * VALUE_BYTES + PAYLOAD, zero));
         self.set_field(self.machine, FRAME_COUNT, before.frame_count);
         self.set_field(self.machine, FRAME_BASE, before.frame_base);
         self.set_field(self.machine, LOCALS_HEIGHT, before.locals_height);
@@ -152,7 +165,8 @@ for (value, field) in [(outer_base, OUTER_BASE), (kept, STACK_HEIGHT)] {
                 _ => None,
             });
         let usual = above.unwrap_or(0).min(FEW_LOCALS);
-        let (start, height) = (self.value_in(LOCALS, base).0, self.field(self.machine, LOCALS_HEIGHT));
+        let (start, height) =
+            (self.value_in(LOCALS, base).0, self.field(self.machine, LOCALS_HEIGHT));
         let release = |this: &mut Self| {
             let count = this.builder.ins().isub(height, base);
             this.call_rarely(runtime::release as *const (), start, count);

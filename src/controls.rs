@@ -1,0 +1,155 @@
+//! The table of UI controls. The page grammar and the `ui.*` natives both derive from it.
+
+/// How an argument is written into the markup. Every kind is escaped.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Kind {
+    Text,
+    /// Text that may be left out.
+    Optional,
+    /// Text. The command takes any number, and makes a table's row with one call for each.
+    Cell,
+    /// The address of a link or of a form's handler.
+    Url,
+    /// The address of an image.
+    Source,
+    /// One of these words. Anything else counts as the first.
+    Choice(&'static [&'static str]),
+    /// `true` for 1, and otherwise `false`.
+    Flag,
+}
+
+#[derive(Debug)]
+pub(crate) struct Control {
+    pub name: &'static str,
+    pub native: &'static str,
+    /// What a page's `.render` section calls it.
+    pub commands: &'static [&'static str],
+    /// The names of the blocks that the command may stand in. Empty for anywhere.
+    pub inside: &'static [&'static str],
+    pub parameters: &'static [(&'static str, Kind)],
+    /// `{0}` stands for the first argument, and `{@}` for the style and the script.
+    pub html: &'static str,
+    /// A block's closing native, and its markup.
+    pub end: Option<(&'static str, &'static str)>,
+}
+
+impl Control {
+    pub fn required(&self) -> usize {
+        self.parameters.iter().filter(|(_, kind)| *kind != Kind::Optional).count()
+    }
+
+    pub fn is_cell(&self) -> bool {
+        matches!(self.parameters, [(_, Kind::Cell)])
+    }
+}
+
+macro_rules! controls {
+    (@kind) => { Kind::Text };
+    (@kind $kind:expr) => { $kind };
+    (@end $name:ident) => { None };
+    (@end $name:ident $html:literal) => { Some((concat!("ui.", stringify!($name), "_end"), $html)) };
+    ($(
+        $name:ident ($($parameter:ident $(: $kind:expr)?),*) $($command:literal)* $(in $($parent:ident)+)?
+            => $html:literal $(.. $end:literal)?;
+    )*) => {
+        /// Where a command has several rows, the first whose place fits is taken.
+        pub(crate) const CONTROLS: &[Control] = &[$(Control {
+            name: stringify!($name),
+            native: concat!("ui.", stringify!($name)),
+            commands: &[$($command),*],
+            inside: &[$($(stringify!($parent)),+)?],
+            parameters: &[$((stringify!($parameter), controls!(@kind $($kind)?))),*],
+            html: $html,
+            end: controls!(@end $name $($end)?),
+        }),*];
+    };
+}
+
+use Kind::{Cell, Choice, Flag, Optional, Source, Url};
+
+// native(parameters) "command" in parents => markup .. a block's closing markup;
+controls! {
+    window(title) "window" => r#"<!doctype html><html><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1"><title>{0}</title><link rel="icon" href="data:,">{@}</head><body><header class="masthead"><h1>{0}</h1></header>"# .. "</body></html>\n";
+    layout() "layout" => r#"<div class="layout">"# .. "</div>";
+    sidebar() "sidebar" => "<aside>" .. "</aside>";
+    main() "main" => "<main>" .. "</main>";
+    card(title) "card" => r#"<article class="card"><h3>{0}</h3>"# .. "</article>";
+    section(title, subtitle: Optional) "block" => r#"<section class="block"><header><h2>{0}</h2><p>{1}</p></header>"# .. "</section>";
+    column() "col" => r#"<div class="column">"# .. "</div>";
+    toolbar() "toolbar" => r#"<div class="toolbar">"# .. "</div>";
+    action_bar() "action_bar" => r#"<div class="toolbar actions">"# .. "</div>";
+    footer(text: Optional) "footer" => "<footer><p>{0}</p>" .. "</footer>";
+
+    menu(title) "menu" => r#"<nav class="menu" aria-label="{0}"><h2>{0}</h2>"# .. "</nav>";
+    menu_item(label, href: Url) "item" "nav" in menu => r#"<a href="{1}">{0}</a>"#;
+    menu_active(label, href: Url) "active" "nav*" in menu => r#"<a href="{1}" aria-current="page">{0}</a>"#;
+    navbar() "navbar" => r#"<nav class="navbar">"# .. "</nav>";
+    nav_item(label, href: Url) "nav" "nav*" => r#"<a class="nav" href="{1}">{0}</a>"#;
+    breadcrumb() "breadcrumb" => r#"<nav class="breadcrumb" aria-label="Breadcrumb">"# .. "</nav>";
+    breadcrumb_item(label, href: Url) "crumb" in breadcrumb => r#"<a href="{1}">{0}</a>"#;
+    pagination() "pagination" => r#"<nav class="pagination" aria-label="Pages">"# .. "</nav>";
+    page_item(label, href: Url) "page" in pagination => r#"<a href="{1}">{0}</a>"#;
+    page_current(label) "current" in pagination => r#"<span aria-current="page">{0}</span>"#;
+
+    list() "list" => "<ul>" .. "</ul>";
+    list_item(text) "li" in list => "<li>{0}</li>";
+    ol() "ol" => "<ol>" .. "</ol>";
+    ol_item(text) "li" in ol => "<li>{0}</li>";
+    tree() "tree" => r#"<ul class="tree">"# .. "</ul>";
+    tree_item(label, href: Url) "item" in tree tree_group => r#"<li><a href="{1}">{0}</a></li>"#;
+    tree_group(label) "group" in tree tree_group => "<li><details open><summary>{0}</summary><ul>" .. "</ul></details></li>";
+    steps() "steps" => r#"<ol class="steps">"# .. "</ol>";
+    step(label, active: Flag) "step" in steps => r#"<li aria-current="{1}">{0}</li>"#;
+
+    table() "table" => r#"<div class="table"><table>"# .. "</table></div>";
+    tfoot() "tfoot" in table => "<tfoot>" .. "</tfoot>";
+    caption(text) "caption" in table tfoot => "<caption>{0}</caption>";
+    tr() => "<tr>" .. "</tr>";
+    th(cell: Cell) "head" in table tfoot => "<th>{0}</th>";
+    td(cell: Cell) "row" in table tfoot => "<td>{0}</td>";
+    row() "row" => r#"<div class="row">"# .. "</div>";
+
+    tabs() "tabs" => r#"<div class="tabs"><div role="tablist">"# .. "</div></div>";
+    tab(label, id) "tab" in tabs => r#"<button type="button" role="tab" data-panel="{1}">{0}</button>"#;
+    tabs_body() "tabs_body" in tabs => r#"</div><div class="panels">"#;
+    tab_panel(id) "panel" in tabs_body => r#"<section role="tabpanel" tabindex="0" data-panel="{0}">"# .. "</section>";
+    accordion() "accordion" => r#"<div class="accordion">"# .. "</div>";
+    accordion_item(title) "item" in accordion => "<details><summary>{0}</summary><div>" .. "</div></details>";
+
+    title(text) "title" => r#"<h2 class="title">{0}</h2>"#;
+    text(text) "text" => "<p>{0}</p>";
+    field(label, value) "field" => r#"<dl class="field"><dt>{0}</dt><dd>{1}</dd></dl>"#;
+    stat(label, value) "stat" => r#"<dl class="stat"><dt>{0}</dt><dd>{1}</dd></dl>"#;
+    badge(text) "badge" => r#"<span class="badge">{0}</span>"#;
+    code(text) "code" => "<pre><code>{0}</code></pre>";
+    kbd(text) "kbd" => "<kbd>{0}</kbd>";
+    empty(text) "empty" => r#"<p class="empty">{0}</p>"#;
+    divider() "divider" => "<hr>";
+    link(label, href: Url) "link" => r#"<a href="{1}">{0}</a>"#;
+    button(label, href: Url) "btn" => r#"<a class="button" href="{1}">{0}</a>"#;
+    image(src: Source, alt) "image" => r#"<img src="{0}" alt="{1}">"#;
+    progress(value, max) "progress" => r#"<progress value="{0}" max="{1}">{0} / {1}</progress>"#;
+    meter(value, max) "meter" => r#"<meter value="{0}" max="{1}">{0} / {1}</meter>"#;
+    alert(kind: Choice(&["info", "success", "warning", "error"]), message) "alert" => r#"<p class="alert {0}" role="status">{1}</p>"#;
+    status(label, kind: Choice(&["offline", "online", "busy", "away"])) "status" => r#"<span class="status {1}"><i role="img" aria-label="{1}" title="{1}"></i>{0}</span>"#;
+
+    form(method: Choice(&["post", "get"]), action: Url) "form" => r#"<form method="{0}" action="{1}">"# .. "</form>";
+    fieldset(legend) "fieldset" => "<fieldset><legend>{0}</legend>" .. "</fieldset>";
+    select(label, name) "select" => r#"<label><span>{0}</span><select name="{1}">"# .. "</select></label>";
+    option(label, value) "option" in select => r#"<option value="{1}">{0}</option>"#;
+    input(label, name) "input" => r#"<label><span>{0}</span><input type="text" name="{1}"></label>"#;
+    password(label, name) "password" => r#"<label><span>{0}</span><input type="password" name="{1}" autocomplete="current-password"></label>"#;
+    number(label, name) "number" => r#"<label><span>{0}</span><input type="number" step="any" name="{1}"></label>"#;
+    file(label, name) "file" => r#"<label><span>{0}</span><input type="file" name="{1}"></label>"#;
+    textarea(label, name) "textarea" => r#"<label><span>{0}</span><textarea name="{1}" rows="3"></textarea></label>"#;
+    checkbox(label, name, value) "checkbox" => r#"<label class="choice"><input type="checkbox" name="{1}" value="{2}">{0}</label>"#;
+    radio(label, name, value) "radio" => r#"<label class="choice"><input type="radio" name="{1}" value="{2}">{0}</label>"#;
+    hidden(name, value) "hidden" => r#"<input type="hidden" name="{0}" value="{1}">"#;
+    submit(label) "submit" => r#"<button type="submit" class="primary">{0}</button>"#;
+
+    dialog(id, title) "dialog" => r#"<dialog id="{0}" aria-label="{1}"><header><h2>{1}</h2><button type="button" class="close" aria-label="Close" data-close>×</button></header>"# .. "</dialog>";
+    dialog_trigger(label, id) "dialog_trigger" => r#"<button type="button" aria-haspopup="dialog" data-open="{1}">{0}</button>"#;
+    dialog_alert(id, title, message) "dialog_alert" => r#"<dialog id="{0}" role="alertdialog" aria-label="{1}"><h2>{1}</h2><p>{2}</p><div class="toolbar actions"><button type="button" class="primary" data-close>OK</button></div></dialog>"#;
+    dialog_confirm(id, title, message, href: Url) "dialog_confirm" => r#"<dialog id="{0}" role="alertdialog" aria-label="{1}"><h2>{1}</h2><p>{2}</p><div class="toolbar actions"><button type="button" data-close>Cancel</button><a class="button primary" href="{3}">Confirm</a></div></dialog>"#;
+    dialog_prompt(id, title, label, name, action: Url) "dialog_prompt" => r#"<dialog id="{0}" aria-label="{1}"><h2>{1}</h2><form method="post" action="{4}"><label><span>{2}</span><input type="text" name="{3}"></label><div class="toolbar actions"><button type="button" data-close>Cancel</button><button type="submit" class="primary">OK</button></div></form></dialog>"#;
+}

@@ -1,0 +1,125 @@
+//! `ui.*`: each native takes the HTML so far, and returns it with one more control.
+
+mod url;
+
+use std::borrow::Cow;
+
+pub(crate) use url::Site;
+
+use crate::controls::{CONTROLS, Control, Kind};
+use crate::html;
+use crate::signature::Arity;
+use crate::value::{Str, Value};
+use crate::vm::{Call, Native, NativeError, Natives};
+
+pub(crate) const STYLE: &str = include_str!("flint.css");
+pub(crate) const SCRIPT: &str = include_str!("flint.js");
+
+pub(super) fn install(natives: &mut Natives) {
+    for control in CONTROLS {
+        let arity = Arity { min: 1 + control.required(), max: 1 + control.parameters.len() };
+        natives.insert(control.native, Native::updating(arity, move |call| render(call, control)));
+        if let Some((native, html)) = control.end {
+            natives.define_update(native, move |call: &mut Call| call.append(html));
+        }
+    }
+}
+
+fn render(call: &mut Call<'_>, control: &Control) -> Result<(), NativeError> {
+    let mut piece = String::with_capacity(2 * control.html.len());
+    let mut rest = control.html;
+    while let Some(at) = memchr::memchr(b'{', rest.as_bytes()) {
+        piece.push_str(&rest[..at]);
+        match rest.as_bytes()[at + 1] {
+            b'@' => write_assets(call, &mut piece),
+            digit => write_argument(call, control, usize::from(digit - b'0'), &mut piece)?,
+        }
+        rest = &rest[at + "{0}".len()..];
+    }
+    piece.push_str(rest);
+    match (control.name, control.end) {
+        ("file", _) => return append_upload(call, &piece),
+        ("footer", Some((_, end))) if call.arguments().len() > 1 => piece.push_str(end),
+        _ => {}
+    }
+    call.append(&piece)
+}
+
+fn write_assets(call: &mut Call<'_>, out: &mut String) {
+    match call.find_state::<Site>() {
+        None => {
+            // With room for a small page, since this piece often becomes the whole of it.
+            out.reserve(STYLE.len() + SCRIPT.len() + 1024);
+            out.extend(["<style>", STYLE, "</style><script>", SCRIPT, "</script>"]);
+        }
+        Some(Site { root, .. }) => out.push_str(&format!(
+            r#"<link rel="stylesheet" href="{root}flint.css"><script src="{root}flint.js"></script>"#
+        )),
+    }
+}
+
+fn write_argument(
+    call: &mut Call<'_>,
+    control: &Control,
+    index: usize,
+    out: &mut String,
+) -> Result<(), NativeError> {
+    let Some(value) = call.arguments().nth(1 + index) else { return Ok(()) };
+    let (displayed, mut digits) = (&mut None, itoa::Buffer::new());
+    let text: &str = match value {
+        Value::Str(text) => text,
+        Value::Int(int) => digits.format(*int),
+        _ => displayed.insert(call.display_text(value)?),
+    };
+    let text: Cow<'_, str> = match control.parameters[index].1 {
+        Kind::Text | Kind::Optional | Kind::Cell => text.into(),
+        Kind::Url if !url::is_harmless(text) => "#".into(),
+        Kind::Source if !url::is_harmless(text) => "data:,".into(),
+        Kind::Url | Kind::Source => {
+            call.find_state::<Site>().map_or(text.into(), |site| site.relative(text))
+        }
+        Kind::Flag => if text == "1" { "true" } else { "false" }.into(),
+        Kind::Choice(words) => {
+            (*words.iter().find(|word| word.eq_ignore_ascii_case(text)).unwrap_or(&words[0])).into()
+        }
+    };
+    call.charge(html::escaped_len(&text))?;
+    html::escape_into(out, &text);
+    Ok(())
+}
+
+/// A browser sends a file only from a multipart form, and the form's tag is already written.
+fn append_upload(call: &mut Call<'_>, input: &str) -> Result<(), NativeError> {
+    const OPEN: &str = "<form ";
+    const MULTIPART: &str = r#"enctype="multipart/form-data" "#;
+    let Some(page) = call.subject().as_str() else { return call.append(input) };
+    let form = page.rfind(OPEN).map(|at| at + OPEN.len());
+    let (searched, length) = (page.len() - form.unwrap_or(0), page.len());
+    let needs_it =
+        |at: &usize| !page[*at..].starts_with(MULTIPART) && !page[*at..].contains("</form>");
+    let form = form.filter(needs_it);
+    call.spend(searched);
+    let Some(at) = form else { return call.append(input) };
+    call.charge(Str::OVERHEAD + length + MULTIPART.len() + input.len())?;
+    let (before, after) = call.subject().as_str().unwrap_or_default().split_at(at);
+    *call.subject() = [before, MULTIPART, after, input].concat().into();
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn markup_uses_each_parameter_and_no_other() {
+        for control in CONTROLS {
+            let marks = control.html.split('{').skip(1).filter(|rest| !rest.starts_with("@}"));
+            let mut used: Vec<usize> =
+                marks.map(|rest| rest[..2].trim_end_matches('}').parse().unwrap()).collect();
+            used.sort_unstable();
+            used.dedup();
+            assert!(used.iter().copied().eq(0..control.parameters.len()), "{}", control.name);
+            assert!(used.len() <= 5, "a page has five scratch registers");
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! Pages. Each is parsed to the ordinary syntax tree of a module with one route.
+//!
+//! Every line that we add borrows its place from the piece of the page that it stands for.
+
+mod code;
+mod commands;
+mod directive;
+mod error;
+mod sections;
+mod template;
+
+use std::cell::OnceCell;
+
+pub(crate) use error::PageError;
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+
+use super::ast::Line;
+
+const TEMPLATE_ENDING: &str = ".flint.html";
+const CONTROLS_ENDING: &str = ".flint.ui";
+pub(crate) const ENDINGS: &[&str] = &[TEMPLATE_ENDING, CONTROLS_ENDING];
+
+/// What a file's name may hold and a route's path may not, or not with that meaning.
+const SPECIAL: &AsciiSet = &CONTROLS.add(b' ').add(b'#').add(b'%').add(b':').add(b'?');
+
+pub(crate) fn is_page(path: &str) -> bool {
+    ENDINGS.iter().any(|ending| path.ends_with(ending))
+}
+
+/// Parses the page in the file at `path`. Routes follow the paths below `folder`.
+///
+/// `made_name` keeps the one name that may have to be put together.
+pub(crate) fn parse<'a>(
+    path: &str,
+    folder: &str,
+    text: &'a str,
+    made_name: &'a OnceCell<String>,
+) -> Vec<Line<'a>> {
+    let mut code = code::Code::new(text);
+    if path.ends_with(TEMPLATE_ENDING) {
+        template::parse(text, &mut code);
+    } else {
+        sections::parse(text, &mut code, made_name);
+    }
+    code.into_lines(default_route(path, folder))
+}
+
+/// `blog/index` is `/blog`, and `users/[id]` is `/users/:id`.
+fn default_route(path: &str, folder: &str) -> String {
+    let below = match path.strip_prefix(folder).and_then(|rest| rest.strip_prefix('/')) {
+        Some(below) => below,
+        None if folder.is_empty() => path,
+        None => path.rsplit('/').next().unwrap_or(path),
+    };
+    let stem = ENDINGS.iter().find_map(|ending| below.strip_suffix(ending)).unwrap_or(below);
+    let mut names: Vec<&str> = stem.split('/').collect();
+    names.pop_if(|name| *name == "index");
+    let segment = |name: &str| match name.strip_prefix('[').and_then(|it| it.strip_suffix(']')) {
+        Some(parameter) => format!(":{parameter}"),
+        None if name.contains(|c: char| c.is_whitespace() || "#%:?".contains(c)) => {
+            utf8_percent_encode(name, SPECIAL).to_string()
+        }
+        None => name.to_owned(),
+    };
+    format!("/{}", names.into_iter().map(segment).collect::<Vec<_>>().join("/"))
+}

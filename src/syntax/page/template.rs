@@ -1,0 +1,89 @@
+//! `*.flint.html`
+//!
+//! ```text
+//! template = {directive} {text | "<%=" (register | literal) "%>" | "<%" {line} "%>"}
+//! ```
+
+use nom::Parser;
+use nom::branch::alt;
+use nom::bytes::complete::{tag, take_till, take_until};
+use nom::character::complete::{char, none_of};
+use nom::combinator::{eof, map_opt, not, opt, recognize, rest};
+use nom::multi::many0_count;
+use nom::sequence::{preceded, terminated};
+
+use super::code::{At, Code, SCRATCH};
+use super::{PageError, directive};
+use crate::isa::Register;
+use crate::syntax::ast::Argument;
+use crate::syntax::line::{self, finish};
+use crate::syntax::token::{Parsed, expect, literal, name};
+
+pub(super) fn parse<'a>(text: &'a str, code: &mut Code<'a>) {
+    let (mut input, mut line) = skip_directives(text, code);
+    let breaks = |piece: &str| piece.matches('\n').count() as u32;
+    while let Ok((after, span)) = markup(input) {
+        if !span.is_empty() {
+            let at = At { line, span };
+            let register = code.load(at, Argument::text(span), SCRATCH[0]);
+            code.extend_html(at, "string.concat", &[register]);
+            line += breaks(span);
+        }
+        let Some(inside) = after.strip_prefix("<%") else { break };
+        let Ok((after, block)) = terminated(block, tag("%>")).parse(inside) else {
+            code.error(At { line, span: &after[..2] }, PageError::OpenTag);
+            break;
+        };
+        match block.strip_prefix('=') {
+            Some(shown) => show(At { line, span: shown }, code),
+            None => block.split('\n').zip(line..).for_each(|it| code.push(line::parse(it.0, it.1))),
+        }
+        (input, line) = (after, line + breaks(block));
+    }
+    code.send();
+}
+
+/// Gives what follows the last directive, and the number of its first line.
+fn skip_directives<'a>(text: &'a str, code: &mut Code<'a>) -> (&'a str, u32) {
+    let (mut body, mut offset) = ((text, 1), 0);
+    for (line, number) in text.split_inclusive('\n').zip(1..) {
+        offset += line.len();
+        if directive::parse(line.trim_end(), number, code) {
+            body = (&text[offset..], number + 1);
+        } else if !line.trim().is_empty() {
+            break;
+        }
+    }
+    body
+}
+
+fn markup(input: &str) -> Parsed<'_, &str> {
+    alt((take_until("<%"), rest)).parse(input)
+}
+
+/// All up to the first `%>` outside a string. It stops at a `<%`, which shows that one is missing.
+fn block(input: &str) -> Parsed<'_, &str> {
+    let inner = |stops| preceded(not(alt((tag("%>"), tag("<%")))), none_of(stops));
+    let plain = || take_till(|c| matches!(c, '"' | '\\' | '\n'));
+    let escapes = many0_count((char('\\'), opt(none_of("\n")), plain()));
+    let string = recognize((char('"'), plain(), escapes, char('"')));
+    let comment = recognize((char(';'), many0_count(inner("\n"))));
+    // A string that does not close is its line's mistake, and no quote after it can close either.
+    let open_string = recognize((char('"'), many0_count(inner("\n"))));
+    recognize(many0_count(alt((string, open_string, comment, recognize(inner("")))))).parse(input)
+}
+
+/// Appends a value's display form, escaped.
+fn show<'a>(at: At<'a>, code: &mut Code<'a>) {
+    let register = map_opt(name, Register::from_name).map(Argument::Register);
+    let value = expect("a register or a literal", alt((register, literal.map(Argument::Literal))));
+    match finish(at.span, terminated(value, expect("`%>`", eof)).parse(at.span)) {
+        Ok(value) => {
+            let register = code.load(at, value, SCRATCH[0]);
+            code.call(at, SCRATCH[0], "string.from", &[register]);
+            code.call(at, SCRATCH[0], "string.escape_html", &[SCRATCH[0]]);
+            code.extend_html(at, "string.concat", &[SCRATCH[0]]);
+        }
+        Err(mistake) => code.item(at.line, Err(mistake)),
+    }
+}

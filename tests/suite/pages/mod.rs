@@ -1,0 +1,16 @@
+//! Templates, controls and static export.
+
+mod browser;
+mod export;
+mod grammar;
+mod in_a_browser;
+
+use crate::support::Sandbox;
+
+/// A project with these files.
+fn site(files: &[(&str, &str)]) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write("flint.toml", "[project]\nname = \"site\"");
+    files.iter().for_each(|(path, text)| sandbox.write(path, text));
+    sandbox
+}
