@@ -35,6 +35,7 @@ mod image;
 mod syntax;
 
 mod compile;
+mod migration;
 mod vm;
 
 #[cfg(feature = "project")]
@@ -59,6 +60,8 @@ pub use http::{HttpService, ResponseBody};
 pub use image::{Image, Invalid, LoadError};
 pub use isa::{Address, Register};
 pub use signature::Arity;
+#[cfg(any(feature = "sqlite", feature = "postgres"))]
+pub use stdlib::db::{Database, DatabaseError};
 pub use value::{Json, JsonError, Str, Type, Value};
 pub use vm::{
     Call, CancelHandle, Entry, Fault, Jit, Limits, Mismatch, NativeError, Natives, Program,

@@ -119,7 +119,8 @@ fn export(target: &Target, image: &Image, args: &Args) -> Outcome {
     let beside_image =
         || target.default_output().with_file_name(if target.is_project { "" } else { "dist" });
     let folder: PathBuf = args.output.clone().unwrap_or_else(beside_image).components().collect();
-    let pages = http::export(image, natives::all(None), &folder).map_err(|error| match &error {
+    let natives = natives::all(None, natives::database_of(image)?);
+    let pages = http::export(image, natives, &folder).map_err(|error| match &error {
         ExportError::Write(..) => Failure::new(Status::Failed, error),
         ExportError::Run(_, cause) => {
             let cause = render::runtime_error(cause, |at| target.source_line(image, at));

@@ -7,6 +7,7 @@ use super::failure::Outcome;
 use super::{input, natives};
 use crate::http::Settings;
 use crate::image::Image;
+use crate::stdlib::db::Database;
 use crate::units::{parse_duration, parse_size};
 use crate::vm::{Jit, Limits, Natives};
 
@@ -67,8 +68,8 @@ impl LimitArgs {
     }
 
     /// What the program at `path` can call.
-    pub fn natives(&self, path: &Path) -> Natives {
-        natives::all(self.allow_ffi.then_some(path))
+    pub fn natives(&self, path: &Path, database: Option<Database>) -> Natives {
+        natives::all(self.allow_ffi.then_some(path), database)
     }
 
     pub fn for_script(&self, image: &Image) -> Limits {

@@ -9,6 +9,7 @@ mod input;
 mod inspect;
 mod limits;
 mod natives;
+mod new;
 mod render;
 mod run;
 mod serve;
@@ -31,6 +32,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Start a project
+    New(new::Args),
     /// Compile to a .flb image
     Build(build::Args),
     /// Run an image or a source file, or serve it if it has routes
@@ -58,6 +61,7 @@ enum Command {
 
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::New(args) => new::execute(&args),
         Command::Build(args) => build::execute(&args),
         Command::Run(args) => run::execute(&args),
         Command::Serve(args) => serve::execute(&args),

@@ -2,12 +2,17 @@
 
 use std::path::Path;
 
+use super::failure::{Failure, Outcome, Status};
+use crate::image::Image;
 use crate::signature::Signatures;
+use crate::stdlib::db::Database;
 use crate::vm::Natives;
 use crate::{http, stdlib, testing};
 
+const DATABASE_URL: &str = "FLINT_DATABASE_URL";
+
 /// `ffi_from` is the program's file or folder, if it may call C.
-pub(super) fn all(ffi_from: Option<&Path>) -> Natives {
+pub(super) fn all(ffi_from: Option<&Path>, database: Option<Database>) -> Natives {
     let mut natives = Natives::standard();
     http::install(&mut natives);
     stdlib::script::install(&mut natives);
@@ -16,10 +21,41 @@ pub(super) fn all(ffi_from: Option<&Path>) -> Natives {
         let folder = path.parent().filter(|_| !path.is_dir()).unwrap_or(path);
         stdlib::ffi::install(&mut natives, folder);
     }
+    if let Some(database) = database {
+        natives.register_database(&database);
+    }
     natives
 }
 
 /// What calls are checked against: every native that some way of running provides.
 pub(super) fn signatures() -> Signatures {
-    all(Some(Path::new("."))).signatures()
+    all(Some(Path::new(".")), Database::new("sqlite::memory:").ok()).signatures()
+}
+
+pub(super) fn uses_database(image: &Image) -> bool {
+    image.natives().iter().any(|name| name.starts_with("db."))
+}
+
+/// The program's database, opened and migrated, if it uses one.
+pub(super) fn database_of(image: &Image) -> Outcome<Option<Database>> {
+    if !uses_database(image) {
+        return Ok(None);
+    }
+    let url = match std::env::var_os(DATABASE_URL).filter(|url| !url.is_empty()) {
+        Some(url) => url.to_string_lossy().into_owned(),
+        None => {
+            // Without a manifest, the root file names the project. No name leads out of the folder.
+            let name = Some(image.project().name.as_str()).filter(|name| !name.is_empty());
+            let name = Path::new(name.unwrap_or(image.modules()[0].name())).file_stem();
+            format!("sqlite:./{}.db", name.unwrap_or_default().display())
+        }
+    };
+    let database = Database::new(&url).map_err(|error| {
+        Failure::new(Status::Usage, format_args!("invalid {DATABASE_URL}: {error}"))
+    })?;
+    migrated(database, image).map(Some)
+}
+
+pub(super) fn migrated(database: Database, image: &Image) -> Outcome<Database> {
+    database.migrate(image).map(|()| database).map_err(|error| Failure::new(Status::Failed, error))
 }

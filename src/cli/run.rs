@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::failure::{Failure, Outcome, Status};
 use super::input::{self, Loaded};
-use super::{render, serve, terminal};
+use super::{natives, render, serve, terminal};
 use crate::diagnostic::{did_you_mean, nearest};
 use crate::image::{Image, Tracer};
 use crate::stdlib::Script;
@@ -56,7 +56,7 @@ pub(super) fn run(path: &Path, loaded: Loaded, options: &Options) -> Outcome {
         return serve::production(path, &options.serving);
     }
     let flags = &options.serving.limits;
-    let natives = flags.natives(path);
+    let natives = flags.natives(path, natives::database_of(&loaded.image)?);
     let module = match &options.call {
         Some(label) => module_with(&loaded.image, label)?,
         None => 0,

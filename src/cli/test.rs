@@ -1,13 +1,17 @@
 //! `flint test`
 
+use std::error::Error;
 use std::path::PathBuf;
+
+use tempfile::TempDir;
 
 use super::failure::{Failure, Outcome, Status};
 use super::limits::LimitArgs;
-use super::{input, render, terminal};
+use super::{input, natives, render, terminal};
 use crate::diagnostic::{printable, quote};
 use crate::image::Image;
 use crate::project::Target;
+use crate::stdlib::db::Database;
 use crate::testing::{Bench, Report, Test, TestFailure};
 
 #[derive(clap::Args)]
@@ -47,7 +51,10 @@ pub(super) fn execute(args: &Args) -> Outcome {
     let wanted = args.filter.as_deref().unwrap_or_default();
     for (file, image) in files.iter().zip(&images) {
         for test in Test::all_in(image).filter(|test| test.name.contains(wanted)) {
-            let report = test.run(bench(args, &app)?);
+            let needs_database = [image, &app].into_iter().any(natives::uses_database);
+            let (_folder, database) =
+                needs_database.then(|| fresh_database(&app)).transpose()?.unzip();
+            let report = test.run(bench(args, &app, database)?);
             *if report.failure.is_some() { &mut failed } else { &mut passed } += 1;
             terminal::print_styled(&describe(&test, &report, file, image))?;
         }
@@ -62,9 +69,19 @@ pub(super) fn execute(args: &Args) -> Outcome {
     Err(Failure::new(Status::Failed, message))
 }
 
-fn bench(args: &Args, app: &Image) -> Outcome<Bench> {
+/// A migrated SQLite database, which lasts as long as its folder.
+fn fresh_database(app: &Image) -> Outcome<(TempDir, Database)> {
+    let failed = |error: &dyn Error| {
+        Failure::new(Status::Failed, format_args!("cannot make a test's database: {error}"))
+    };
+    let folder = tempfile::tempdir().map_err(|error| failed(&error))?;
+    let url = format!("sqlite:{}", folder.path().join("test.db").display());
+    Ok((folder, natives::migrated(Database::new(&url).map_err(|error| failed(&error))?, app)?))
+}
+
+fn bench(args: &Args, app: &Image, database: Option<Database>) -> Outcome<Bench> {
     Ok(Bench {
-        natives: args.limits.natives(&args.path),
+        natives: args.limits.natives(&args.path, database),
         limits: args.limits.for_script(app),
         jit: args.limits.jit()?,
         app: (app.clone(), args.limits.for_requests(app)?),

@@ -10,6 +10,7 @@ use crate::syntax::page;
 const MAX_DEPTH: usize = 32;
 
 pub(super) const ROUTE_ENDINGS: &[&str] = &[".fl"];
+pub(super) const MIGRATION_ENDING: &str = ".sql";
 
 /// Whether a search could find this file, or files in this folder.
 pub(crate) fn is_discoverable(path: &Path) -> bool {
@@ -18,7 +19,11 @@ pub(crate) fn is_discoverable(path: &Path) -> bool {
 }
 
 pub(super) fn is_source_name(name: &str) -> bool {
-    ROUTE_ENDINGS.iter().chain(page::ENDINGS).any(|ending| name.ends_with(ending))
+    ROUTE_ENDINGS
+        .iter()
+        .chain(page::ENDINGS)
+        .chain(&[MIGRATION_ENDING])
+        .any(|ending| name.ends_with(ending))
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -85,7 +85,10 @@ type Setter = fn(&mut Manifest, &DeValue<'_>) -> Result<(), BadValue>;
 
 /// Every key, by table.
 const KEYS: &[(&str, &[(&str, Setter)])] = &[
-    ("project", &[("name", |m, v| name(v).map(|v| m.name = v)), ("version", unused)]),
+    (
+        "project",
+        &[("name", |m, v| check_name(text(v)?).map(|v| m.name = v.into())), ("version", unused)],
+    ),
     (
         "server",
         &[
@@ -124,13 +127,10 @@ fn integer<T: TryFrom<u64>>(value: &DeValue<'_>) -> Option<T> {
     u64::from_str_radix(integer.as_str(), integer.radix()).ok()?.try_into().ok()
 }
 
-pub(crate) fn is_project_name(name: &str) -> bool {
-    name.starts_with(|c: char| c.is_ascii_alphanumeric())
-        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-' || byte == b'_')
-}
-
-fn name(value: &DeValue<'_>) -> Result<String, BadValue> {
-    Some(text(value)?).filter(|name| is_project_name(name)).map(str::to_owned).ok_or(BadValue::Name)
+pub(crate) fn check_name(name: &str) -> Result<&str, BadValue> {
+    let is_valid = name.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-' || byte == b'_');
+    is_valid.then_some(name).ok_or(BadValue::Name)
 }
 
 fn folder(value: &DeValue<'_>) -> Result<String, BadValue> {

@@ -3,13 +3,15 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::discover::{Discovery, ROUTE_ENDINGS, Reach, is_source_name};
+use super::discover::{Discovery, MIGRATION_ENDING, ROUTE_ENDINGS, Reach, is_source_name};
 use super::manifest::{self, Manifest};
 use crate::compile::{
     Build, CompileError, Disk, Input, Inputs, MANIFEST, Plan, ReadError, nearest_project,
 };
 use crate::diagnostic::{Diagnostic, Location};
+use crate::image::format::Migration;
 use crate::image::{Image, replace_file};
+use crate::migration;
 use crate::syntax::page;
 
 pub(crate) struct Target {
@@ -78,16 +80,34 @@ impl Target {
         };
         let mut plan = Plan { pages: Some(manifest.pages.clone()), ..Plan::default() };
         plan.project.name.clone_from(&manifest.name);
-        Ok(Target {
+        let discovery = Discovery::default();
+        let mut target = Target {
             plan,
             manifest,
             inputs,
             warnings,
             disk,
-            discovery: Discovery::default(),
+            discovery,
             default_output,
             is_project: false,
-        })
+        };
+        if target.has_manifest() {
+            target.read_migrations()?;
+        }
+        Ok(target)
+    }
+
+    fn read_migrations(&mut self) -> Result<(), CompileError> {
+        for path in self.search("migrations", &[MIGRATION_ENDING], Reach::DirectlyInside)? {
+            let file_name = path.rsplit('/').next().unwrap_or_default().to_owned();
+            if migration::parse_file_name(&file_name).is_none() {
+                let message = "a migration is named NNN_name.sql, NNN_name.sqlite.sql or NNN_name.postgres.sql";
+                return Err(Diagnostic::error(message, Location::new(path, None)).into());
+            }
+            let sql = self.inputs.load_source(&path).map_err(|error| error.at(&path))?.text.clone();
+            self.plan.project.migrations.push(Migration { file_name, sql });
+        }
+        Ok(())
     }
 
     /// Where a project's `tests/*.fl` are. Nothing if this is a single file.

@@ -2,6 +2,8 @@
 
 mod arena;
 mod assert;
+#[cfg(any(feature = "sqlite", feature = "postgres"))]
+pub(crate) mod db;
 #[cfg(feature = "ffi")]
 pub(crate) mod ffi;
 pub(crate) mod json;

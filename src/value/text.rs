@@ -35,6 +35,12 @@ impl Str {
         }
     }
 
+    /// Whether the two share their text.
+    #[inline]
+    pub(crate) fn is_same(&self, other: &Str) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     /// Names the allocation, if another value may hold it too.
     pub(super) fn shared_identity(&self) -> Option<usize> {
         super::census::shared_identity(&self.0)

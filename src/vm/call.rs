@@ -259,9 +259,19 @@ impl<'a> Call<'a> {
         self.host.until_reset.get_or_default()
     }
 
-    /// State that a namespace keeps until the run ends.
-    pub(crate) fn until_end<T: Any + Send + Default>(&mut self) -> &mut T {
-        self.host.until_end.get_or_default()
+    /// Keeps something until a native takes it, or the run stops. A run that stops while it holds
+    /// anything cannot be resumed.
+    pub(crate) fn hold<T: Any + Send>(&mut self, resource: T) {
+        self.host.held.set(resource);
+    }
+
+    pub(crate) fn take_held<T: Any>(&mut self) -> Option<T> {
+        self.host.held.take()
+    }
+
+    /// Whether this very string came from the image, and was not put together at run time.
+    pub(crate) fn is_literal(&self, text: &Str) -> bool {
+        self.machine.literals.iter().flatten().any(|literal| literal.is_same(text))
     }
 }
 

@@ -36,7 +36,7 @@ impl Vm {
     pub(crate) fn begin_run(&mut self, budget: Option<u64>) {
         self.machine.unwind();
         self.machine.pc = Address(0);
-        self.host.until_end.clear();
+        self.host.held.clear();
         #[cfg(feature = "jit")]
         self.tier.begin_run();
         self.grant(budget);
@@ -79,14 +79,12 @@ impl Vm {
         let Some(mut grant) = self.grant else { return Err(self.error(Fault::NotResumable, None)) };
         self.host.pause_at = pause_at;
         let outcome = self.burn(&mut grant);
-        let resumable = matches!(
-            outcome,
-            Ok(Progress::Paused | Progress::Blocked)
-                | Err(Fault::Budget(_) | Fault::Timeout(_) | Fault::Cancelled)
-        );
-        self.grant = resumable.then_some(grant);
-        if !matches!(outcome, Ok(Progress::Paused | Progress::Blocked)) {
-            self.host.until_end.clear();
+        let is_paused = matches!(outcome, Ok(Progress::Paused | Progress::Blocked));
+        let is_stopped =
+            matches!(outcome, Err(Fault::Budget(_) | Fault::Timeout(_) | Fault::Cancelled));
+        self.grant = (is_paused || is_stopped && self.host.held.is_empty()).then_some(grant);
+        if !is_paused {
+            self.host.held.clear();
         }
         outcome.map_err(|fault| self.error(fault, Some(self.machine.pc)))
     }

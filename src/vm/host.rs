@@ -79,6 +79,11 @@ impl States {
     }
 
     #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    #[inline]
     pub fn clear(&mut self) {
         self.0.clear();
     }
@@ -101,7 +106,7 @@ pub(super) struct Host {
     /// What natives keep for the program, until a reset.
     pub until_reset: States,
     /// What natives keep until the run ends, in whatever way.
-    pub until_end: States,
+    pub held: States,
     pub cancel: CancelHandle,
     pub deadline: Option<Instant>,
     /// How far the deadline lay from the start.
@@ -122,7 +127,7 @@ impl Host {
             output: Output::Standard,
             states: States::default(),
             until_reset: States::default(),
-            until_end: States::default(),
+            held: States::default(),
             cancel: CancelHandle::default(),
             deadline: None,
             timeout: Duration::ZERO,
@@ -136,7 +141,7 @@ impl Host {
     pub fn reset(&mut self) {
         self.meter = Meter::new(self.meter.limit);
         self.until_reset.clear();
-        self.until_end.clear();
+        self.held.clear();
         self.cancel.withdraw();
         if let Output::Captured(bytes) = &mut self.output {
             bytes.clear();

@@ -152,7 +152,8 @@ impl Vm {
     }
 
     /// Goes on with a run that ran out of budget or time, or was cancelled. It gets the budget and
-    /// the time of the VM's [`Limits`] anew.
+    /// the time of the VM's [`Limits`] anew. One that stopped between `db.begin` and `db.commit` has
+    /// rolled back, and cannot go on.
     ///
     /// ```
     /// # use flint::{Fault, Limits, Natives, Program, Register::R0, Vm};

@@ -3,6 +3,8 @@
 mod arena;
 mod cache;
 mod cli;
+#[cfg(unix)]
+mod database;
 mod disassembly;
 mod docs;
 mod embedding;

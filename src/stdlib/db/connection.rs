@@ -1,0 +1,101 @@
+//! What the two engines have in common.
+
+use std::time::{Duration, Instant};
+
+use super::pool::Reusable;
+use super::{Problem, Rows};
+use crate::value::Str;
+use crate::vm::NativeError;
+
+pub(super) type Deadline = Option<Instant>;
+
+/// The value of a `$1`.
+#[derive(Debug)]
+pub(super) enum Bound {
+    Null,
+    Bool(bool),
+    Int(i64),
+    Float(f64),
+    Text(Str),
+}
+
+pub(super) struct Query<'a> {
+    pub sql: &'a str,
+    pub values: &'a [Bound],
+    pub deadline: Deadline,
+}
+
+pub(super) trait Connection: Send {
+    /// Runs one statement, and returns the count of rows that it changed.
+    fn run(&mut self, query: &Query<'_>, rows: &mut Rows<'_, '_>) -> Result<u64, NativeError>;
+
+    fn begin(&mut self, deadline: Deadline) -> Result<(), Problem>;
+
+    /// Ends the transaction with `COMMIT` or `ROLLBACK`.
+    fn end(&mut self, sql: &str, deadline: Deadline) -> Result<(), Problem>;
+
+    /// Begins a transaction that no other process's migration can run beside.
+    fn begin_migration(&mut self) -> Result<(), Problem>;
+
+    /// Runs statements of ours or of a migration.
+    fn run_script(&mut self, sql: &str) -> Result<(), Problem>;
+
+    /// The text in the first column of the first row.
+    fn read_text(&mut self, sql: &str) -> Result<Option<String>, Problem>;
+
+    /// Rolls back whatever is open, and returns whether the connection can be used again.
+    fn clean(&mut self) -> bool;
+
+    /// Whether it has survived its time in the pool.
+    fn is_alive(&mut self) -> bool {
+        true
+    }
+}
+
+impl Reusable for Box<dyn Connection> {
+    fn clean(&mut self) -> bool {
+        Connection::clean(&mut **self)
+    }
+
+    fn is_alive(&mut self) -> bool {
+        Connection::is_alive(&mut **self)
+    }
+}
+
+/// The time until a deadline in whole milliseconds, rounded up, as both engines take it.
+pub(super) fn millis_until(deadline: Deadline) -> Option<u32> {
+    let left = deadline?.saturating_duration_since(Instant::now()) + Duration::from_millis(1);
+    Some(left.as_millis().min(i32::MAX as u128) as u32)
+}
+
+/// Whether a statement would open or close a transaction behind the pool's back.
+pub(super) fn steers_transaction(sql: &str, is_open: bool) -> bool {
+    let mut words = words(sql);
+    let is_one_of =
+        |word: &str, names: &[&str]| names.iter().any(|it| it.eq_ignore_ascii_case(word));
+    match words.next().unwrap_or_default() {
+        word if is_one_of(word, &["savepoint"]) => !is_open,
+        word if is_one_of(word, &["rollback"]) => {
+            !words.take(2).any(|word| is_one_of(word, &["to"]))
+        }
+        word => is_one_of(word, &["begin", "start", "commit", "end", "abort", "prepare"]),
+    }
+}
+
+/// The words that a statement starts with, past any comments.
+fn words(mut sql: &str) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        loop {
+            sql = sql.trim_start_matches(|c: char| c.is_whitespace() || c == ';');
+            sql = match sql.split_at_checked(2) {
+                Some(("--", rest)) => rest.split_once('\n')?.1,
+                Some(("/*", rest)) => rest.split_once("*/")?.1,
+                _ => break,
+            };
+        }
+        let word;
+        (word, sql) =
+            sql.split_at(sql.find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(sql.len()));
+        Some(word).filter(|word| !word.is_empty())
+    })
+}

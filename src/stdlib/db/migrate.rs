@@ -1,0 +1,45 @@
+//! Applies migrations: in order, each in a transaction, and once.
+//!
+//! The table `flint_migrations` is stored data. Its shape and its hash never change.
+
+use super::Problem;
+use super::connection::Connection;
+use super::error::shown;
+use crate::image::format::Migration;
+
+const CREATE: &str =
+    "CREATE TABLE IF NOT EXISTS flint_migrations (name TEXT PRIMARY KEY, hash TEXT NOT NULL)";
+
+/// `files` has each migration's name, which is free of quotes, and the file for this engine.
+pub(super) fn apply(
+    connection: &mut dyn Connection,
+    files: &[(&str, &Migration)],
+) -> Result<(), Problem> {
+    // An editor saves a new file before anything is written in it.
+    for (name, file) in files.iter().filter(|(_, file)| !file.sql.trim().is_empty()) {
+        apply_one(connection, name, file).map_err(|problem| match problem {
+            Problem::Edited(_) => problem,
+            _ => Problem::Migration(shown(&file.file_name), problem.into()),
+        })?;
+    }
+    Ok(())
+}
+
+fn apply_one(connection: &mut dyn Connection, name: &str, file: &Migration) -> Result<(), Problem> {
+    let hash = blake3::hash(file.sql.trim().as_bytes()).to_string();
+    connection.begin_migration()?;
+    connection.run_script(CREATE)?;
+    match connection
+        .read_text(&format!("SELECT hash FROM flint_migrations WHERE name = '{name}'"))?
+    {
+        Some(applied) if applied == hash => {}
+        Some(_) => return Err(Problem::Edited(shown(&file.file_name))),
+        None => {
+            // First, so that a script with a `COMMIT` of its own commits this with it.
+            connection
+                .run_script(&format!("INSERT INTO flint_migrations VALUES ('{name}', '{hash}')"))?;
+            connection.run_script(&file.sql)?;
+        }
+    }
+    connection.end("COMMIT", None)
+}

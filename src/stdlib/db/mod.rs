@@ -1,0 +1,109 @@
+//! `db.*`: SQL on SQLite or PostgreSQL.
+
+mod connection;
+mod database;
+mod error;
+mod migrate;
+mod pool;
+#[cfg(feature = "postgres")]
+mod postgres;
+mod rows;
+#[cfg(feature = "sqlite")]
+mod sqlite;
+
+use std::time::Instant;
+
+use connection::{Bound, Connection, Query};
+pub use database::Database;
+pub use error::DatabaseError;
+use error::Problem;
+use pool::Lease;
+use rows::{Rows, Wanted};
+
+use crate::signature::Arity;
+use crate::value::{Json, Node, Str, Value};
+use crate::vm::{Call, Native, NativeError, Natives};
+
+/// The connection of a transaction that is open. Dropping it rolls back.
+struct Transaction(Lease<Box<dyn Connection>>);
+
+impl Natives {
+    /// Adds the `db` namespace, on this database. Needs the `sqlite` or the `postgres` feature.
+    pub fn register_database(&mut self, database: &Database) -> &mut Natives {
+        for (name, wanted) in
+            [("db.exec", Wanted::Count), ("db.query", Wanted::All), ("db.one", Wanted::First)]
+        {
+            let database = database.clone();
+            let native = move |call: &mut Call<'_>| in_time(query(call, &database, wanted), call);
+            self.insert(name, Native::raw(Arity::at_least(1), native).blocking());
+        }
+        for (name, sql) in [("db.commit", "COMMIT"), ("db.rollback", "ROLLBACK")] {
+            let native = move |call: &mut Call<'_>| in_time(end(call, sql), call);
+            self.insert(name, Native::raw(Arity::exactly(0), native).blocking());
+        }
+        let database = database.clone();
+        let native = move |call: &mut Call<'_>| in_time(begin(call, &database), call);
+        self.insert("db.begin", Native::raw(Arity::exactly(0), native).blocking());
+        self
+    }
+}
+
+/// However the engine words it, a failure at the deadline is the run's timeout.
+fn in_time<T>(outcome: Result<T, NativeError>, call: &mut Call<'_>) -> Result<T, NativeError> {
+    call.spend_much();
+    let is_late = || call.deadline().is_some_and(|deadline| deadline <= Instant::now());
+    outcome.map_err(|error| if is_late() { call.timed_out() } else { error })
+}
+
+fn begin(call: &mut Call<'_>, database: &Database) -> Result<(), NativeError> {
+    if call.take_held::<Transaction>().is_some() {
+        return Err(Problem::InTransaction.into());
+    }
+    let mut connection = database.connection(call.deadline())?;
+    connection.begin(call.deadline())?;
+    call.hold(Transaction(connection));
+    Ok(())
+}
+
+fn end(call: &mut Call<'_>, sql: &str) -> Result<(), NativeError> {
+    let Transaction(mut connection) = call.take_held().ok_or(Problem::NoTransaction)?;
+    Ok(connection.end(sql, call.deadline())?)
+}
+
+fn query(call: &mut Call<'_>, database: &Database, wanted: Wanted) -> Result<Value, NativeError> {
+    let sql = call.argument::<&Str>(0)?;
+    if !call.is_literal(sql) {
+        return Err(Problem::NotLiteral.into());
+    }
+    let transaction = call.take_held::<Transaction>();
+    if connection::steers_transaction(sql, transaction.is_some()) {
+        return Err(Problem::SteersTransaction.into());
+    }
+    let values = call.arguments().skip(1).map(|value| bind(call, value));
+    let query =
+        Query { sql, values: &values.collect::<Result<Vec<_>, _>>()?, deadline: call.deadline() };
+
+    let stays_open = transaction.is_some();
+    let mut connection =
+        transaction.map_or_else(|| database.connection(query.deadline), |it| Ok(it.0))?;
+    let mut rows = Rows::new(call, wanted);
+    let result = connection.run(&query, &mut rows).map(|changed| rows.finish(changed));
+    // After a failure too, so that the run cannot be resumed outside its transaction.
+    if stays_open {
+        call.hold(Transaction(connection));
+    }
+    result
+}
+
+/// What a value binds as. Unlike in JSON, a float need not be finite.
+fn bind(call: &mut Call<'_>, value: &Value) -> Result<Bound, NativeError> {
+    Ok(match value {
+        Value::Int(int) | Value::Json(Json(Node::Int(int))) => Bound::Int(*int),
+        Value::Float(float) | Value::Json(Json(Node::Float(float))) => Bound::Float(*float),
+        Value::Str(text) | Value::Json(Json(Node::Str(text))) => Bound::Text(text.clone()),
+        Value::Json(Json(Node::Null)) => Bound::Null,
+        Value::Json(Json(Node::Bool(bool))) => Bound::Bool(*bool),
+        Value::Json(Json(Node::Large(int))) => Bound::Float(*int as f64),
+        Value::Json(_) => Bound::Text(call.display_text(value)?),
+    })
+}

@@ -1,0 +1,73 @@
+//! A query's result, gathered within the VM's memory limit.
+
+use std::borrow::Cow;
+
+use super::Problem;
+use crate::stdlib::json;
+use crate::value::{Array, Json, Object, Str, Value};
+use crate::vm::{Call, NativeError};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Wanted {
+    Count,
+    First,
+    All,
+}
+
+/// One column of one row.
+pub(super) enum Cell<'a> {
+    Plain(Json),
+    Text(Cow<'a, str>),
+    #[cfg_attr(not(feature = "postgres"), allow(dead_code))]
+    JsonText(Cow<'a, str>),
+}
+
+pub(super) struct Rows<'c, 'a> {
+    call: &'c mut Call<'a>,
+    wanted: Wanted,
+    /// Shared by every row's object.
+    names: Vec<Str>,
+    found: Array,
+}
+
+impl<'c, 'a> Rows<'c, 'a> {
+    pub fn new(call: &'c mut Call<'a>, wanted: Wanted) -> Rows<'c, 'a> {
+        Rows { call, wanted, names: Vec::new(), found: Array::default() }
+    }
+
+    pub fn wants_more(&self) -> bool {
+        self.wanted == Wanted::All || self.wanted == Wanted::First && self.found.items().is_empty()
+    }
+
+    /// Adds a row, from the name and the content of each column.
+    pub fn push<'r>(
+        &mut self,
+        columns: impl Iterator<Item = Result<(&'r str, Cell<'r>), Problem>>,
+    ) -> Result<(), NativeError> {
+        self.call.charge(Array::ITEM_BYTES + Object::OVERHEAD)?;
+        let mut row = Object::default();
+        for (index, column) in columns.enumerate() {
+            let (name, cell) = column?;
+            if index == self.names.len() {
+                self.names.push(self.call.text(name)?);
+            }
+            self.call.charge(Object::FIELD_BYTES)?;
+            let value = match cell {
+                Cell::Plain(json) => json,
+                Cell::Text(text) => self.call.text(&text)?.into(),
+                Cell::JsonText(text) => json::parse(self.call, &text)?,
+            };
+            row.insert(&self.names[index], value.into_child()?);
+        }
+        self.found.push(Json::from_object(row).into_child()?);
+        Ok(())
+    }
+
+    pub fn finish(self, changed: u64) -> Value {
+        match self.wanted {
+            Wanted::Count => changed.cast_signed().into(),
+            Wanted::First => self.found.items().first().cloned().unwrap_or_default().into(),
+            Wanted::All => Json::from_array(self.found).into(),
+        }
+    }
+}
