@@ -3,25 +3,26 @@
 use std::fs::File;
 use std::path::Path;
 use std::process::Command;
+use std::time::Instant;
 
 use crate::bare;
 use crate::load::{Server, rates};
 use crate::measure::{Outcome, command, folder, time};
 
 /// Builds `benches/web` and serves its image.
-pub fn serve(scratch: &Path, variables: &[(&str, &str)]) -> Outcome<Server> {
+fn serve(scratch: &Path, variables: &[(&str, &str)]) -> Outcome<Server> {
     time(
         command(scratch, "flint", &["build", "--no-cache", "-o", "web.flb"])
             .arg(folder().join("web")),
     )?;
     let mut flint = command(scratch, "flint", &["run", "web.flb", "--addr", "127.0.0.1:0"]);
-    flint.env("FLINT_LOG", "off").envs(variables.iter().copied());
+    flint.env_remove("FLINT_DATABASE_URL").env("FLINT_LOG", "off").envs(variables.iter().copied());
     Server::start(
         flint.stderr(File::options().create(true).append(true).open(scratch.join("log"))?),
     )
 }
 
-pub fn print_rate(what: &str, rate: f64, peer: &str, peer_rate: f64) {
+fn print_rate(what: &str, rate: f64, peer: &str, peer_rate: f64) {
     println!("{what:26}{rate:9.0} /s  {:5.2} of {peer}", rate / peer_rate);
 }
 
@@ -47,16 +48,59 @@ pub fn run() -> Outcome {
     memory(&serve(scratch.path(), &[("FLINT_LOG", "info")])?)
 }
 
+/// What the engine, a page and a database each cost, beside the text route.
+pub fn features() -> Outcome {
+    let scratch = tempfile::tempdir()?;
+    let server = serve(scratch.path(), &[])?;
+    let interpreting = serve(scratch.path(), &[("FLINT_JIT", "off")])?;
+    let [text, off, page, row] = rates([
+        (&server, "/text"),
+        (&interpreting, "/text"),
+        (&server, "/page"),
+        (&server, "/row/4711"),
+    ])?;
+    print_rate("text", text, "--jit off", off);
+    print_rate("page of ten controls", page, "text", text);
+    print_rate("SQLite row by key", row, "text", text);
+    table()
+}
+
+/// Renders a table with no server around it.
+fn table() -> Outcome {
+    let image = flint::Compiler::new().compile_file(folder().join("table.flint.ui"))?.image;
+    let mut natives = flint::Natives::standard();
+    let mut vm =
+        flint::Vm::new(&flint::Program::new(&image, natives.register("http.html", |_: &str| ())));
+    let mut best = [f64::INFINITY; 2];
+    for (index, rows) in [1_000, 10_000].into_iter().enumerate().cycle().take(200) {
+        vm.reset();
+        vm.set_register(flint::Register::R0, rows);
+        let start = Instant::now();
+        vm.run()?;
+        best[index] = best[index].min(start.elapsed().as_secs_f64());
+    }
+    let [short, long] = best;
+    println!(
+        "a table of 10,000 rows takes {:.2} ms, {:.1} times as long as 1,000",
+        long * 1e3,
+        long / short
+    );
+    Ok(())
+}
+
+/// Every round opens new connections, and the first lets the allocator settle.
 fn memory(server: &Server) -> Outcome {
     for connections in [64, 1000] {
-        let mut requests = server.load("/json/7", connections, 2)?.requests;
-        let (early_requests, early) = (requests, server.peak_mib()?);
-        while requests < early_requests + 1e6 {
-            requests += server.load("/json/7", connections, 5)?.requests;
+        let mut peaks = Vec::new();
+        for _ in 0..3 {
+            let mut requests = 0.0;
+            while requests < 500_000.0 {
+                requests += server.load("/json/7", connections, 2)?.requests;
+            }
+            peaks.push(server.peak_mib()?);
         }
-        let late = server.peak_mib()?;
         println!(
-            "{connections:4} connections: peak {early:.1} MiB after {early_requests} requests, {late:.1} MiB after {requests}"
+            "{connections:4} connections: peak MiB after each half million requests: {peaks:.1?}"
         );
     }
     Ok(())

@@ -64,16 +64,15 @@ impl Drop for Server {
     }
 }
 
-/// The median rate for each pair of server and path. They take turns.
+/// The mean rate for each pair of server and path. They take many short turns, so that a slow spell
+/// of the machine hits them all alike.
 pub fn rates<const N: usize>(targets: [(&Server, &str); N]) -> Outcome<[f64; N]> {
-    let mut samples = [(); N].map(|()| Vec::new());
-    for _ in 0..5 {
-        for ((server, path), samples) in targets.iter().zip(&mut samples) {
-            samples.push(server.load(path, 64, 2)?.per_second);
+    const ROUNDS: u32 = 15;
+    let mut means = [0.0; N];
+    for _ in 0..ROUNDS {
+        for ((server, path), mean) in targets.iter().zip(&mut means) {
+            *mean += server.load(path, 64, 1)?.per_second / f64::from(ROUNDS);
         }
     }
-    Ok(samples.map(|mut samples| {
-        samples.sort_by(f64::total_cmp);
-        samples[samples.len() / 2]
-    }))
+    Ok(means)
 }

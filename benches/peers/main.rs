@@ -25,6 +25,7 @@ const PARTS: &[Part] = &[
     ("large", large::run),
     ("embedding", embedding),
     ("http", http::run),
+    ("features", http::features),
 ];
 
 /// In a crate of its own, so that its peer stays out of this one's build.

@@ -1,18 +1,18 @@
 //! An image ready to answer requests.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use hyper::body::Body;
-use hyper::header::{ALLOW, CONTENT_LENGTH, HeaderValue, RETRY_AFTER};
 use hyper::http::request::Parts;
-use hyper::{Method, Request, Response, StatusCode};
+use hyper::{Method, Request, StatusCode};
 
-use super::body::{self, ResponseBody};
+use super::answer::Answer;
+use super::body;
 use super::exchange::{Current, Exchange, Incoming, Outgoing, plain};
 use super::lanes::Lanes;
-use super::router::{Handler, Miss, Router};
+use super::router::{Handler, Router};
 use crate::image::Image;
 use crate::syntax::page;
 use crate::vm::{Jit, Limits, Natives, Program, Progress, RuntimeError, Vm};
@@ -47,47 +47,21 @@ impl Settings {
     }
 }
 
-/// A response, and what the log wants to know besides.
-pub(crate) struct Answer {
-    pub response: Response<ResponseBody>,
-    pub error: Option<RuntimeError>,
-    pub(super) pattern: Option<Arc<str>>,
-    pub(super) request_bytes: usize,
-    /// Whether the server gave it, and no handler.
-    pub(super) is_refusal: bool,
+/// An answer, or else a request that has to wait for its body or for another thread.
+pub(super) type Begun<B> = Result<Answer, Unfinished<B>>;
+
+pub(super) struct Unfinished<B> {
+    handler: Handler,
+    stage: Stage<B>,
+    is_head: bool,
 }
 
-impl From<Response<ResponseBody>> for Answer {
-    fn from(response: Response<ResponseBody>) -> Answer {
-        Answer { response, error: None, pattern: None, request_bytes: 0, is_refusal: true }
-    }
+enum Stage<B> {
+    Unread(Box<Request<B>>),
+    Paused(Paused),
 }
 
-impl From<StatusCode> for Answer {
-    fn from(status: StatusCode) -> Answer {
-        plain(status, status.canonical_reason().unwrap_or_default()).into()
-    }
-}
-
-impl From<Miss> for Answer {
-    fn from(miss: Miss) -> Answer {
-        match miss {
-            Miss::NoPath => StatusCode::NOT_FOUND.into(),
-            Miss::ParameterNotUtf8 => {
-                plain(StatusCode::BAD_REQUEST, "A path parameter is not UTF-8").into()
-            }
-            Miss::OtherMethods(methods) => {
-                let names: Vec<&str> = methods.into_iter().map(|method| method.name()).collect();
-                let mut answer = Answer::from(StatusCode::METHOD_NOT_ALLOWED);
-                answer
-                    .response
-                    .headers_mut()
-                    .extend(names.join(", ").parse().map(|names| (ALLOW, names)));
-                answer
-            }
-        }
-    }
-}
+type Paused = (Box<Vm>, Progress);
 
 struct Module {
     program: Program,
@@ -120,6 +94,11 @@ impl App {
         }
     }
 
+    /// The same without its natives, which can then let go of what they hold.
+    pub(super) fn emptied(&self) -> App {
+        App::new(&self.image, &Natives::new(), self.settings)
+    }
+
     /// Tells this image from any other.
     pub(super) fn build_id(&self) -> &str {
         self.build_id.get_or_init(|| self.image.content_hash().to_string())
@@ -130,32 +109,50 @@ impl App {
         module.is_ok_and(|index| page::is_page(self.image.modules()[index].name()))
     }
 
-    pub(super) async fn answer(&self, request: Request<impl Body>, lanes: &Lanes) -> Answer {
+    /// Takes a request as far as it can go without waiting, which for most is to the end.
+    pub(super) fn begin<B: Body>(&self, request: Request<B>) -> Begun<B> {
         let is_head = request.method() == Method::HEAD;
-        let answer = self.run_anywhere(request, lanes).await.unwrap_or_else(|refusal| *refusal);
-        if is_head { without_body(answer) } else { answer }
+        let unfinished = match self.router.find(request.method(), request.uri().path()) {
+            Err(miss) => return Ok(Answer::from(miss).for_method(is_head)),
+            Ok(handler) if request.body().is_end_stream() => {
+                match self.run_briefly(handler, request.into_parts().0, Bytes::new()) {
+                    Ok(answer) => return Ok(answer.for_method(is_head)),
+                    Err(paused) => (handler.clone(), Stage::Paused(paused)),
+                }
+            }
+            Ok(handler) => (handler.clone(), Stage::Unread(request.into())),
+        };
+        Err(Unfinished { handler: unfinished.0, stage: unfinished.1, is_head })
     }
 
-    async fn run_anywhere(
-        &self,
-        request: Request<impl Body>,
-        lanes: &Lanes,
-    ) -> Result<Answer, Box<Answer>> {
-        let (head, body) = request.into_parts();
-        let handler = self.router.find(&head.method, head.uri.path()).map_err(Answer::from)?;
-        let body = body::collect(body, self.settings.body_bytes).await.map_err(Answer::from)?;
-        let mut vm = self.prepare(handler, head, body);
-        let outcome = match self.start(&mut vm, handler, Some(Instant::now() + INLINE_TIME)) {
-            Ok(Progress::Finished) => Ok(()),
-            Err(error) => Err(error),
-            Ok(progress) => {
-                let outcome;
-                (vm, outcome) =
-                    Box::pin(lanes.finish(vm, progress)).await.ok_or_else(overloaded)?;
-                outcome
+    pub(super) async fn finish(&self, unfinished: Unfinished<impl Body>, lanes: &Lanes) -> Answer {
+        let Unfinished { handler, stage, is_head } = unfinished;
+        let begun = match stage {
+            Stage::Paused(paused) => Err(paused),
+            Stage::Unread(request) => {
+                let (head, body) = request.into_parts();
+                match body::collect(body, self.settings.body_bytes).await {
+                    Ok(body) => self.run_briefly(&handler, head, body),
+                    Err(status) => Ok(status.into()),
+                }
             }
         };
-        Ok(self.conclude(vm, handler, outcome))
+        let answer = match begun {
+            Ok(answer) => answer,
+            Err((vm, progress)) => match lanes.finish(vm, progress).await {
+                Some((vm, outcome)) => self.conclude(vm, &handler, outcome),
+                None => Answer::overloaded(),
+            },
+        };
+        answer.for_method(is_head)
+    }
+
+    fn run_briefly(&self, handler: &Handler, head: Parts, body: Bytes) -> Result<Answer, Paused> {
+        let mut vm = self.prepare(handler, head, body);
+        match self.start(&mut vm, handler, Some(Instant::now() + INLINE_TIME)) {
+            Ok(progress @ (Progress::Paused | Progress::Blocked)) => Err((vm, progress)),
+            outcome => Ok(self.conclude(vm, handler, outcome.map(drop))),
+        }
     }
 
     /// Answers on this thread, however long that takes. Also gives what the handler printed.
@@ -181,7 +178,7 @@ impl App {
                 self.conclude(vm, handler, outcome)
             }
         };
-        (if is_head { without_body(answer) } else { answer }, printed)
+        (answer.for_method(is_head), printed)
     }
 
     /// A clean VM that holds the request.
@@ -242,18 +239,4 @@ impl App {
             is_refusal: false,
         }
     }
-}
-
-fn overloaded() -> Answer {
-    let mut answer = Answer::from(StatusCode::SERVICE_UNAVAILABLE);
-    answer.response.headers_mut().insert(RETRY_AFTER, HeaderValue::from_static("1"));
-    answer
-}
-
-fn without_body(mut answer: Answer) -> Answer {
-    let length = std::mem::take(answer.response.body_mut()).0.len();
-    if !matches!(answer.response.status(), StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED) {
-        answer.response.headers_mut().insert(CONTENT_LENGTH, length.into());
-    }
-    answer
 }

@@ -4,6 +4,7 @@
 //! never ends, an idle keep-alive and a response that is never read, on both HTTP versions.
 
 use std::convert::Infallible;
+use std::future::ready;
 use std::io::{self, IoSlice};
 use std::pin::{Pin, pin};
 use std::sync::Arc;
@@ -12,10 +13,12 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use hyper::Version;
+use futures_util::FutureExt;
+use futures_util::future::Either;
 use hyper::body::{Body, Incoming};
 use hyper::header::{CONNECTION, HeaderValue};
 use hyper::service::service_fn;
+use hyper::{Response, Version};
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::server::conn::auto;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
@@ -23,8 +26,9 @@ use tokio::net::TcpStream;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
-use super::body::STALL_LIMIT;
-use super::server::Shared;
+use super::Shared;
+use super::answer::Answer;
+use super::body::{ResponseBody, STALL_LIMIT};
 
 /// How long a client has to send a whole header.
 const HEADER_LIMIT: Duration = Duration::from_secs(10);
@@ -34,6 +38,8 @@ const SHUTDOWN_QUIET: Duration = Duration::from_millis(100);
 const LINGER: Duration = Duration::from_secs(5);
 /// Writes this short are HTTP/2's own chatter, with which a client could stay for ever.
 const CONTROL_FRAME_BYTES: usize = 17;
+
+type Delivery = Result<Response<ResponseBody>, Infallible>;
 
 struct Activity {
     opened: Instant,
@@ -47,6 +53,15 @@ struct Activity {
 impl Activity {
     fn touch(&self) {
         self.last_millis.store(self.opened.elapsed().as_millis() as u64, Relaxed);
+    }
+
+    fn deliver(&self, mut answer: Answer, may_leave_body: bool) -> Delivery {
+        if may_leave_body && answer.is_refusal {
+            // The next request would start somewhere in the unread body.
+            self.body_unread.store(true, Relaxed);
+            answer.response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+        }
+        Ok(answer.response)
     }
 
     /// Returns once nothing is under way and nothing has happened for `patience`.
@@ -70,6 +85,12 @@ impl Activity {
 /// Counts a request for as long as it is under way, however it ends.
 struct Underway(Arc<Activity>);
 
+impl Underway {
+    fn deliver(self, answer: Answer, may_leave_body: bool) -> Delivery {
+        self.0.deliver(answer, may_leave_body)
+    }
+}
+
 impl Drop for Underway {
     fn drop(&mut self) {
         self.0.touch();
@@ -78,11 +99,7 @@ impl Drop for Underway {
 }
 
 /// Serves a connection until it ends, goes silent, or is idle after `stopping` changes.
-pub(super) async fn serve(
-    stream: TcpStream,
-    shared: Arc<Shared>,
-    mut stopping: watch::Receiver<()>,
-) {
+pub(super) async fn serve(stream: TcpStream, shared: Arc<Shared>, stopping: watch::Receiver<()>) {
     let _ = stream.set_nodelay(true);
     let activity = Arc::new(Activity {
         opened: Instant::now(),
@@ -92,17 +109,21 @@ pub(super) async fn serve(
         body_unread: false.into(),
     });
     let service = service_fn(|request: hyper::Request<Incoming>| {
-        activity.requests.fetch_add(1, Relaxed);
-        let (underway, shared) = (Underway(activity.clone()), shared.clone());
-        async move {
-            let has_body = !request.body().is_end_stream() && request.version() < Version::HTTP_2;
-            let mut answer = shared.respond(request).await;
-            if has_body && answer.is_refusal {
-                // The next request would start somewhere in the unread body.
-                underway.0.body_unread.store(true, Relaxed);
-                answer.response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+        let is_http1 = request.version() < Version::HTTP_2;
+        let may_leave_body = is_http1 && !request.body().is_end_stream();
+        match shared.respond(request) {
+            Ok(answer) => {
+                if !is_http1 {
+                    // Its frames may be too short to count as a sign of life.
+                    activity.touch();
+                }
+                Either::Left(ready(activity.deliver(answer, may_leave_body)))
             }
-            Ok::<_, Infallible>(answer.response)
+            Err(answer) => {
+                activity.requests.fetch_add(1, Relaxed);
+                let underway = Underway(activity.clone());
+                Either::Right(answer.map(move |answer| underway.deliver(answer, may_leave_body)))
+            }
         }
     });
     let mut builder = auto::Builder::new(TokioExecutor::new());
@@ -110,11 +131,18 @@ pub(super) async fn serve(
     builder.http1().half_close(true);
     let socket = Socket { stream: Some(stream), activity: activity.clone() };
     let mut connection = pin!(builder.serve_connection(TokioIo::new(socket), service));
+    // In a task of its own, so that its timers are not polled again on every request.
+    let (watched, mut signal) = (activity.clone(), stopping.clone());
+    let mut watchdog = tokio::spawn(async move {
+        tokio::select! {
+            () = watched.silence(HEADER_LIMIT) => {}
+            _ = signal.changed() => {}
+        }
+    });
     tokio::select! {
         biased;
-        _ = &mut connection => return,
-        () = activity.silence(HEADER_LIMIT) => {}
-        _ = stopping.changed() => {}
+        _ = &mut connection => return watchdog.abort(),
+        _ = &mut watchdog => {}
     }
     connection.as_mut().graceful_shutdown();
     let idle = async {

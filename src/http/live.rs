@@ -7,7 +7,8 @@ use std::sync::{Mutex, PoisonError};
 use hyper::header::{ACCEPT, CONTENT_TYPE, HeaderValue};
 use hyper::{Method, Request, StatusCode};
 
-use super::app::{Answer, App};
+use super::answer::Answer;
+use super::app::App;
 use super::exchange::{HTML, Outgoing};
 use crate::html;
 use crate::value::Json;

@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime};
 
 use hyper::{Method, Uri};
 
-use super::app::Answer;
+use super::answer::Answer;
 use super::router::parameters;
 use crate::diagnostic::{clip, printable, quote};
 use crate::project::LogLevel;

@@ -1,5 +1,6 @@
 //! Serving routes: the router, the exchange and its natives, the server, reloading and export.
 
+mod answer;
 mod app;
 mod body;
 mod connection;
@@ -13,8 +14,10 @@ mod natives;
 mod router;
 mod server;
 mod service;
+mod shared;
 mod signals;
 mod watch;
+mod workers;
 
 pub(crate) use app::{App, Settings};
 pub use body::ResponseBody;
@@ -22,6 +25,7 @@ pub(crate) use export::{ExportError, export};
 pub(crate) use live::Live;
 pub(crate) use log::Log;
 pub(crate) use natives::install;
-pub(crate) use server::{Server, Shared};
+pub(crate) use server::Server;
 pub use service::HttpService;
+pub(crate) use shared::Shared;
 pub(crate) use watch::Watcher;

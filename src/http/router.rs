@@ -13,6 +13,7 @@ use crate::route::{self, Method, Segment, percent_decode};
 /// are among it, so the matcher never sees its own syntax in a literal.
 const ENCODED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 
+#[derive(Clone)]
 pub(super) struct Handler {
     pub module: usize,
     pub address: Address,

@@ -1,20 +1,17 @@
-//! The accept loop, signals, and swapping the app under load.
+//! The accept loop, and what signals do to it.
 
 use std::io;
 use std::net::{SocketAddr, ToSocketAddrs};
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use hyper::Request;
-use hyper::body::Incoming;
-use tokio::net::{TcpListener, TcpSocket};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::runtime::Runtime;
 use tokio::sync::watch;
 
-use super::app::Answer;
-use super::lanes::Lanes;
 use super::signals::{Signal, Signals};
-use super::{App, Live, Log, connection, live};
+use super::workers::{self, Workers};
+use super::{Shared, connection};
 use crate::project::LogLevel;
 
 /// How long requests under way may take after a signal to stop.
@@ -22,49 +19,6 @@ const GRACE: Duration = Duration::from_secs(10);
 /// The pause after a failed accept, in which connections can close and free their descriptors.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 const BACKLOG: u32 = 4096;
-
-/// What every connection uses.
-pub(crate) struct Shared {
-    app: RwLock<Arc<App>>,
-    lanes: Lanes,
-    pub log: Log,
-    /// Only in development.
-    pub live: Option<Live>,
-}
-
-impl Shared {
-    pub fn new(app: App, log: Log, live: Option<Live>) -> Shared {
-        Shared { app: RwLock::new(app.into()), lanes: Lanes::default(), log, live }
-    }
-
-    /// Requests under way finish on the old app.
-    pub fn swap(&self, app: App) {
-        let _old = std::mem::replace(
-            &mut *self.app.write().unwrap_or_else(PoisonError::into_inner),
-            app.into(),
-        );
-    }
-
-    pub(super) async fn respond(&self, request: Request<Incoming>) -> Answer {
-        let app = self.app.read().unwrap_or_else(PoisonError::into_inner).clone();
-        if let Some(answer) = self.live.as_ref().and_then(|live| live.poll(&request, &app)) {
-            return answer;
-        }
-        let needs_script = self.live.is_some() && live::opens_a_page(&request, &app);
-        let logged = self
-            .log
-            .is_on()
-            .then(|| (request.method().clone(), request.uri().clone(), Instant::now()));
-        let mut answer = app.answer(request, &self.lanes).await;
-        if needs_script {
-            live::add_script(&mut answer, &app);
-        }
-        if let Some((method, uri, start)) = logged {
-            self.log.request(&method, &uri, &answer, start.elapsed());
-        }
-        answer
-    }
-}
 
 /// A server that is listening and catches signals, but does not accept yet.
 pub(crate) struct Server {
@@ -75,7 +29,7 @@ pub(crate) struct Server {
 
 impl Server {
     pub fn bind(address: &str) -> io::Result<Server> {
-        let runtime = Runtime::new()?;
+        let runtime = workers::runtime()?;
         let context = runtime.enter();
         // `localhost` can name an IPv6 address first, on a machine that has none.
         let chosen = address.to_socket_addrs()?.min_by_key(SocketAddr::is_ipv6);
@@ -96,9 +50,10 @@ impl Server {
         let (request_reload, reloads) = std::sync::mpsc::sync_channel(1);
         std::thread::Builder::new().spawn(move || reloads.iter().for_each(|()| reload()))?;
 
+        let workers = Workers::start()?;
         runtime.block_on(async {
             let (stop, stopping) = watch::channel(());
-            let accepting = tokio::spawn(accept(listener, shared.clone(), stopping));
+            let accepting = tokio::spawn(accept(listener, workers, shared.clone(), stopping));
             while signals.next().await == Signal::Reload {
                 let _ = request_reload.try_send(());
             }
@@ -111,7 +66,7 @@ impl Server {
             }
         });
         runtime.shutdown_background();
-        shared.log.flush();
+        shared.close();
         Ok(())
     }
 }
@@ -124,12 +79,23 @@ fn listen(address: SocketAddr) -> io::Result<TcpListener> {
     socket.listen(BACKLOG)
 }
 
-async fn accept(listener: TcpListener, shared: Arc<Shared>, stopping: watch::Receiver<()>) {
+async fn accept(
+    listener: TcpListener,
+    workers: Workers,
+    shared: Arc<Shared>,
+    stopping: watch::Receiver<()>,
+) {
     let mut last_complaint: Option<Instant> = None;
     loop {
-        match listener.accept().await {
-            Ok((stream, _)) => {
-                drop(tokio::spawn(connection::serve(stream, shared.clone(), stopping.clone())))
+        // The socket leaves this thread's runtime, and joins that of its worker.
+        match listener.accept().await.and_then(|(stream, _)| stream.into_std()) {
+            Ok(stream) => {
+                let (shared, stopping) = (shared.clone(), stopping.clone());
+                workers.spawn(async move {
+                    if let Ok(stream) = TcpStream::from_std(stream) {
+                        connection::serve(stream, shared, stopping).await;
+                    }
+                });
             }
             Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
             Err(error) => {

@@ -97,7 +97,10 @@ impl<B: Body + Send + 'static> tower_service::Service<Request<B>> for HttpServic
     fn call(&mut self, request: Request<B>) -> Self::Future {
         let mounted = self.0.clone();
         Box::pin(async move {
-            let mut answer = mounted.app.answer(request, &mounted.lanes).await;
+            let mut answer = match mounted.app.begin(request) {
+                Ok(answer) => answer,
+                Err(unfinished) => mounted.app.finish(unfinished, &mounted.lanes).await,
+            };
             if let Some(error) = answer.error {
                 answer.response.extensions_mut().insert(Arc::new(error));
             }

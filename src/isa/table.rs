@@ -170,3 +170,17 @@ impl Op {
         self.operands().iter().copied().find(|operand| !operand.is_register())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Op;
+
+    #[test]
+    fn released_opcodes_keep_their_numbers() {
+        let row = |op: &Op| format!("{:#04x} {} {:?}", *op as u8, op.mnemonic(), op.operands());
+        let rows: Vec<String> = Op::ALL.iter().map(row).collect();
+        for pinned in include_str!("../../fixtures/golden/opcodes.txt").lines() {
+            assert!(rows.iter().any(|row| row == pinned), "{pinned}");
+        }
+    }
+}

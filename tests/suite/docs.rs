@@ -14,9 +14,14 @@ fn every_flint_fence_compiles() {
     for page in pages {
         let text = std::fs::read_to_string(&page).unwrap();
         let mut lines = text.lines().zip(1..);
-        while let Some((_, start)) = lines.find(|(line, _)| line.trim() == "```flint") {
+        while let Some((fence, start)) = lines.find(|(line, _)| line.starts_with("```flint")) {
+            // The fence of a page is its file's ending: `flint.html` or `flint.ui`.
+            let name = format!("example.{}", fence.trim_matches('`'));
             let body = lines.by_ref().map(|(line, _)| line).take_while(|line| line.trim() != "```");
-            if let Err(error) = flint::compile(&body.collect::<Vec<_>>().join("\n")) {
+            let compiler = flint::Compiler::new();
+            if let Err(error) =
+                compiler.compile_sources([(name, body.collect::<Vec<_>>().join("\n"))])
+            {
                 panic!("the example at {}:{start}: {error}", page.display());
             }
             fences += 1;

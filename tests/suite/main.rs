@@ -13,6 +13,8 @@ mod engines;
 mod ffi;
 mod generate;
 #[cfg(unix)]
+mod golden;
+#[cfg(unix)]
 mod http;
 mod interpreter;
 mod layout;

@@ -117,6 +117,16 @@ fn waiting_queries_hold_up_no_other_route(store: &Store) {
 }
 
 #[test]
+fn a_stopped_server_leaves_all_of_sqlite_in_one_file() {
+    let store = Store::sqlite();
+    let server = serve(&store, &[]);
+    server.get("/commit?id=kept").is(200, "");
+    server.stop();
+    assert!(!store.sandbox.path("store.db-wal").exists());
+    assert_eq!(store.query("SELECT id FROM notes"), r#"[{"id":"kept"}]"#);
+}
+
+#[test]
 #[ignore = "needs PostgreSQL"]
 fn service_resumes_after_postgres_restarts() {
     let store = Store::postgres();

@@ -1,0 +1,88 @@
+//! What all connections share: the app, which can be swapped under load, and the log.
+
+use std::sync::{Arc, PoisonError, RwLock};
+use std::time::Instant;
+
+use hyper::body::Incoming;
+use hyper::{Method, Request, Uri};
+
+use super::answer::Answer;
+use super::lanes::Lanes;
+use super::{App, Live, Log, live};
+
+pub(crate) struct Shared {
+    app: RwLock<Arc<App>>,
+    lanes: Lanes,
+    pub log: Log,
+    /// Only in development.
+    pub live: Option<Live>,
+}
+
+impl Shared {
+    pub fn new(app: App, log: Log, live: Option<Live>) -> Shared {
+        Shared { app: RwLock::new(app.into()), lanes: Lanes::default(), log, live }
+    }
+
+    /// Requests under way finish on the old app.
+    pub fn swap(&self, app: App) {
+        let _old = std::mem::replace(
+            &mut *self.app.write().unwrap_or_else(PoisonError::into_inner),
+            app.into(),
+        );
+    }
+
+    /// Closes the app's database, which folds SQLite's log into its file, and writes out our own.
+    pub(super) fn close(&self) {
+        let emptied = self.app.read().unwrap_or_else(PoisonError::into_inner).emptied();
+        self.swap(emptied);
+        self.log.flush();
+    }
+
+    /// The answer, or else a future of it.
+    pub(super) fn respond(
+        self: &Arc<Self>,
+        request: Request<Incoming>,
+    ) -> Result<Answer, impl Future<Output = Answer> + use<>> {
+        // Held only while a handler may run on this thread, so a swap never waits long.
+        let app = self.app.read().unwrap_or_else(PoisonError::into_inner);
+        if let Some(answer) = self.live.as_ref().and_then(|live| live.poll(&request, &app)) {
+            return Ok(answer);
+        }
+        let receipt = Receipt {
+            needs_script: self.live.is_some() && live::opens_a_page(&request, &app),
+            logged: self
+                .log
+                .is_on()
+                .then(|| (request.method().clone(), request.uri().clone(), Instant::now())),
+        };
+        match app.begin(request) {
+            Ok(mut answer) => {
+                self.send_off(&mut answer, &app, &receipt);
+                Ok(answer)
+            }
+            Err(unfinished) => {
+                let (shared, app) = (self.clone(), app.clone());
+                Err(Box::pin(async move {
+                    let mut answer = app.finish(unfinished, &shared.lanes).await;
+                    shared.send_off(&mut answer, &app, &receipt);
+                    answer
+                }))
+            }
+        }
+    }
+
+    fn send_off(&self, answer: &mut Answer, app: &App, receipt: &Receipt) {
+        if receipt.needs_script {
+            live::add_script(answer, app);
+        }
+        if let Some((method, uri, start)) = &receipt.logged {
+            self.log.request(method, uri, answer, start.elapsed());
+        }
+    }
+}
+
+/// What is still needed of a request when its answer is ready.
+struct Receipt {
+    needs_script: bool,
+    logged: Option<(Method, Uri, Instant)>,
+}

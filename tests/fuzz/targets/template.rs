@@ -1,0 +1,5 @@
+//! The parser of templates, and all that follows it.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| shared::compile("pages/a.flint.html", bytes));

@@ -1,0 +1,76 @@
+//! What the first release stored still opens.
+
+use flint::{Image, LoadError};
+
+use crate::http::conformance::page_text;
+use crate::http::server::Server;
+use crate::layout;
+use crate::support::{Ran, Sandbox, fixture};
+
+fn golden(name: &str) -> Vec<u8> {
+    std::fs::read(fixture("golden").join(name)).unwrap()
+}
+
+fn with(names: &[&str]) -> Sandbox {
+    let sandbox = Sandbox::new();
+    names.iter().for_each(|name| sandbox.write(name, golden(name)));
+    sandbox
+}
+
+#[test]
+fn the_script_runs_on_both_engines_and_has_every_opcode() {
+    for jit in ["off", "always"] {
+        let Ran { stdout, .. } =
+            with(&["script.flb"]).flint(&["run", "script.flb", "--jit", jit]).ends(0, "");
+        assert_eq!(stdout.as_bytes(), golden("script.out"));
+    }
+    let (image, pinned) = (golden("script.flb"), String::from_utf8(golden("opcodes.txt")).unwrap());
+    for line in pinned.lines() {
+        assert!(
+            layout::words(&image).iter().any(|word| line.starts_with(&format!("{:#04x}", word[0]))),
+            "{line}"
+        );
+    }
+}
+
+#[test]
+fn the_library_links() {
+    let sandbox = with(&["money.flb"]);
+    sandbox.write(
+        "main.fl",
+        "use \"money.flb\"\nmain: mov r0, 100\nmov r1, 4\ncall share\nncall debug.print, r0\n\
+         mov r0, 1\nmov r1, 0\ncall share\nsection .bss\nfirst: res 3",
+    );
+    let ran = sandbox.flint(&["run", "main.fl", "--call", "main"]).ends(1, "money.fl:10");
+    assert_eq!(ran.stdout, "25 EUR\n");
+    Server::start(&sandbox, &["run", "main.fl"], &[]).get("/price").is(200, "300 EUR");
+}
+
+#[test]
+fn the_app_serves_with_its_old_database_or_a_new_one() {
+    for (files, notes) in [
+        (&["app.flb", "app.db"][..], r#"[{"text":"old"},{"text":"new"}]"#),
+        (&["app.flb"], r#"[{"text":"new"}]"#),
+    ] {
+        let sandbox = with(files);
+        let server = Server::start(&sandbox, &["run", "app.flb"], &[]);
+        server.request("POST /notes", &[], b"new").is(200, "");
+        assert!(page_text(&server.get("/").body).contains(notes));
+        server.get("/hello/%3C").is(200, "<h1>Hello, &lt;</h1>\n");
+        server.request("POST /notes", &[], &[b'a'; 17]).says(413, "");
+        server.request("DELETE /spin/fast", &[], b"").says(500, "");
+        server.wait_for_log("routes/notes.fl:13: the instruction budget of 5000", 1);
+    }
+}
+
+#[test]
+fn a_newer_format_is_refused_with_both_versions() {
+    let mut image = golden("script.flb");
+    image[8] = 200;
+    let error = Image::from_bytes(image).unwrap_err();
+    assert!(matches!(error, LoadError::Version { found: 200, supported: 1, .. }));
+    assert!(
+        ["version 200", "version 1"].iter().all(|words| error.to_string().contains(words)),
+        "{error}"
+    );
+}
