@@ -165,6 +165,11 @@ impl Op {
         self.operands().iter().filter(|operand| operand.is_register()).count()
     }
 
+    pub fn may_jump(self) -> bool {
+        let has_target = self.operands().last() == Some(&Operand::Target) && self != Op::Lea;
+        has_target || matches!(self, Op::JmpReg | Op::CallReg | Op::Ret)
+    }
+
     /// What the immediate stands for, if this form has one.
     pub fn immediate_kind(self) -> Option<Operand> {
         self.operands().iter().copied().find(|operand| !operand.is_register())

@@ -180,6 +180,10 @@ impl<'a> Call<'a> {
         self.host.work = self.host.work.wrapping_add(bytes);
     }
 
+    pub(crate) fn memory_limit(&self) -> usize {
+        self.host.meter.limit
+    }
+
     /// Counts work of unknown size, so that the clock is read when this native returns.
     pub(crate) fn spend_much(&mut self) {
         self.spend(POLL_WORK);

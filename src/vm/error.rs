@@ -57,6 +57,7 @@ pub enum Fault {
     UnknownNative(String),
     /// A native was called with too few or too many arguments.
     #[error("takes {wanted}, found {found}")]
+    #[non_exhaustive]
     ArgumentCount {
         /// What it takes.
         wanted: Arity,
@@ -109,14 +110,18 @@ pub struct Mismatch {
     pub register: Option<Register>,
     /// Its position among a native's arguments, counted from 1.
     pub argument: Option<usize>,
-    /// The types that would do, in words.
-    pub wanted: &'static str,
     /// The type that it has.
     pub found: Type,
+    wanted: &'static str,
     preview: String,
 }
 
 impl Mismatch {
+    /// The types that would do, in words.
+    pub fn wanted(&self) -> &str {
+        self.wanted
+    }
+
     #[cold]
     #[inline(never)]
     pub(super) fn fault(
@@ -148,8 +153,15 @@ impl Error for Mismatch {}
 pub struct NativeError(pub(super) Box<Fault>);
 
 impl NativeError {
-    pub(crate) fn fault(&self) -> &Fault {
+    /// What the run will fail with.
+    pub fn fault(&self) -> &Fault {
         &self.0
+    }
+}
+
+impl fmt::Display for NativeError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
     }
 }
 

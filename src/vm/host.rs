@@ -59,6 +59,10 @@ impl States {
         self.0.iter_mut().find_map(|state| state.downcast_mut())
     }
 
+    pub fn peek<T: Any>(&self) -> Option<&T> {
+        self.0.iter().find_map(|state| state.downcast_ref())
+    }
+
     pub fn get_or_default<T: Any + Send + Default>(&mut self) -> &mut T {
         if self.get::<T>().is_none() {
             self.0.push(Box::new(T::default()));

@@ -247,7 +247,12 @@ impl Vm {
     }
 
     /// The stored value of this type.
-    pub fn state<T: Any>(&mut self) -> Option<&mut T> {
+    pub fn state<T: Any>(&self) -> Option<&T> {
+        self.host.states.peek()
+    }
+
+    /// The stored value of this type, to change.
+    pub fn state_mut<T: Any>(&mut self) -> Option<&mut T> {
         self.host.states.get()
     }
 

@@ -103,6 +103,24 @@ fn code_that_keeps_bailing_out_is_given_up() {
 }
 
 #[test]
+fn a_loop_that_is_larger_than_a_region_goes_from_one_to_the_next() {
+    let body = "add r0, r0, 3\nxor r2, r2, r0\n".repeat(30);
+    let calls: String = (0..30).map(|index| format!("call f{index}\n")).collect();
+    let functions: String = (0..30).map(|index| format!("f{index}:\n{body}ret\n")).collect();
+    let source = format!("again:\n{calls}jmp again\n{functions}");
+    let mut machine_code = vm(&source, Jit::Always);
+    assert_eq!(
+        Outcome::of_run(&mut machine_code, 500_000),
+        Outcome::of_run(&mut vm(&source, Jit::Off), 500_000)
+    );
+    assert!(
+        machine_code.compiled_instructions() > 490_000,
+        "{}",
+        machine_code.compiled_instructions()
+    );
+}
+
+#[test]
 fn deadlines_and_cancellation_stop_compiled_loops() {
     for source in [
         "spin: jmp spin",

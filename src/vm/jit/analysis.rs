@@ -3,10 +3,13 @@
 use std::collections::BTreeSet;
 use std::ops::{Index, IndexMut};
 
-use super::region::Region;
+use super::region::{Node, Region};
 use super::step::Step;
 use crate::isa::{Address, REGISTER_COUNT, Register};
 use crate::value::Value;
+
+/// How far ahead to look for the use of a value that was just read.
+const LOOKAHEAD: usize = 8;
 
 /// What a register is known to hold.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -55,9 +58,8 @@ impl Kinds {
         step.int_operands().for_each(|register| self[register] = Kind::Int);
         if let Some(to) = step.destination() {
             self[to] = match step {
-                Step::SetInt { .. } | Step::Int { .. } | Step::Read { as_int: true, .. } => {
-                    Kind::Int
-                }
+                Step::SetInt { .. } | Step::Int { .. } => Kind::Int,
+                Step::Read { expected, .. } => expected,
                 Step::SetFloat { .. } | Step::Float { .. } => Kind::Float,
                 Step::Move { from, .. } | Step::Negate { from, .. } => self[from],
                 _ => Kind::Any,
@@ -79,9 +81,47 @@ pub(super) struct Facts {
 impl Region {
     /// Fills in the facts, and drops what cannot be reached from the root.
     pub fn analyse(&mut self, seen_at_root: Kinds) {
+        self.predict_reads(seen_at_root);
         self.infer_kinds(seen_at_root);
         self.find_live_flags();
         self.measure_reach();
+    }
+
+    fn predict_reads(&mut self, seen_at_root: Kinds) {
+        let predict = |(at, node): (&Address, &Node)| match node.step {
+            Step::Read { to, .. } => {
+                Some((*at, self.wanted_next(at.next(), to, seen_at_root[to])?))
+            }
+            _ => None,
+        };
+        for (at, kind) in self.nodes.iter().filter_map(predict).collect::<Vec<_>>() {
+            if let Some(Node { step: Step::Read { expected, .. }, .. }) = self.nodes.get_mut(&at) {
+                *expected = kind;
+            }
+        }
+    }
+
+    /// The kind that a register's next use calls for. Float arithmetic takes ints too, so there we
+    /// go by what the register was `seen` to hold.
+    fn wanted_next(&self, from: Address, register: Register, seen: Kind) -> Option<Kind> {
+        for at in (from.0..).take(LOOKAHEAD) {
+            let step = self.nodes.get(&Address(at))?.step;
+            if step.int_operands().any(|operand| operand == register) {
+                return Some(Kind::Int);
+            }
+            if matches!(step, Step::Float { .. } | Step::CompareFloats { .. })
+                && step.other_operands().any(|operand| operand == register)
+            {
+                return Some(seen).filter(|seen| *seen == Kind::Float);
+            }
+            if step.destination() == Some(register)
+                || step.target().is_some()
+                || !step.falls_through()
+            {
+                break;
+            }
+        }
+        None
     }
 
     fn infer_kinds(&mut self, seen_at_root: Kinds) {

@@ -4,13 +4,11 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::analysis::{Facts, Kinds};
 use super::step::Step;
-use crate::isa::{Address, Op, Register, Word};
+use crate::isa::{Address, Op, Word};
 use crate::vm::program::Bound;
 
 /// Keeps one compilation to some tens of milliseconds.
 const MAX_STEPS: usize = 1000;
-/// How far ahead to look for the use of a value that was just read.
-const LOOKAHEAD: usize = 8;
 
 /// What a VM was doing when it found code hot.
 #[derive(Clone)]
@@ -33,6 +31,7 @@ pub(super) struct Region {
     pub return_sites: BTreeSet<Address>,
     /// Where a jump or a call through a register can.
     pub function_values: BTreeSet<Address>,
+    is_cut_short: bool,
 }
 
 impl Region {
@@ -42,6 +41,7 @@ impl Region {
             nodes: BTreeMap::new(),
             return_sites: spot.returns.iter().copied().collect(),
             function_values: BTreeSet::new(),
+            is_cut_short: false,
         };
         let mut pending = VecDeque::from([spot.at]);
         let mut outer = spot.returns.iter().copied();
@@ -54,11 +54,15 @@ impl Region {
             }
             let step = Step::decode(program, at);
             region.nodes.insert(at, Node { step, facts: Facts::default() });
-            pending.extend(step.successors(at));
+            // Depth first and straight on, so that the cap leaves out whole functions.
             if step.is_call() {
                 region.return_sites.insert(at.next());
-                pending.push_back(at.next());
+                pending.push_front(at.next());
             }
+            step.target()
+                .into_iter()
+                .chain(step.falls_through().then(|| at.next()))
+                .for_each(|next| pending.push_front(next));
             if matches!(step, Step::JumpToRegister { .. })
                 && !std::mem::replace(&mut has_function_values, true)
             {
@@ -69,9 +73,9 @@ impl Region {
                 pending.extend(&region.function_values);
             }
         }
+        region.is_cut_short = region.nodes.len() == MAX_STEPS;
         region.return_sites.retain(|at| region.nodes.contains_key(at));
         region.function_values.retain(|at| region.nodes.contains_key(at));
-        region.mark_int_reads();
         region
     }
 
@@ -84,41 +88,15 @@ impl Region {
         }
     }
 
-    /// Where a VM can come in: the root, the heads of loops and the starts of functions.
+    /// Where a VM can come in: the root, the heads of loops, the starts of functions, and return
+    /// sites if some function is elsewhere.
     pub fn entries(&self) -> BTreeSet<Address> {
         let heads = self.nodes.iter().filter_map(|(at, node)| {
             node.step.target().filter(|target| target <= at || node.step.is_call())
         });
-        let entries = heads.chain(self.function_values.iter().copied()).chain([self.root]);
+        let returns = self.return_sites.iter().filter(|_| self.is_cut_short);
+        let entries =
+            heads.chain(self.function_values.iter().chain(returns).copied()).chain([self.root]);
         entries.filter(|at| self.nodes.contains_key(at)).collect()
-    }
-
-    fn mark_int_reads(&mut self) {
-        let is_int_read = |(at, node): (&Address, &Node)| match node.step {
-            Step::Read { to, .. } if self.next_use_needs_int(at.next(), to) => Some(*at),
-            _ => None,
-        };
-        for at in self.nodes.iter().filter_map(is_int_read).collect::<Vec<_>>() {
-            if let Some(Node { step: Step::Read { as_int, .. }, .. }) = self.nodes.get_mut(&at) {
-                *as_int = true;
-            }
-        }
-    }
-
-    fn next_use_needs_int(&self, mut at: Address, register: Register) -> bool {
-        for _ in 0..LOOKAHEAD {
-            let Some(Node { step, .. }) = self.nodes.get(&at) else { break };
-            if step.int_operands().any(|operand| operand == register) {
-                return true;
-            }
-            if step.destination() == Some(register)
-                || step.target().is_some()
-                || !step.falls_through()
-            {
-                break;
-            }
-            at = at.next();
-        }
-        false
     }
 }

@@ -1,5 +1,6 @@
 //! Instructions in the few shapes that the compiler tells apart, with their constants looked up.
 
+use super::analysis::Kind;
 use crate::isa::{Address, MAX_LOCALS, Op, Operand, Register, Word};
 use crate::vm::program::Bound;
 
@@ -59,11 +60,11 @@ pub(super) enum Step {
         to: Register,
         from: Register,
     },
-    /// With `as_int`, anything but an int would fail a few instructions on, so we guard for one.
+    /// Unless `expected` is `Any`, compiled code leaves on a value of another kind.
     Read {
         to: Register,
         from: Place,
-        as_int: bool,
+        expected: Kind,
     },
     Write {
         to: Place,
@@ -159,7 +160,7 @@ impl Step {
         let float = |op| Step::Float { op, to: a, left: b, right: c };
         let add_to_a =
             |by| Step::Int { op: IntOp::Add, to: a, left: a, right: Right::Constant(by) };
-        let read = |from| Step::Read { to: a, from, as_int: false };
+        let read = |from| Step::Read { to: a, from, expected: Kind::Any };
         let (number, target) = (word.immediate(), word.target());
 
         Some(match word.op()? {

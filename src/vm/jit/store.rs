@@ -13,41 +13,41 @@ use super::region::{HotSpot, Region};
 use crate::isa::Address;
 use crate::vm::program::Bound;
 
-/// What compiling costs, counted in interpreted instructions. A region is compiled once the
-/// program has spent that much in the interpreter, so compiling can at most double a run's time.
-const FIXED_COST: u64 = 500_000;
-const COST_PER_STEP: u64 = 10_000;
+/// About what compiling costs, counted in interpreted instructions. A region is compiled once the
+/// program has spent that much in the interpreter, so a run that gains nothing loses little.
+const FIXED_COST: u64 = 300_000;
+const COST_PER_STEP: u64 = 20_000;
 /// Bounds the memory that one program's machine code takes. A region takes at least a page.
 const MAX_STEPS: usize = 100_000;
 const MIN_STEPS_CHARGED: usize = 50;
 /// How often code at one address may be given up before it stays with the interpreter.
 const MAX_RETIREMENTS: u8 = 2;
-/// A visit shorter than this many instructions costs more than it saves.
-const WORTHWHILE_VISIT: u32 = 32;
-const MAX_STRIKES: u32 = 100;
+/// How far the cost of visits may get ahead of the instructions that they ran.
+const MAX_DEBT: u32 = 4000;
 
 pub(super) type Entries = HashMap<Address, Arc<Compiled>>;
 
 pub(super) struct Compiled {
     pub code: Code,
-    /// Short visits, less the long ones since.
-    strikes: AtomicU32,
+    /// The addresses of its instructions, in order.
+    addresses: Box<[Address]>,
+    debt: AtomicU32,
 }
 
 impl Compiled {
-    /// Notes a visit that ended in the interpreter, and returns whether to give this code up.
-    pub fn keeps_bailing_out(&self, executed: u32) -> bool {
-        let strikes = self.strikes.load(Relaxed);
-        let updated = if executed < WORTHWHILE_VISIT {
-            strikes + 1
-        } else {
-            strikes.saturating_sub(executed / WORTHWHILE_VISIT)
-        };
+    pub fn covers(&self, at: Address) -> bool {
+        self.addresses.binary_search(&at).is_ok()
+    }
+
+    /// Notes a visit that left before the run's end, and returns whether to give this code up.
+    pub fn keeps_bailing_out(&self, executed: u32, cost: u32) -> bool {
+        let debt = self.debt.load(Relaxed);
+        let updated = debt.saturating_add(cost).saturating_sub(executed);
         // Racy, which only blurs a heuristic, and silent while all is well, which spares other cores.
-        if updated != strikes {
-            self.strikes.store(updated, Relaxed);
+        if updated != debt {
+            self.debt.store(updated, Relaxed);
         }
-        updated >= MAX_STRIKES
+        updated >= MAX_DEBT
     }
 }
 
@@ -135,7 +135,11 @@ impl Store {
         let State { entries, heads, unavailable, .. } = &mut *self.state();
         heads.entry(region.root).or_default().is_compiling = false;
         let Some(code) = code else { return *unavailable = true };
-        let compiled = Arc::new(Compiled { code, strikes: 0.into() });
+        let compiled = Arc::new(Compiled {
+            code,
+            addresses: region.nodes.keys().copied().collect(),
+            debt: 0.into(),
+        });
         for at in region.entries() {
             if heads.get(&at).is_none_or(|head| head.retirements < MAX_RETIREMENTS) {
                 Arc::make_mut(entries).entry(at).or_insert_with(|| compiled.clone());

@@ -1,23 +1,26 @@
 //! Moves one VM between the interpreter and machine code.
 //!
 //! The interpreter has no counters. Where a slice of fuel ends is a fair sample of where time
-//! goes, so from there we take single steps to the head of the loop or the function, and that is
-//! the hot spot. The same steps find the way back in after compiled code has left.
+//! goes, so from there we go jump by jump to the head of the loop or the function, and that is the
+//! hot spot. The same search finds the way back in after compiled code has left.
 
 use std::sync::Arc;
 
 use super::analysis::Kinds;
 use super::region::HotSpot;
 use super::store::Entries;
-use crate::isa::{Address, Op};
+use crate::isa::{Address, Op, Word};
 use crate::vm::driver::SLICE;
 use crate::vm::interpreter::{Exit, interpret};
 use crate::vm::{Jit, Vm};
 
 /// Machine code gets through this in about a tenth of a millisecond.
 const COMPILED_SLICE: u32 = 32 * SLICE;
-/// How many single steps to spend on looking for a way in.
-const SEARCH_STEPS: u32 = 128;
+/// How many stretches of code to run one by one while looking for a way in, and their most words.
+const SEARCH_STRETCHES: u32 = 32;
+const MAX_STRETCH: usize = 256;
+/// What entering machine code costs, and so does a stretch, counted in interpreted instructions.
+const SWITCH_COST: u32 = 20;
 /// How many of the calls under way a hot spot takes in.
 const RETURNS_FOLLOWED: usize = 8;
 
@@ -33,18 +36,18 @@ pub(in crate::vm) struct Tier {
     heat: u32,
     /// Whether the next head that we pass is to be reported as hot.
     sampling: bool,
-    /// Single steps left in the search for a way in.
+    /// Stretches left in the search for a way in.
     search: u32,
-    /// Whether the current address starts a run, a loop or a function.
+    /// What the search since the last visit has cost. The next visit has to make up for it.
+    search_cost: u32,
+    /// Whether the current address starts a run, a loop, a function, or code beyond a region.
     at_head: bool,
-    /// Whether the current instruction is one that compiled code handed over.
-    handed_over: bool,
 }
 
 impl Tier {
     #[inline]
     pub fn begin_run(&mut self) {
-        (self.at_head, self.handed_over, self.search) = (true, false, 0);
+        (self.at_head, self.search, self.search_cost) = (true, 0, 0);
     }
 }
 
@@ -54,14 +57,13 @@ impl Vm {
         let given = left.min(COMPILED_SLICE.into()) as u32;
         let mut fuel = given;
         loop {
-            let exit = match self.try_machine_code(&mut fuel) {
+            let exit = match self.run_machine_code(&mut fuel) {
                 Some(exit) => exit,
                 // Machine code stops short of the end of its fuel. With more it can go straight on.
                 None if fuel < SLICE && u64::from(given) < left => {
-                    self.tier.handed_over = false;
                     return (Exit::OutOfFuel, given - fuel);
                 }
-                None if self.tier.search > 0 => self.search_one_step(&mut fuel),
+                None if self.tier.search > 0 => self.search_one_stretch(&mut fuel),
                 None => return (self.interpret_slice(&mut fuel), given - fuel),
             };
             if !matches!(exit, Exit::OutOfFuel) || fuel == 0 {
@@ -70,51 +72,56 @@ impl Vm {
         }
     }
 
-    /// Gives an exit only if a native stopped the run.
+    /// Goes from region to region for as long as it can. Gives an exit only if a native stopped the
+    /// run; otherwise the next instruction is the interpreter's.
     #[inline]
-    fn try_machine_code(&mut self, fuel: &mut u32) -> Option<Exit> {
-        let always = self.jit == Jit::Always;
-        if self.tier.at_head && (always || self.tier.sampling) {
-            self.report_hot_spot(always);
-        }
-        let (tier, program) = (&mut self.tier, &*self.program.0);
-        if tier.version != program.compiled.version() {
-            tier.version = program.compiled.version();
-            tier.entries = program.compiled.entries();
-        }
-        if tier.handed_over || tier.entries.is_empty() {
-            return None;
-        }
-        let compiled = tier.entries.get(&self.machine.pc)?;
-        let before = *fuel;
-        let exit = compiled.code.enter(&mut self.machine, &mut self.host, program, fuel);
-        tier.executed += u64::from(before - *fuel);
+    fn run_machine_code(&mut self, fuel: &mut u32) -> Option<Exit> {
+        loop {
+            let always = self.jit == Jit::Always;
+            if self.tier.at_head && (always || self.tier.sampling) {
+                self.report_hot_spot(always);
+            }
+            let (tier, program) = (&mut self.tier, &*self.program.0);
+            if tier.version != program.compiled.version() {
+                tier.version = program.compiled.version();
+                tier.entries = program.compiled.entries();
+            }
+            if tier.entries.is_empty() {
+                return None;
+            }
+            let compiled = tier.entries.get(&self.machine.pc)?;
+            let before = *fuel;
+            let exit = compiled.code.enter(&mut self.machine, &mut self.host, program, fuel);
+            tier.executed += u64::from(before - *fuel);
 
-        // Neither the end of the run nor the end of the fuel says anything about the code.
-        let next = program.module().word(self.machine.pc);
-        let ends = next.is_none_or(|word| word.is(Op::Hlt) || word.is(Op::EndFile));
-        if exit.is_none() && !ends && *fuel >= SLICE && compiled.keeps_bailing_out(before - *fuel) {
-            program.compiled.retire(compiled);
+            // Neither the end of the run nor the end of the fuel says anything about the code.
+            let next = program.module().word(self.machine.pc);
+            let ends = next.is_none_or(|word| word.is(Op::Hlt) || word.is(Op::EndFile));
+            let cost = SWITCH_COST + std::mem::take(&mut tier.search_cost);
+            let goes_on = exit.is_none() && !ends;
+            if goes_on && *fuel >= SLICE && compiled.keeps_bailing_out(before - *fuel, cost) {
+                program.compiled.retire(compiled);
+            }
+            tier.search = SEARCH_STRETCHES;
+            tier.at_head = goes_on && *fuel < before && !compiled.covers(self.machine.pc);
+            if !tier.at_head {
+                return exit;
+            }
         }
-        (tier.search, tier.at_head, tier.handed_over) = (SEARCH_STEPS, false, exit.is_none());
-        exit
     }
 
     #[cold]
     fn report_hot_spot(&mut self, at_any_cost: bool) {
-        self.tier.sampling = false;
         let (machine, program) = (&self.machine, &self.program.0);
         if self.tier.entries.contains_key(&machine.pc) {
             return;
         }
+        self.tier.sampling = false;
         let mut callers = machine.call_sites[..machine.depth].to_vec();
         callers.dedup();
         let returns = callers.into_iter().rev().take(RETURNS_FOLLOWED).map(Address::next).collect();
         let spot = HotSpot { at: machine.pc, kinds: Kinds::of(&machine.registers), returns };
-        let Some(region) = program.compiled.propose(program, &spot, at_any_cost) else {
-            self.tier.search = 0;
-            return;
-        };
+        let Some(region) = program.compiled.propose(program, &spot, at_any_cost) else { return };
         let program = program.clone();
         let compile = move || program.compiled.compile(&program, &region);
         if self.host.pause_at.is_none() || at_any_cost {
@@ -124,14 +131,23 @@ impl Vm {
         let _ = std::thread::Builder::new().name("jit".into()).spawn(compile);
     }
 
-    fn search_one_step(&mut self, fuel: &mut u32) -> Exit {
+    /// Interprets up to the next instruction that may jump, and that one.
+    fn search_one_stretch(&mut self, fuel: &mut u32) -> Exit {
         let from = self.machine.pc;
-        let exit = self.interpret_at_most(1, fuel);
-        let word = self.program.module().word(from);
-        let is = |op| word.is_some_and(|word| word.is(op));
-        let jumped_back = self.machine.pc <= from && !is(Op::Ret);
-        self.tier.at_head = jumped_back || is(Op::Call) || is(Op::CallReg);
-        self.tier.search -= 1;
+        let ahead = self.program.module().words().get(from.index()..).unwrap_or_default();
+        let mut words = (0..).zip(ahead.iter().take(MAX_STRETCH).copied().map(Word::from_raw));
+        let (offset, op) = words
+            .find_map(|(offset, word)| Some((offset, Some(word.op().filter(|op| op.may_jump())?))))
+            .unwrap_or((MAX_STRETCH as u32, None));
+        let exit = self.interpret_at_most(offset + 1, fuel);
+
+        let tier = &mut self.tier;
+        let jumped_back = self.machine.pc.0 <= from.0 + offset && op != Some(Op::Ret);
+        tier.at_head = jumped_back || matches!(op, Some(Op::Call | Op::CallReg));
+        tier.search_cost =
+            tier.search_cost.saturating_add(SWITCH_COST).min(SEARCH_STRETCHES * SWITCH_COST);
+        let has_purpose = tier.sampling || !tier.entries.is_empty() || self.jit == Jit::Always;
+        tier.search = if has_purpose { tier.search - 1 } else { 0 };
         exit
     }
 
@@ -149,12 +165,11 @@ impl Vm {
         *fuel -= given - unused;
 
         let tier = &mut self.tier;
-        tier.handed_over = false;
         tier.heat += given - unused;
         if tier.heat >= SLICE {
             tier.sampling = self.program.0.compiled.earn(std::mem::take(&mut tier.heat));
             if tier.sampling || !tier.entries.is_empty() || self.jit == Jit::Always {
-                tier.search = SEARCH_STEPS;
+                tier.search = SEARCH_STRETCHES;
             }
         }
         exit

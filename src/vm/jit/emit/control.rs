@@ -8,12 +8,12 @@ use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value as Ssa};
 use cranelift_frontend::Switch;
 
+use super::places::Buffer;
 use super::{COUNTERS, Counter, Emitter, TRUSTED};
 use crate::isa::{Address, Flags, MAX_CALL_DEPTH, Register};
 use crate::vm::jit::analysis::Kind;
-use crate::vm::jit::region::Node;
 use crate::vm::jit::runtime::Context;
-use crate::vm::jit::step::Step;
+use crate::vm::jit::step::{Right, Step};
 use crate::vm::machine::Machine;
 
 const FLAGS: i32 = offset_of!(Machine, flags) as i32;
@@ -36,7 +36,7 @@ impl Comparison {
 }
 
 /// How far a jump moves the horizon.
-fn distance(from: Address, to: Address) -> i64 {
+pub(super) fn distance(from: Address, to: Address) -> i64 {
     i64::from(to.0) - i64::from(from.next().0)
 }
 
@@ -73,6 +73,7 @@ impl Emitter<'_> {
             let value = self.field(self.machine, offset);
             self.builder.def_var(variable, value);
         }
+        Buffer::ALL.into_iter().for_each(|buffer| self.locate(buffer));
         self.builder.append_block_param(self.epilogue, I64);
         self.switch(entry, &entries, |this, at| {
             this.at = at;
@@ -191,6 +192,7 @@ impl Emitter<'_> {
     /// Goes to an address, with the horizon moved by `by` once it is there.
     pub(super) fn jump(&mut self, target: Address, by: i64) {
         self.move_horizon(by - self.checkpoints.get(&target).unwrap_or(&0));
+        self.jumped_to.insert(target);
         match self.blocks.get(&target) {
             None => self.leave_at(target),
             Some(block) => drop(self.builder.ins().jump(*block, &[])),
@@ -199,10 +201,7 @@ impl Emitter<'_> {
 
     /// Passes control from the current instruction to another.
     fn go_to(&mut self, target: Address) {
-        let is_leave =
-            matches!(self.region.nodes.get(&target), Some(Node { step: Step::Leave, .. }));
-        let is_past = is_leave && target > self.at && self.undo_enter();
-        self.jump(if is_past { target.next() } else { target }, distance(self.at, target));
+        self.jump(target, distance(self.at, target));
     }
 
     fn go_to_computed(&mut self, address: Ssa, is_return: bool) {
@@ -289,6 +288,29 @@ impl Emitter<'_> {
         false
     }
 
+    /// Compares two ints, and does as [`Emitter::jump`] if the flag is in the set `on`. If not, it
+    /// has changed nothing.
+    pub(super) fn jump_on(
+        &mut self,
+        left: Register,
+        right: Right,
+        on: u8,
+        target: Address,
+        by: i64,
+    ) {
+        let comparison =
+            Comparison { left: self.int(left), right: self.right(right), of_floats: false };
+        let [yes, no] = [(); 2].map(|()| self.builder.create_block());
+        let taken = self.holds(comparison, on);
+        self.builder.ins().brif(taken, yes, &[], no, &[]);
+        self.start(yes);
+        if self.region.flags_live_at(target) {
+            self.set_flags(comparison, comparison.outcomes() & on);
+        }
+        self.jump(target, by);
+        self.start(no);
+    }
+
     /// Whether the comparison's flag is in the set `on`, which is that of a conditional jump.
     fn holds(&mut self, Comparison { left, right, of_floats }: Comparison, on: u8) -> Ssa {
         let has = |flags: Flags| on & flags.bit() != 0;
@@ -351,18 +373,30 @@ impl Emitter<'_> {
     fn ret(&mut self) {
         let (top, index) = self.below_top(1);
         let address = self.guarded(top, Kind::Int);
+        let sites = &self.region.return_sites;
+        // Each `ret` with tests of its own is predicted better, and knows where it goes.
+        for site in sites.iter().rev().filter(|_| sites.len() <= FEW_TARGETS) {
+            let [known, other] = [(); 2].map(|()| self.builder.create_block());
+            let matches = self.test(IntCC::Equal, address, site.0.into());
+            self.builder.ins().brif(matches, known, &[], other, &[]);
+            self.start(known);
+            self.pop_return_address(index);
+            self.jump(*site, distance(self.at, *site));
+            self.start(other);
+        }
         self.require_inside(address);
+        self.pop_return_address(index);
+        self.go_to_computed(address, true);
+    }
+
+    fn pop_return_address(&mut self, index: Ssa) {
         self.set_counter(Counter::StackHeight, index);
         let depth = self.counter(Counter::Depth);
         let at_bottom = self.test(IntCC::Equal, depth, 0);
-        self.either(
-            at_bottom,
-            |_| {},
-            |this| {
-                let lowered = this.plus(depth, -1);
-                this.set_counter(Counter::Depth, lowered);
-            },
-        );
-        self.go_to_computed(address, true);
+        let lower = |this: &mut Self| {
+            let lowered = this.plus(depth, -1);
+            this.set_counter(Counter::Depth, lowered);
+        };
+        self.either(at_bottom, |_| {}, lower);
     }
 }

@@ -6,17 +6,19 @@ mod frames;
 mod places;
 mod values;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{
-    AbiParam, Block, FuncRef, Function, InstBuilder, MemFlagsData, SigRef, Signature, Value as Ssa,
+    AbiParam, Block, FuncRef, Function, InstBuilder, MemFlagsData, SigRef, Signature, StackSlot,
+    StackSlotData, StackSlotKind, Value as Ssa,
 };
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 
+use self::places::Buffer;
 use super::analysis::{Kind, Kinds};
 use super::region::Region;
 use super::runtime::{self, BoundSite, Context};
@@ -48,6 +50,7 @@ struct Emitter<'a> {
     /// Two words in, one out: the signature of the function, and of all that it calls.
     signature: SigRef,
     shield: FuncRef,
+    shield_words: StackSlot,
     context: Ssa,
     machine: Ssa,
 
@@ -55,11 +58,15 @@ struct Emitter<'a> {
     ints: [Variable; REGISTER_COUNT],
     floats: [Variable; REGISTER_COUNT],
     horizon: Variable,
+    /// Where each buffer starts.
+    starts: [Variable; Buffer::ALL.len()],
     /// None unless the region needs them, since each takes a machine register.
     counters: Vec<Variable>,
 
     /// The block of each address that something jumps to.
     blocks: BTreeMap<Address, Block>,
+    /// Those of them that a jump has been built to so far.
+    jumped_to: BTreeSet<Address>,
     /// The blocks that compare the fuel. Each first moves the horizon as its loop's own jump would,
     /// and other ways in make up for that. The loop then closes with a single branch.
     checkpoints: BTreeMap<Address, i64>,
@@ -111,13 +118,20 @@ pub(super) fn translate(
         sites: addresses.into_iter().zip(&sites).collect(),
         signature,
         shield,
+        shield_words: builder.create_sized_stack_slot(StackSlotData::new(
+            StackSlotKind::ExplicitSlot,
+            24,
+            3,
+        )),
         context,
         machine: builder.ins().load(I64, TRUSTED, context, offset_of!(Context, machine) as i32),
         ints: std::array::from_fn(|_| builder.declare_var(I64)),
         floats: std::array::from_fn(|_| builder.declare_var(F64)),
         horizon: builder.declare_var(I64),
+        starts: Buffer::ALL.map(|_| builder.declare_var(I64)),
         counters: (0..counters).map(|_| builder.declare_var(I64)).collect(),
         blocks: BTreeMap::new(),
+        jumped_to: BTreeSet::new(),
         checkpoints: BTreeMap::new(),
         epilogue: builder.create_block(),
         exits: BTreeMap::new(),
@@ -143,22 +157,25 @@ fn two_words_to_one(target: TargetFrontendConfig) -> Signature {
     Signature { params: vec![word; 2], returns: vec![word], call_conv: target.default_call_conv }
 }
 
-/// A function that calls its first argument with the other two, and keeps every register.
+/// A function that keeps every register. Its argument points at three words: a function to call,
+/// and that one's arguments.
 ///
 /// The register allocator does not know that a call is rare. One plain call in a cold block would
 /// move a whole loop's variables to the stack.
 pub(super) fn shield(target: TargetFrontendConfig) -> Function {
     let mut function = Function::new();
     function.signature = Signature::new(CallConv::PreserveAll);
-    function.signature.params = vec![AbiParam::new(I64); 3];
+    function.signature.params = vec![AbiParam::new(I64)];
     let callee = function.import_signature(two_words_to_one(target));
     let mut scratch = FunctionBuilderContext::new();
     let mut builder = FunctionBuilder::new(&mut function, &mut scratch);
     let start = builder.create_block();
     builder.append_block_params_for_function_params(start);
     builder.switch_to_block(start);
-    let parameters = builder.block_params(start).to_vec();
-    builder.ins().call_indirect(callee, parameters[0], &parameters[1..]);
+    let words = builder.block_params(start)[0];
+    let [target_function, arguments @ ..] =
+        [0, 8, 16].map(|offset| builder.ins().load(I64, TRUSTED, words, offset));
+    builder.ins().call_indirect(callee, target_function, &arguments);
     builder.ins().return_(&[]);
     builder.seal_all_blocks();
     builder.finalize(target);
@@ -179,6 +196,11 @@ impl Emitter<'_> {
         for (at, node) in &self.region.nodes {
             (self.at, self.kinds) = (*at, node.facts.kinds);
             match self.blocks.get(at).copied() {
+                // No jump leads here after all, so what we know of the frame still holds.
+                Some(_)
+                    if is_open
+                        && !self.checkpoints.contains_key(at)
+                        && !self.jumped_to.contains(at) => {}
                 Some(block) => {
                     if is_open {
                         self.jump(*at, 0);
@@ -218,7 +240,7 @@ impl Emitter<'_> {
             }
             Step::Negate { to, from } => self.negate(to, from),
             Step::Move { to, from } => self.mov(to, from),
-            Step::Read { to, from, as_int } => self.read_place(to, from, as_int),
+            Step::Read { to, from, expected } => self.read_place(to, from, expected),
             Step::Write { to, from } => self.write_place(to, from),
             Step::Int { op, to, left, right } => self.int_operation(op, to, left, right),
             Step::Float { op, to, left, right } => self.float_operation(op, to, left, right),
@@ -252,7 +274,12 @@ impl Emitter<'_> {
     /// Slower than a plain call, but costs nothing when it is not made.
     fn call_rarely(&mut self, function: *const (), first: Ssa, second: Ssa) {
         let function = self.constant(function.expose_provenance() as i64);
-        self.builder.ins().call(self.shield, &[function, first, second]);
+        // Through memory, since each register that a call insists on splits some variable's range.
+        let slot = self.builder.ins().stack_addr(I64, self.shield_words, 0);
+        for (offset, word) in [(0, function), (8, first), (16, second)] {
+            self.set_field(slot, offset, word);
+        }
+        self.builder.ins().call(self.shield, &[slot]);
     }
 
     fn call_or_leave(&mut self, function: *const (), argument: Ssa) {

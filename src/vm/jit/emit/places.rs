@@ -11,17 +11,29 @@ use super::values::{INT_TAG, PAYLOAD, Spot, VALUE_BYTES};
 use super::{Counter, Emitter};
 use crate::isa::Register;
 use crate::vm::jit::analysis::Kind;
-use crate::vm::jit::runtime::{self, Context};
+use crate::vm::jit::runtime::{self, Context, View};
 use crate::vm::jit::step::{Place, Step};
 
-/// The offsets in the context of a view's start and length.
-type View = (usize, usize);
+/// One of the machine's buffers of values.
+#[derive(Clone, Copy)]
+pub(super) enum Buffer {
+    Stack,
+    Locals,
+    Memory,
+}
 
-pub(super) const STACK: View =
-    (offset_of!(Context, stack.start), offset_of!(Context, stack.length));
-pub(super) const LOCALS: View =
-    (offset_of!(Context, locals.start), offset_of!(Context, locals.length));
-const MEMORY: View = (offset_of!(Context, memory.start), offset_of!(Context, memory.length));
+impl Buffer {
+    pub const ALL: [Buffer; 3] = [Buffer::Stack, Buffer::Locals, Buffer::Memory];
+
+    /// The offset of its view in the context.
+    fn view(self) -> usize {
+        match self {
+            Buffer::Stack => offset_of!(Context, stack),
+            Buffer::Locals => offset_of!(Context, locals),
+            Buffer::Memory => offset_of!(Context, memory),
+        }
+    }
+}
 
 pub(super) fn uses_stack(step: &Step) -> bool {
     step.is_call()
@@ -39,15 +51,26 @@ pub(super) fn uses_stack(step: &Step) -> bool {
 }
 
 impl Emitter<'_> {
-    pub(super) fn value_in(&mut self, view: View, index: Ssa) -> Spot {
-        let start = self.field(self.context, view.0);
+    /// Where a buffer starts is kept in a variable. Loading it for each access would make the
+    /// address of every store wait for a load, and on some processors every later load for that.
+    pub(super) fn locate(&mut self, buffer: Buffer) {
+        let start = self.field(self.context, buffer.view() + offset_of!(View, start));
+        self.builder.def_var(self.starts[buffer as usize], start);
+    }
+
+    fn length(&mut self, buffer: Buffer) -> Ssa {
+        self.field(self.context, buffer.view() + offset_of!(View, length))
+    }
+
+    pub(super) fn value_in(&mut self, buffer: Buffer, index: Ssa) -> Spot {
+        let start = self.builder.use_var(self.starts[buffer as usize]);
         let offset = self.builder.ins().imul_imm_s(index, VALUE_BYTES as i64);
         Spot(self.builder.ins().iadd(start, offset), 0)
     }
 
-    /// Leaves unless the view has at least this many items.
-    pub(super) fn require_length(&mut self, view: View, needed: Ssa) {
-        let length = self.field(self.context, view.1);
+    /// Leaves unless the buffer has at least this many values.
+    pub(super) fn require_length(&mut self, buffer: Buffer, needed: Ssa) {
+        let length = self.length(buffer);
         let too_short = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, needed, length);
         self.leave_if(too_short);
     }
@@ -58,36 +81,37 @@ impl Emitter<'_> {
         let underflows = self.test(IntCC::UnsignedLessThan, height, depth.into());
         self.leave_if(underflows);
         let index = self.plus(height, -i64::from(depth));
-        (self.value_in(STACK, index), index)
+        (self.value_in(Buffer::Stack, index), index)
     }
 
     /// Raises the stack, and gives the first of the new slots. Nothing may leave after this.
     pub(super) fn push_slots(&mut self, count: u32) -> Spot {
         let height = self.counter(Counter::StackHeight);
         let raised = self.plus(height, count.into());
-        self.require_length(STACK, raised);
+        self.require_length(Buffer::Stack, raised);
         self.set_counter(Counter::StackHeight, raised);
-        self.value_in(STACK, height)
+        self.value_in(Buffer::Stack, height)
     }
 
     fn cell(&mut self, address: Register) -> Spot {
         let address = self.int(address);
         let is_outside = |this: &mut Self| {
-            let length = this.field(this.context, MEMORY.1);
+            let length = this.length(Buffer::Memory);
             this.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, address, length)
         };
         let touch = |this: &mut Self| {
             let context = this.own_context();
             this.call_rarely(runtime::touch_memory as *const (), context, address);
+            this.locate(Buffer::Memory);
             let is_invalid = is_outside(this);
             this.leave_if(is_invalid);
         };
         let untouched = is_outside(self);
         self.either(untouched, touch, |_| {});
-        self.value_in(MEMORY, address)
+        self.value_in(Buffer::Memory, address)
     }
 
-    pub(super) fn read_place(&mut self, to: Register, from: Place, as_int: bool) {
+    pub(super) fn read_place(&mut self, to: Register, from: Place, expected: Kind) {
         let (spot, new_height) = match from {
             Place::Cell(address) => (self.cell(address), None),
             Place::Local(slot) => (self.local(slot), None),
@@ -96,9 +120,12 @@ impl Emitter<'_> {
                 (spot, Some(index))
             }
         };
-        if as_int {
-            let int = self.guarded(spot, Kind::Int);
-            self.write(to, Kind::Int, int);
+        if expected != Kind::Any {
+            let number = self.guarded(spot, expected);
+            self.write(to, expected, number);
+            if expected == Kind::Float && new_height.is_some() {
+                self.store_number(spot, Kind::Float, Kind::Int, number);
+            }
         } else if new_height.is_some() {
             self.take(self.spot_of(to), spot);
         } else {
@@ -112,7 +139,7 @@ impl Emitter<'_> {
     pub(super) fn write_place(&mut self, to: Place, from: Register) {
         let (spot, old) = match to {
             Place::Cell(address) => (self.cell(address), Kind::Any),
-            Place::Local(slot) => self.local_to_write(slot, self.kinds[from]),
+            Place::Local(slot) => self.local_to_write(slot),
             Place::Stack => (self.push_slots(1), Kind::Int),
         };
         match self.known(from) {
