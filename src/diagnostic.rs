@@ -3,15 +3,13 @@
 use std::fmt;
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 /// How many characters of a user's text a message quotes.
 const QUOTED_CHARS: usize = 48;
 /// How many characters of a source line are shown on each side of a marked piece, and of the piece.
 const CONTEXT_CHARS: usize = 80;
 
 /// A place in a source file.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Location {
     /// The path from the project's root, with `/` between its parts.
@@ -24,7 +22,7 @@ pub struct Location {
 }
 
 /// A short piece of a source line, and the bytes of it that are meant.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Excerpt {
     pub text: String,
     pub marked: Range<usize>,
@@ -73,8 +71,7 @@ impl fmt::Display for Location {
 }
 
 /// Whether a [`Diagnostic`] stops the build.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Severity {
     /// No image is made.
@@ -84,7 +81,7 @@ pub enum Severity {
 }
 
 /// One thing that the compiler has to say about a program.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Diagnostic {
     /// Error or warning.

@@ -57,7 +57,7 @@ pub use compile::{Build, CompileError, Compiler, compile};
 pub use diagnostic::{Diagnostic, Location, Severity};
 #[cfg(feature = "http")]
 pub use http::{HttpService, ResponseBody};
-pub use image::{Image, Invalid, LoadError};
+pub use image::{Image, InvalidImage, LoadError};
 pub use isa::{Address, Register};
 pub use signature::Arity;
 #[cfg(any(feature = "sqlite", feature = "postgres"))]

@@ -2,8 +2,12 @@
 
 use std::fmt;
 
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::{Deserialize, Serialize};
 
+/// All but the unreserved characters of RFC 3986.
+pub(crate) const RESERVED: &AsciiSet =
+    &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 /// The router panics beyond this.
 const MAX_PARAMETERS: usize = 25;
 
@@ -108,6 +112,12 @@ fn is_parameter_name(name: &str) -> bool {
 /// Undoes percent-encoding. A `%` that starts no escape stands for itself.
 pub(crate) fn percent_decode(text: &str) -> std::borrow::Cow<'_, [u8]> {
     percent_encoding::percent_decode_str(text).into()
+}
+
+/// Percent-encodes all of a path but its slashes and the unreserved characters of RFC 3986.
+pub(crate) fn encode_path(path: &str) -> String {
+    let encode = |segment| utf8_percent_encode(segment, RESERVED).to_string();
+    path.split('/').map(encode).collect::<Vec<_>>().join("/")
 }
 
 /// What a path matches: its decoded literal segments, and `None` for each parameter.

@@ -10,15 +10,23 @@ pub(crate) type Signatures = BTreeMap<String, Arity>;
 
 /// How many arguments a native takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Arity {
-    /// The fewest.
-    pub min: usize,
-    /// The most, or `usize::MAX` for any number.
-    pub max: usize,
+    pub(crate) min: usize,
+    /// `usize::MAX` for any number.
+    pub(crate) max: usize,
 }
 
 impl Arity {
+    /// The fewest.
+    pub fn min(self) -> usize {
+        self.min
+    }
+
+    /// The most, if there is a limit.
+    pub fn max(self) -> Option<usize> {
+        Some(self.max).filter(|max| *max != usize::MAX)
+    }
+
     pub(crate) const fn exactly(count: usize) -> Arity {
         Arity { min: count, max: count }
     }

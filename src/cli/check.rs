@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::failure::{Failure, Outcome, Status};
 use super::{input, terminal};
-use crate::diagnostic::{Diagnostic, Location, count};
+use crate::diagnostic::{Diagnostic, Location, Severity, count};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -54,7 +54,8 @@ pub(super) fn execute(args: &Args) -> Outcome {
 fn to_json(diagnostic: &Diagnostic) -> serde_json::Value {
     let place = |at: &Location| json!({"file": at.file, "line": at.line, "column": at.column});
     let mut entry = place(&diagnostic.location);
-    entry["severity"] = json!(diagnostic.severity);
+    entry["severity"] =
+        json!(if diagnostic.severity == Severity::Error { "error" } else { "warning" });
     entry["message"] = json!(diagnostic.message);
     entry["hint"] = json!(diagnostic.hint);
     entry["related"] = json!(diagnostic.related.as_ref().map(place));

@@ -1,7 +1,7 @@
 //! `flint test`
 
 use std::error::Error;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
 
@@ -48,13 +48,14 @@ pub(super) fn execute(args: &Args) -> Outcome {
     let images: Vec<Image> = files.iter().map(compile).collect::<Outcome<_>>()?;
 
     let (mut passed, mut failed) = (0, 0);
+    let home = if named.has_manifest() { named.root() } else { &args.path };
     let wanted = args.filter.as_deref().unwrap_or_default();
     for (file, image) in files.iter().zip(&images) {
         for test in Test::all_in(image).filter(|test| test.name.contains(wanted)) {
             let needs_database = [image, &app].into_iter().any(natives::uses_database);
             let (_folder, database) =
                 needs_database.then(|| fresh_database(&app)).transpose()?.unzip();
-            let report = test.run(bench(args, &app, database)?);
+            let report = test.run(bench(args, home, &app, database)?);
             *if report.failure.is_some() { &mut failed } else { &mut passed } += 1;
             terminal::print_styled(&describe(&test, &report, file, image))?;
         }
@@ -79,9 +80,9 @@ fn fresh_database(app: &Image) -> Outcome<(TempDir, Database)> {
     Ok((folder, natives::migrated(Database::new(&url).map_err(|error| failed(&error))?, app)?))
 }
 
-fn bench(args: &Args, app: &Image, database: Option<Database>) -> Outcome<Bench> {
+fn bench(args: &Args, home: &Path, app: &Image, database: Option<Database>) -> Outcome<Bench> {
     Ok(Bench {
-        natives: args.limits.natives(&args.path, database),
+        natives: args.limits.natives(home, database),
         limits: args.limits.for_script(app),
         jit: args.limits.jit()?,
         app: (app.clone(), args.limits.for_requests(app)?),

@@ -12,6 +12,7 @@ use super::answer::Answer;
 use super::body;
 use super::exchange::{Current, Exchange, Incoming, Outgoing, plain};
 use super::lanes::Lanes;
+use super::outlet::STANDARD_OUTPUT;
 use super::router::{Handler, Router};
 use crate::image::Image;
 use crate::syntax::page;
@@ -20,6 +21,8 @@ use crate::vm::{Jit, Limits, Natives, Program, Progress, RuntimeError, Vm};
 /// How long a handler may run on its connection's thread. Most finish well within this, and so
 /// never pay for a change of thread.
 const INLINE_TIME: Duration = Duration::from_micros(500);
+/// Parsing a larger body would by itself take longer than that.
+const INLINE_BODY_BYTES: usize = 32 << 10;
 /// Idle VMs kept for each module.
 const POOL_SIZE: usize = 64;
 
@@ -148,8 +151,13 @@ impl App {
     }
 
     fn run_briefly(&self, handler: &Handler, head: Parts, body: Bytes) -> Result<Answer, Paused> {
+        let is_large = body.len() > INLINE_BODY_BYTES;
         let mut vm = self.prepare(handler, head, body);
-        match self.start(&mut vm, handler, Some(Instant::now() + INLINE_TIME)) {
+        let progress = self.start(&mut vm, handler).and_then(|()| match is_large {
+            true => Ok(Progress::Paused),
+            false => vm.proceed(Some(Instant::now() + INLINE_TIME)),
+        });
+        match progress {
             Ok(progress @ (Progress::Paused | Progress::Blocked)) => Err((vm, progress)),
             outcome => Ok(self.conclude(vm, handler, outcome.map(drop))),
         }
@@ -173,7 +181,8 @@ impl App {
                 let mut vm = self.prepare(handler, head, body);
                 vm.capture_output();
                 set_up(&mut vm);
-                let outcome = self.start(&mut vm, handler, None).map(drop);
+                let outcome =
+                    self.start(&mut vm, handler).and_then(|()| vm.proceed(None)).map(drop);
                 printed = vm.take_output();
                 self.conclude(vm, handler, outcome)
             }
@@ -185,7 +194,11 @@ impl App {
     fn prepare(&self, handler: &Handler, head: Parts, body: Bytes) -> Box<Vm> {
         let module = &self.modules[handler.module];
         let idle = module.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
-        let mut vm = idle.unwrap_or_else(|| Box::new(Vm::new(&module.program)));
+        let mut vm = idle.unwrap_or_else(|| {
+            let mut vm = Box::new(Vm::new(&module.program));
+            STANDARD_OUTPUT.iter().for_each(|outlet| vm.set_output(outlet.clone()));
+            vm
+        });
         vm.set_limits(self.settings.limits);
         vm.set_jit(self.settings.jit);
         let request = Incoming { head, body, pattern: handler.pattern.clone() };
@@ -193,14 +206,8 @@ impl App {
         vm
     }
 
-    fn start(
-        &self,
-        vm: &mut Vm,
-        handler: &Handler,
-        pause_at: Option<Instant>,
-    ) -> Result<Progress, RuntimeError> {
-        vm.begin_call(handler.address.into(), self.settings.limits.budget)?;
-        vm.proceed(pause_at)
+    fn start(&self, vm: &mut Vm, handler: &Handler) -> Result<(), RuntimeError> {
+        vm.begin_call(handler.address.into(), self.settings.limits.budget)
     }
 
     /// Takes the response out of a VM, and keeps the VM for another request.
@@ -211,7 +218,7 @@ impl App {
         outcome: Result<(), RuntimeError>,
     ) -> Answer {
         let Exchange { request, response } =
-            vm.state::<Current>().and_then(Option::take).expect("`prepare` put it there");
+            vm.state_mut::<Current>().and_then(Option::take).expect("`prepare` put it there");
         vm.reset();
         let mut idle =
             self.modules[handler.module].idle.lock().unwrap_or_else(PoisonError::into_inner);

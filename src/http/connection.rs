@@ -41,12 +41,20 @@ const CONTROL_FRAME_BYTES: usize = 17;
 
 type Delivery = Result<Response<ResponseBody>, Infallible>;
 
+#[derive(Clone, Copy)]
+struct Asked {
+    is_http1: bool,
+    has_body: bool,
+}
+
 struct Activity {
     opened: Instant,
     /// Milliseconds from `opened` to the last sign of life.
     last_millis: AtomicU64,
     requests: AtomicUsize,
     write_blocked: AtomicBool,
+    /// Bytes of responses that are not written yet. On HTTP/2 they can wait with no write blocked.
+    owed: AtomicUsize,
     body_unread: AtomicBool,
 }
 
@@ -55,13 +63,24 @@ impl Activity {
         self.last_millis.store(self.opened.elapsed().as_millis() as u64, Relaxed);
     }
 
-    fn deliver(&self, mut answer: Answer, may_leave_body: bool) -> Delivery {
-        if may_leave_body && answer.is_refusal {
+    fn deliver(&self, mut answer: Answer, asked: Asked) -> Delivery {
+        if asked.is_http1 && asked.has_body && answer.is_refusal {
             // The next request would start somewhere in the unread body.
             self.body_unread.store(true, Relaxed);
             answer.response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
         }
+        // With room for the framing, which counts as written too.
+        let length = answer.response.body().as_ref().len();
+        if !asked.is_http1 {
+            self.owed.fetch_add(length + length / 256, Relaxed);
+            // Its frames may be too short to count as a sign of life.
+            self.touch();
+        }
         Ok(answer.response)
+    }
+
+    fn is_sending(&self) -> bool {
+        self.write_blocked.load(Relaxed) || self.owed.load(Relaxed) > 0
     }
 
     /// Returns once nothing is under way and nothing has happened for `patience`.
@@ -72,8 +91,7 @@ impl Activity {
                 0 => self.opened + Duration::from_millis(self.last_millis.load(Relaxed)),
                 _ => now,
             };
-            let deadline =
-                last + if self.write_blocked.load(Relaxed) { STALL_LIMIT } else { patience };
+            let deadline = last + if self.is_sending() { STALL_LIMIT } else { patience };
             if deadline <= now {
                 return;
             }
@@ -86,8 +104,8 @@ impl Activity {
 struct Underway(Arc<Activity>);
 
 impl Underway {
-    fn deliver(self, answer: Answer, may_leave_body: bool) -> Delivery {
-        self.0.deliver(answer, may_leave_body)
+    fn deliver(self, answer: Answer, asked: Asked) -> Delivery {
+        self.0.deliver(answer, asked)
     }
 }
 
@@ -101,28 +119,28 @@ impl Drop for Underway {
 /// Serves a connection until it ends, goes silent, or is idle after `stopping` changes.
 pub(super) async fn serve(stream: TcpStream, shared: Arc<Shared>, stopping: watch::Receiver<()>) {
     let _ = stream.set_nodelay(true);
+    // Otherwise a slow reader must drain megabytes before a write shows that it is still there.
+    #[cfg(target_os = "linux")]
+    let _ = socket2::SockRef::from(&stream).set_tcp_notsent_lowat(128 << 10);
     let activity = Arc::new(Activity {
         opened: Instant::now(),
         last_millis: 0.into(),
         requests: 0.into(),
         write_blocked: false.into(),
+        owed: 0.into(),
         body_unread: false.into(),
     });
     let service = service_fn(|request: hyper::Request<Incoming>| {
-        let is_http1 = request.version() < Version::HTTP_2;
-        let may_leave_body = is_http1 && !request.body().is_end_stream();
+        let asked = Asked {
+            is_http1: request.version() < Version::HTTP_2,
+            has_body: !request.body().is_end_stream(),
+        };
         match shared.respond(request) {
-            Ok(answer) => {
-                if !is_http1 {
-                    // Its frames may be too short to count as a sign of life.
-                    activity.touch();
-                }
-                Either::Left(ready(activity.deliver(answer, may_leave_body)))
-            }
+            Ok(answer) => Either::Left(ready(activity.deliver(answer, asked))),
             Err(answer) => {
                 activity.requests.fetch_add(1, Relaxed);
                 let underway = Underway(activity.clone());
-                Either::Right(answer.map(move |answer| underway.deliver(answer, may_leave_body)))
+                Either::Right(answer.map(move |answer| underway.deliver(answer, asked)))
             }
         }
     });
@@ -169,8 +187,14 @@ impl Socket {
 
     fn note(&self, written: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
         self.activity.write_blocked.store(written.is_pending(), Relaxed);
-        if matches!(written, Poll::Ready(Ok(bytes)) if bytes > CONTROL_FRAME_BYTES) {
-            self.activity.touch();
+        if let Poll::Ready(Ok(bytes)) = written {
+            // One thread does all of a connection's work.
+            self.activity
+                .owed
+                .store(self.activity.owed.load(Relaxed).saturating_sub(bytes), Relaxed);
+            if bytes > CONTROL_FRAME_BYTES {
+                self.activity.touch();
+            }
         }
         written
     }

@@ -41,6 +41,12 @@ pub(super) struct Outgoing {
 }
 
 impl Incoming {
+    /// The most bytes that one look-up may go through.
+    pub fn size(&self) -> usize {
+        let target = self.head.uri.path_and_query().map_or(0, |target| target.as_str().len());
+        target + self.head.headers.values().map(HeaderValue::len).sum::<usize>() + self.body.len()
+    }
+
     pub fn parameter(&self, name: &str) -> Option<Cow<'_, str>> {
         let named = parameters(self.pattern.as_ref()?, self.head.uri.path())
             .filter(|(other, _)| *other == name);

@@ -11,6 +11,7 @@ mod lanes;
 mod live;
 mod log;
 mod natives;
+mod outlet;
 mod router;
 mod server;
 mod service;

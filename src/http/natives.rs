@@ -95,8 +95,7 @@ fn exchange<'c>(call: &'c mut Call<'_>) -> Result<&'c mut Exchange, NativeError>
 /// A piece of the request, or `""`. The request's own limits bound it before it is counted.
 fn read(call: &mut Call<'_>, lookup: Lookup, name: &str) -> Result<Str, NativeError> {
     let request = &exchange(call)?.request;
-    let (text, searched) =
-        (lookup(request, name).unwrap_or_default().into_owned(), request.body.len());
+    let (text, searched) = (lookup(request, name).unwrap_or_default().into_owned(), request.size());
     call.spend(searched);
     call.charge(Str::OVERHEAD + text.len())?;
     Ok(text.into())

@@ -3,15 +3,11 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
+use percent_encoding::percent_encode;
 
 use crate::image::Image;
 use crate::isa::Address;
-use crate::route::{self, Method, Segment, percent_decode};
-
-/// What is percent-encoded in the one spelling that routes and requests are compared in. Braces
-/// are among it, so the matcher never sees its own syntax in a literal.
-const ENCODED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+use crate::route::{self, Method, RESERVED, Segment, percent_decode};
 
 #[derive(Clone)]
 pub(super) struct Handler {
@@ -89,8 +85,10 @@ impl Router {
     }
 }
 
+/// The one spelling that routes and requests are compared in. It has no braces, so the matcher never
+/// sees its own syntax in a literal.
 fn respell(segment: &str) -> String {
-    percent_encode(&percent_decode(segment), ENCODED).to_string()
+    percent_encode(&percent_decode(segment), RESERVED).to_string()
 }
 
 /// The names and decoded values of the parameters in a path that matched `pattern`.

@@ -57,7 +57,12 @@ impl HttpService {
         HttpService::mount(image.clone(), all, Settings::of(image))
     }
 
-    /// Sets the limits of each request's run.
+    /// The limits of each request's run.
+    pub fn limits(&self) -> Limits {
+        self.0.settings.limits
+    }
+
+    /// Sets all of them. Start from [`HttpService::limits`]: the default has no deadline.
     #[must_use]
     pub fn with_limits(self, limits: Limits) -> HttpService {
         self.with(Settings { limits, ..self.0.settings })

@@ -8,6 +8,7 @@ use hyper::{Method, Request, Uri};
 
 use super::answer::Answer;
 use super::lanes::Lanes;
+use super::outlet::{Outlet, STANDARD_OUTPUT};
 use super::{App, Live, Log, live};
 
 pub(crate) struct Shared {
@@ -31,11 +32,11 @@ impl Shared {
         );
     }
 
-    /// Closes the app's database, which folds SQLite's log into its file, and writes out our own.
+    /// Closes the app's database, which folds SQLite's log into its file, and writes out what is waiting.
     pub(super) fn close(&self) {
         let emptied = self.app.read().unwrap_or_else(PoisonError::into_inner).emptied();
         self.swap(emptied);
-        self.log.flush();
+        STANDARD_OUTPUT.iter().chain([&self.log.outlet]).for_each(Outlet::settle);
     }
 
     /// The answer, or else a future of it.

@@ -18,6 +18,7 @@ pub enum LoadError {
     OldBytecode,
     /// Its format is not one that this release reads.
     #[error("the image has format version {found}, and this Flint reads version {supported}")]
+    #[non_exhaustive]
     Version {
         /// The image's format version.
         found: u32,
@@ -26,6 +27,7 @@ pub enum LoadError {
     },
     /// It is shorter than its header says.
     #[error("the image is truncated: it has {found} bytes of {expected}")]
+    #[non_exhaustive]
     Truncated {
         /// The length that it should have.
         expected: u64,
@@ -34,6 +36,7 @@ pub enum LoadError {
     },
     /// It is longer than its header says.
     #[error("the image has trailing bytes: its length is {found}, and its header says {expected}")]
+    #[non_exhaustive]
     TooLong {
         /// The length that it should have.
         expected: u64,
@@ -45,17 +48,17 @@ pub enum LoadError {
     Checksum,
     /// Its checksum is right, but no compiler would write it.
     #[error("the image is invalid: {0}")]
-    Invalid(Invalid),
+    Invalid(InvalidImage),
 }
 
 /// The rule of the format that an image breaks. `Display` names it.
 #[derive(Debug, thiserror::Error)]
 #[error(transparent)]
-pub struct Invalid(Defect);
+pub struct InvalidImage(Defect);
 
 impl From<Defect> for LoadError {
     fn from(defect: Defect) -> LoadError {
-        LoadError::Invalid(Invalid(defect))
+        LoadError::Invalid(InvalidImage(defect))
     }
 }
 

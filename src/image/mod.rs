@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 pub(crate) use disasm::Listing;
 use error::Defect;
-pub use error::{Invalid, LoadError};
+pub use error::{InvalidImage, LoadError};
 use format::{Body, Module, ProjectInfo};
 use mapping::Storage;
 pub(crate) use mapping::open_regular;

@@ -8,7 +8,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use super::Target;
+use super::{Target, warnings};
 use crate::compile::{Build, CompileError, Input};
 use crate::image::format::HEADER_BYTES;
 use crate::image::{Image, is_draft_name, open_regular, replace_file};
@@ -110,7 +110,7 @@ impl Cache {
         if seal(key, image, warnings) != *stored_seal {
             return None;
         }
-        let warnings = serde_json::from_slice(warnings).ok()?;
+        let warnings = warnings::decode(warnings)?;
         bytes.truncate(image.len());
         Some(Build { image: Image::from_bytes(bytes).ok()?, warnings, inputs: Vec::new() })
     }
@@ -122,7 +122,7 @@ impl Cache {
 
     pub fn store(&self, key: Key, build: &Build) -> Result<(), StoreError> {
         let image = build.image.as_bytes();
-        let warnings = serde_json::to_vec(&build.warnings).map_err(io::Error::from)?;
+        let warnings = warnings::encode(&build.warnings).map_err(io::Error::from)?;
         let parts = [
             image,
             &warnings,

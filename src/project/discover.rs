@@ -10,7 +10,8 @@ use crate::syntax::page;
 const MAX_DEPTH: usize = 32;
 
 pub(super) const ROUTE_ENDINGS: &[&str] = &[".fl"];
-pub(super) const MIGRATION_ENDING: &str = ".sql";
+/// The second is found so that it can be refused, and is not passed over in silence.
+pub(super) const MIGRATION_ENDINGS: &[&str] = &[".sql", ".SQL"];
 
 /// Whether a search could find this file, or files in this folder.
 pub(crate) fn is_discoverable(path: &Path) -> bool {
@@ -22,7 +23,7 @@ pub(super) fn is_source_name(name: &str) -> bool {
     ROUTE_ENDINGS
         .iter()
         .chain(page::ENDINGS)
-        .chain(&[MIGRATION_ENDING])
+        .chain(MIGRATION_ENDINGS)
         .any(|ending| name.ends_with(ending))
 }
 

@@ -162,9 +162,15 @@ pub(super) fn parse(source: &str) -> Result<(Manifest, Vec<Diagnostic>), Compile
     let document = DeTable::parse(source).map_err(|error| {
         let location = locate(error.span().unwrap_or_default());
         let line = location.excerpt.as_ref().map_or("", |excerpt| &excerpt.text);
-        let hint = line
-            .contains(['“', '”', '‘', '’'])
-            .then(|| "write straight quotes, not curly ones".to_owned());
+        let odd_space = line.chars().find(|c| c.is_whitespace() && !c.is_ascii());
+        let hint = match odd_space {
+            _ if line.contains(['“', '”', '‘', '’']) => {
+                Some("write straight quotes, not curly ones".into())
+            }
+            space => space.map(|c| {
+                format!("this line has U+{:04X} where a plain space may be meant", u32::from(c))
+            }),
+        };
         Diagnostic::error(format_args!("invalid TOML: {}", printable(error.message())), location)
             .with_hint(hint)
     })?;

@@ -6,6 +6,7 @@ mod discover;
 mod manifest;
 mod stale;
 mod target;
+mod warnings;
 
 use std::path::Path;
 

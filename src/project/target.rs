@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::discover::{Discovery, MIGRATION_ENDING, ROUTE_ENDINGS, Reach, is_source_name};
+use super::discover::{Discovery, MIGRATION_ENDINGS, ROUTE_ENDINGS, Reach, is_source_name};
 use super::manifest::{self, Manifest};
 use crate::compile::{
     Build, CompileError, Disk, Input, Inputs, MANIFEST, Plan, ReadError, nearest_project,
@@ -98,7 +98,7 @@ impl Target {
     }
 
     fn read_migrations(&mut self) -> Result<(), CompileError> {
-        for path in self.search("migrations", &[MIGRATION_ENDING], Reach::DirectlyInside)? {
+        for path in self.search("migrations", MIGRATION_ENDINGS, Reach::DirectlyInside)? {
             let file_name = path.rsplit('/').next().unwrap_or_default().to_owned();
             if migration::parse_file_name(&file_name).is_none() {
                 let message = "a migration is named NNN_name.sql, NNN_name.sqlite.sql or NNN_name.postgres.sql";

@@ -154,7 +154,8 @@ fn delete(call: &mut Call<'_>, key: &str) -> Result<(), NativeError> {
 fn merge(call: &mut Call<'_>, other: &Json) -> Result<(), NativeError> {
     if let Some((_, other)) = subject(call)?.as_object().zip(other.as_object()) {
         let looked_at = object(call, other.len())?.merge(other);
-        call.spend(looked_at * Object::FIELD_BYTES);
+        let compared: usize = other.iter().map(|(key, _)| key.len()).sum();
+        call.spend(looked_at * Object::FIELD_BYTES + compared);
     }
     Ok(())
 }

@@ -1,15 +1,12 @@
 //! `string.*`
 
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use percent_encoding::utf8_percent_encode;
 
 use crate::diagnostic::quote;
 use crate::html;
+use crate::route::RESERVED;
 use crate::value::{Array, Json, Str, Value};
 use crate::vm::{Call, NativeError, Natives};
-
-/// All but the unreserved characters of RFC 3986.
-const URL_ESCAPED: &AsciiSet =
-    &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 
 #[derive(Debug, thiserror::Error)]
 enum StringError {
@@ -67,7 +64,7 @@ pub(super) fn install(natives: &mut Natives) {
         }
     });
     natives.define("string.escape_url", |call: &mut Call, text: &str| {
-        let pieces = || utf8_percent_encode(text, URL_ESCAPED);
+        let pieces = || utf8_percent_encode(text, RESERVED);
         sized(call, pieces().map(str::len).sum(), || pieces().collect())
     });
 }

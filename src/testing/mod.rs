@@ -74,7 +74,7 @@ impl Test<'_> {
         let trap = vm.take_state::<ExpectedTrap>().and_then(|trap| trap.0);
         let status = vm.take_state::<Script>().and_then(|script| script.status);
         let failure = match (outcome, trap) {
-            (Ok(()), None) => status.filter(|status| *status != 0).map(TestFailure::Exited),
+            (Ok(()), None) => status.map(TestFailure::Exited),
             (Ok(()), Some(words)) => Some(TestFailure::NoTrap(quote(&words))),
             (Err(error), None) => Some(TestFailure::Error(error)),
             (Err(error), Some(words)) if error.message().contains(&*words) => None,

@@ -279,6 +279,12 @@ impl From<&str> for Json {
     }
 }
 
+impl From<String> for Json {
+    fn from(text: String) -> Json {
+        Json::from(Str::from(text))
+    }
+}
+
 /// The conversion that `json.push` and `json.set` apply.
 impl From<&Value> for Json {
     #[inline]

@@ -35,6 +35,10 @@ impl Str {
         }
     }
 
+    pub(crate) fn insert(&mut self, at: usize, piece: &str) {
+        Arc::make_mut(&mut self.0).insert_str(at, piece);
+    }
+
     /// Whether the two share their text.
     #[inline]
     pub(crate) fn is_same(&self, other: &Str) -> bool {

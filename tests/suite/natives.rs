@@ -46,3 +46,16 @@ fn captured_output_counts_against_memory() {
     vm.set_limits(Limits::default().with_memory(10_000));
     assert!(matches!(vm.run().unwrap_err().fault(), Fault::Memory(10_000)));
 }
+
+/// A native that counts its work has the VM look at the clock, long before a slice would end.
+#[test]
+fn a_native_that_compares_large_keys_counts_that_as_work() {
+    let object = || flint::Json::object([("k".repeat(1 << 20), flint::Json::NULL)]).unwrap();
+    let image = flint::compile("again: inc r2\nncallr r0, json.merge, r0, r1\njmp again").unwrap();
+    let mut vm = vm_for(&image);
+    vm.set_register(R0, object());
+    vm.set_register(flint::Register::R1, object());
+    vm.set_limits(Limits::default().with_timeout(std::time::Duration::ZERO));
+    assert!(matches!(vm.run().unwrap_err().fault(), Fault::Timeout(_)));
+    assert_eq!(vm.register(flint::Register::R2).as_int(), Some(1));
+}

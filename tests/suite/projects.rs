@@ -197,3 +197,10 @@ fn folder_times_line_ends_and_order_leave_no_trace() {
     let unique = folder.parent().unwrap().file_name().unwrap().to_str().unwrap();
     assert!(!String::from_utf8_lossy(&expected).contains(unique));
 }
+
+#[test]
+fn an_invisible_space_in_the_manifest_is_named() {
+    let sandbox = Sandbox::new();
+    sandbox.write("flint.toml", "[project]\nname =\u{A0}\"shop\"");
+    sandbox.flint(&["check"]).ends(3, "U+00A0").ends(3, "flint.toml:2");
+}

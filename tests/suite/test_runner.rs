@@ -67,6 +67,8 @@ fn every_test_runs_and_each_failure_is_explained() {
     let ran = sandbox.flint(&["test", "t.fl", "--filter", "clean"]).ends(0, "");
     assert_eq!(ran.stdout, "ok test_starts_clean in t.fl\n1 passed, 0 failed\n");
     sandbox.flint(&["test", "t.fl", "--filter", "absent"]).ends(1, "no test has");
+    sandbox.write("t.fl", "test_quits: ncall os.exit, r0");
+    shows(&sandbox.flint(&["test", "t.fl"]).ends(1, ""), &["called `os.exit`"]);
     sandbox.write("t.fl", "main: ret");
     sandbox.flint(&["test", "t.fl"]).ends(1, "no test was found");
     sandbox.write("t.fl", "test_a: jmp nowhere");

@@ -7,8 +7,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use bytes::Bytes;
+use hyper::header::CONTENT_TYPE;
 use hyper::{Request, StatusCode};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::natives::request_readers;
 use super::{App, Settings};
@@ -19,8 +19,6 @@ use crate::route::{self, Method};
 use crate::stdlib::ui::{self, Site};
 use crate::syntax::page::is_page;
 use crate::vm::{Call, Fault, Natives, RuntimeError};
-
-const ENCODED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/');
 
 /// A site's files, by their paths from its top.
 type Files = BTreeMap<String, Bytes>;
@@ -47,6 +45,8 @@ pub(crate) enum Obstacle {
     Path(String),
     #[error("it answers with status {0}")]
     Status(StatusCode),
+    #[error("it sends nothing; does a `ret` end it before its HTML?")]
+    Silent,
     #[error("an exported page has no request to read")]
     ReadsRequest,
     #[error(transparent)]
@@ -77,11 +77,7 @@ pub(crate) fn export(
     let assets = [("flint.css", ui::STYLE), ("flint.js", ui::SCRIPT)];
     let mut files: Files = assets.map(|(name, text)| (name.into(), text.into())).into();
     for (path, place) in &pages {
-        let depth = path.split_terminator('/').count();
-        let site = Site {
-            root: if depth == 0 { "./".into() } else { "../".repeat(depth) },
-            pages: all.clone(),
-        };
+        let site = Site::new(path, all.clone());
         let html = render(&app, path, site, place)?;
         files.insert(format!("{path}/index.html").trim_start_matches('/').into(), html);
     }
@@ -104,8 +100,7 @@ fn folder_of(Route { method, path, .. }: &Route) -> Result<String, Obstacle> {
 }
 
 fn render(app: &App, path: &str, site: Site, place: &Location) -> Result<Bytes, ExportError> {
-    let request =
-        Request::get(format!("/{}", utf8_percent_encode(path, ENCODED))).body(Bytes::new());
+    let request = Request::get(format!("/{}", route::encode_path(path))).body(Bytes::new());
     let request =
         request.map_err(|_| ExportError::Page(place.clone(), Obstacle::Path(printable(path))))?;
     let (answer, _) = app.answer_here(request, |vm| vm.set_state(site));
@@ -116,6 +111,9 @@ fn render(app: &App, path: &str, site: Site, place: &Location) -> Result<Bytes, 
             }
             _ => ExportError::Run(place.clone(), error),
         }),
+        (None, StatusCode::OK) if !answer.response.headers().contains_key(CONTENT_TYPE) => {
+            Err(ExportError::Page(place.clone(), Obstacle::Silent))
+        }
         (None, StatusCode::OK) => Ok(answer.response.into_body().0),
         (None, status) => Err(ExportError::Page(place.clone(), Obstacle::Status(status))),
     }

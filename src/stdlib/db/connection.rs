@@ -10,7 +10,7 @@ use crate::vm::NativeError;
 pub(super) type Deadline = Option<Instant>;
 
 /// The value of a `$1`.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Bound {
     Null,
     Bool(bool),
@@ -25,23 +25,47 @@ pub(super) struct Query<'a> {
     pub deadline: Deadline,
 }
 
+impl Query<'_> {
+    #[cfg(feature = "postgres")]
+    pub fn starts_with(&self, keyword: &str) -> bool {
+        words(self.sql).next().is_some_and(|word| word.eq_ignore_ascii_case(keyword))
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Ending {
+    Commit,
+    Rollback,
+}
+
+impl Ending {
+    pub fn sql(self) -> &'static str {
+        match self {
+            Ending::Commit => "COMMIT",
+            Ending::Rollback => "ROLLBACK",
+        }
+    }
+}
+
 pub(super) trait Connection: Send {
     /// Runs one statement, and returns the count of rows that it changed.
     fn run(&mut self, query: &Query<'_>, rows: &mut Rows<'_, '_>) -> Result<u64, NativeError>;
 
     fn begin(&mut self, deadline: Deadline) -> Result<(), Problem>;
 
-    /// Ends the transaction with `COMMIT` or `ROLLBACK`.
-    fn end(&mut self, sql: &str, deadline: Deadline) -> Result<(), Problem>;
+    fn end(&mut self, ending: Ending, deadline: Deadline) -> Result<(), Problem>;
 
     /// Begins a transaction that no other process's migration can run beside.
     fn begin_migration(&mut self) -> Result<(), Problem>;
 
-    /// Runs statements of ours or of a migration.
+    /// Runs statements in that transaction. They cannot end it.
     fn run_script(&mut self, sql: &str) -> Result<(), Problem>;
 
     /// The text in the first column of the first row.
     fn read_text(&mut self, sql: &str) -> Result<Option<String>, Problem>;
+
+    /// Commits, and undoes what the migration, if it `has_run`, did to the connection.
+    fn end_migration(&mut self, has_run: bool) -> Result<(), Problem>;
 
     /// Rolls back whatever is open, and returns whether the connection can be used again.
     fn clean(&mut self) -> bool;
@@ -82,20 +106,26 @@ pub(super) fn steers_transaction(sql: &str, is_open: bool) -> bool {
     }
 }
 
-/// The words that a statement starts with, past any comments.
+/// The words that a statement starts with.
 fn words(mut sql: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
-        loop {
-            sql = sql.trim_start_matches(|c: char| c.is_whitespace() || c == ';');
-            sql = match sql.split_at_checked(2) {
-                Some(("--", rest)) => rest.split_once('\n')?.1,
-                Some(("/*", rest)) => rest.split_once("*/")?.1,
-                _ => break,
-            };
-        }
+        let rest = past_comments(sql);
         let word;
         (word, sql) =
-            sql.split_at(sql.find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(sql.len()));
+            rest.split_at(rest.find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(rest.len()));
         Some(word).filter(|word| !word.is_empty())
     })
+}
+
+/// Skips comments, space and empty statements.
+pub(super) fn past_comments(mut sql: &str) -> &str {
+    loop {
+        sql = sql.trim_start_matches(|c: char| c.is_whitespace() || c == ';');
+        let (rest, end) = match sql.split_at_checked(2) {
+            Some(("--", rest)) => (rest, "\n"),
+            Some(("/*", rest)) => (rest, "*/"),
+            _ => return sql,
+        };
+        sql = rest.split_once(end).map_or("", |(_, after)| after);
+    }
 }

@@ -61,10 +61,7 @@ impl Database {
     /// Connects, and applies those of the image's migrations that the database has not had.
     pub fn migrate(&self, image: &Image) -> Result<(), DatabaseError> {
         let files = self.engine.choose(&image.project().migrations);
-        let work = || migrate::apply(&mut **self.connection(None)?, &files);
-        // The PostgreSQL client cannot wait on a thread that runs async code.
-        let outcome = std::thread::scope(|scope| scope.spawn(work).join());
-        Ok(outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?)
+        Ok(migrate::apply(&mut **self.connection(None)?, &files)?)
     }
 
     pub(super) fn connection(

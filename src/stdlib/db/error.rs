@@ -48,6 +48,13 @@ pub(super) enum Problem {
 
     #[error("migrations/{0} failed: {1}")]
     Migration(String, Box<Problem>),
+    #[error("it runs in a transaction already, so take out its `BEGIN` and `COMMIT`")]
+    ScriptSteers,
+    #[error(
+        "it leaves rows of \"{0}\" whose foreign key leads nowhere; nothing cascades in a migration"
+    )]
+    #[cfg(feature = "sqlite")]
+    Orphans(String),
     #[error("migrations/{0} was edited after it was applied; undo that, and add a new migration")]
     Edited(String),
 }

@@ -3,7 +3,7 @@
 //! The table `flint_migrations` is stored data. Its shape and its hash never change.
 
 use super::Problem;
-use super::connection::Connection;
+use super::connection::{Connection, past_comments};
 use super::error::shown;
 use crate::image::format::Migration;
 
@@ -15,8 +15,7 @@ pub(super) fn apply(
     connection: &mut dyn Connection,
     files: &[(&str, &Migration)],
 ) -> Result<(), Problem> {
-    // An editor saves a new file before anything is written in it.
-    for (name, file) in files.iter().filter(|(_, file)| !file.sql.trim().is_empty()) {
+    for (name, file) in files {
         apply_one(connection, name, file).map_err(|problem| match problem {
             Problem::Edited(_) => problem,
             _ => Problem::Migration(shown(&file.file_name), problem.into()),
@@ -29,17 +28,17 @@ fn apply_one(connection: &mut dyn Connection, name: &str, file: &Migration) -> R
     let hash = blake3::hash(file.sql.trim().as_bytes()).to_string();
     connection.begin_migration()?;
     connection.run_script(CREATE)?;
-    match connection
-        .read_text(&format!("SELECT hash FROM flint_migrations WHERE name = '{name}'"))?
-    {
-        Some(applied) if applied == hash => {}
-        Some(_) => return Err(Problem::Edited(shown(&file.file_name))),
-        None => {
-            // First, so that a script with a `COMMIT` of its own commits this with it.
-            connection
-                .run_script(&format!("INSERT INTO flint_migrations VALUES ('{name}', '{hash}')"))?;
-            connection.run_script(&file.sql)?;
-        }
+    let applied = connection
+        .read_text(&format!("SELECT hash FROM flint_migrations WHERE name = '{name}'"))?;
+    if applied.as_ref().is_some_and(|applied| *applied != hash) {
+        return Err(Problem::Edited(shown(&file.file_name)));
     }
-    connection.end("COMMIT", None)
+    // An editor saves a new file before any SQL is written in it.
+    let is_due = applied.is_none() && !past_comments(&file.sql).is_empty();
+    if is_due {
+        connection
+            .run_script(&format!("INSERT INTO flint_migrations VALUES ('{name}', '{hash}')"))?;
+        connection.run_script(&file.sql)?;
+    }
+    connection.end_migration(is_due)
 }

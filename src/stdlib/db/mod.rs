@@ -13,7 +13,7 @@ mod sqlite;
 
 use std::time::Instant;
 
-use connection::{Bound, Connection, Query};
+use connection::{Bound, Connection, Ending, Query};
 pub use database::Database;
 pub use error::DatabaseError;
 use error::Problem;
@@ -37,8 +37,8 @@ impl Natives {
             let native = move |call: &mut Call<'_>| in_time(query(call, &database, wanted), call);
             self.insert(name, Native::raw(Arity::at_least(1), native).blocking());
         }
-        for (name, sql) in [("db.commit", "COMMIT"), ("db.rollback", "ROLLBACK")] {
-            let native = move |call: &mut Call<'_>| in_time(end(call, sql), call);
+        for (name, ending) in [("db.commit", Ending::Commit), ("db.rollback", Ending::Rollback)] {
+            let native = move |call: &mut Call<'_>| in_time(end(call, ending), call);
             self.insert(name, Native::raw(Arity::exactly(0), native).blocking());
         }
         let database = database.clone();
@@ -65,9 +65,9 @@ fn begin(call: &mut Call<'_>, database: &Database) -> Result<(), NativeError> {
     Ok(())
 }
 
-fn end(call: &mut Call<'_>, sql: &str) -> Result<(), NativeError> {
+fn end(call: &mut Call<'_>, ending: Ending) -> Result<(), NativeError> {
     let Transaction(mut connection) = call.take_held().ok_or(Problem::NoTransaction)?;
-    Ok(connection.end(sql, call.deadline())?)
+    Ok(connection.end(ending, call.deadline())?)
 }
 
 fn query(call: &mut Call<'_>, database: &Database, wanted: Wanted) -> Result<Value, NativeError> {

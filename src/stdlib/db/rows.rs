@@ -35,8 +35,18 @@ impl<'c, 'a> Rows<'c, 'a> {
         Rows { call, wanted, names: Vec::new(), found: Array::default() }
     }
 
-    pub fn wants_more(&self) -> bool {
-        self.wanted == Wanted::All || self.wanted == Wanted::First && self.found.items().is_empty()
+    /// How many rows are wanted.
+    pub fn most(&self) -> usize {
+        match self.wanted {
+            Wanted::Count => 0,
+            Wanted::First => 1,
+            Wanted::All => usize::MAX,
+        }
+    }
+
+    #[cfg(feature = "sqlite")]
+    pub fn memory_limit(&self) -> usize {
+        self.call.memory_limit()
     }
 
     /// Adds a row, from the name and the content of each column.

@@ -4,10 +4,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use rusqlite::hooks::{AuthAction, AuthContext, Authorization};
+use rusqlite::limits::Limit;
 use rusqlite::types::ValueRef;
 use rusqlite::{ErrorCode, OpenFlags, OptionalExtension, Statement};
 
-use super::connection::{Bound, Connection, Deadline, Query, millis_until};
+use super::connection::{Bound, Connection, Deadline, Ending, Query, millis_until};
 use super::database::Connector;
 use super::error::shown;
 use super::pool::{Lease, Pool, Reusable};
@@ -42,6 +44,7 @@ struct Sqlite {
     connection: rusqlite::Connection,
     turns: Arc<Pool<Turn>>,
     turn: Option<Lease<Turn>>,
+    is_migrating: bool,
 }
 
 impl From<rusqlite::Error> for Problem {
@@ -63,7 +66,7 @@ pub(super) fn connector(place: &str) -> Connector {
         let connection = open(&path, deadline).map_err(|error| {
             Problem::Open(format!("{}: {}", shown(path.display()), Problem::from(error)))
         })?;
-        Ok(Box::new(Sqlite { connection, turns: turns.clone(), turn: None }))
+        Ok(Box::new(Sqlite { connection, turns: turns.clone(), turn: None, is_migrating: false }))
     };
     Connector { connect: Box::new(connect), pool_size }
 }
@@ -100,6 +103,12 @@ fn limit(connection: &mut rusqlite::Connection, deadline: Deadline) -> Result<()
 fn limit_waiting(connection: &rusqlite::Connection, deadline: Deadline) -> Result<(), Problem> {
     let millis = millis_until(deadline).unwrap_or(i32::MAX as u32);
     Ok(connection.busy_timeout(Duration::from_millis(millis.into()))?)
+}
+
+fn limit_length(connection: &rusqlite::Connection, bytes: usize) -> Result<(), Problem> {
+    Ok(connection
+        .set_limit(Limit::SQLITE_LIMIT_LENGTH, bytes.try_into().unwrap_or(i32::MAX))
+        .map(drop)?)
 }
 
 /// Binds by the number in each `$1`. SQLite's own numbers follow the order of appearance.
@@ -156,6 +165,8 @@ fn booleans(statement: &Statement<'_>) -> Vec<bool> {
 impl Connection for Sqlite {
     fn run(&mut self, query: &Query<'_>, rows: &mut Rows<'_, '_>) -> Result<u64, NativeError> {
         limit(&mut self.connection, query.deadline)?;
+        // SQLite builds each value whole before we can count it.
+        limit_length(&self.connection, rows.memory_limit())?;
         let mut statement = self.connection.prepare_cached(query.sql).map_err(Problem::from)?;
         bind(&mut statement, query.values)?;
         let writes = !statement.readonly();
@@ -165,14 +176,17 @@ impl Connection for Sqlite {
         }
         let changes_before = self.connection.total_changes();
         let (mut found, mut kinds) = (statement.raw_query(), None);
-        // A write must run to its end, where it commits and may still fail.
-        while let Some(row) = found.next().map_err(Problem::from)? {
-            if rows.wants_more() {
+        for count in 0.. {
+            // A write must run to its end, where it commits and may still fail.
+            let row = if writes || count < rows.most() || rows.most() == 0 {
+                found.next()
+            } else {
+                Ok(None)
+            };
+            let Some(row) = row.map_err(Problem::from)? else { break };
+            if count < rows.most() {
                 let kinds = kinds.get_or_insert_with(|| booleans(row.as_ref()));
                 rows.push(kinds.iter().enumerate().map(|(index, it)| read(row, index, *it)))?;
-            }
-            if !writes && !rows.wants_more() {
-                break;
             }
         }
         // `changes` is that of the last statement that could change rows.
@@ -187,31 +201,56 @@ impl Connection for Sqlite {
         self.turn = Some(self.turns.lease(deadline, || Ok(Turn))?);
         limit(&mut self.connection, deadline)?;
         // A transaction that read first could not wait for its turn to write.
-        self.run_script("BEGIN IMMEDIATE")
+        Ok(self.connection.execute_batch("BEGIN IMMEDIATE")?)
     }
 
-    fn end(&mut self, sql: &str, deadline: Deadline) -> Result<(), Problem> {
+    fn end(&mut self, ending: Ending, deadline: Deadline) -> Result<(), Problem> {
         limit(&mut self.connection, deadline)?;
         if !self.connection.is_autocommit() {
-            self.run_script(sql)?;
+            self.connection.execute_batch(ending.sql())?;
         }
         self.turn = None;
         Ok(())
     }
 
+    /// A column is changed by copying its table and dropping the old one. With foreign keys on, that
+    /// would delete the rows that refer to it, and a transaction cannot turn them off.
     fn begin_migration(&mut self) -> Result<(), Problem> {
+        self.is_migrating = true;
+        limit_length(&self.connection, usize::MAX)?;
+        self.connection.execute_batch("PRAGMA foreign_keys = OFF")?;
         self.begin(None)
     }
 
     fn run_script(&mut self, sql: &str) -> Result<(), Problem> {
-        Ok(self.connection.execute_batch(sql)?)
+        let judge = |context: AuthContext<'_>| match context.action {
+            AuthAction::Transaction { .. } => Authorization::Deny,
+            _ => Authorization::Allow,
+        };
+        self.connection.authorizer(Some(judge))?;
+        let outcome = self.connection.execute_batch(sql);
+        self.connection.authorizer(None::<fn(AuthContext<'_>) -> Authorization>)?;
+        outcome.map_err(|error| match error.sqlite_error_code() {
+            Some(ErrorCode::AuthorizationForStatementDenied) => Problem::ScriptSteers,
+            _ => error.into(),
+        })
     }
 
     fn read_text(&mut self, sql: &str) -> Result<Option<String>, Problem> {
         Ok(self.connection.query_row(sql, [], |row| row.get(0)).optional()?)
     }
 
+    fn end_migration(&mut self, has_run: bool) -> Result<(), Problem> {
+        if has_run && let Some(table) = self.read_text("PRAGMA foreign_key_check")? {
+            return Err(Problem::Orphans(quote(&table)));
+        }
+        self.end(Ending::Commit, None)?;
+        self.connection.execute_batch("PRAGMA foreign_keys = ON")?;
+        self.is_migrating = false;
+        Ok(())
+    }
+
     fn clean(&mut self) -> bool {
-        self.turn.is_none() || self.end("ROLLBACK", None).is_ok()
+        !self.is_migrating && (self.turn.is_none() || self.end(Ending::Rollback, None).is_ok())
     }
 }

@@ -9,7 +9,7 @@ pub(crate) use url::Site;
 use crate::controls::{CONTROLS, Control, Kind};
 use crate::html;
 use crate::signature::Arity;
-use crate::value::{Str, Value};
+use crate::value::Value;
 use crate::vm::{Call, Native, NativeError, Natives};
 
 pub(crate) const STYLE: &str = include_str!("flint.css");
@@ -92,17 +92,18 @@ fn write_argument(
 fn append_upload(call: &mut Call<'_>, input: &str) -> Result<(), NativeError> {
     const OPEN: &str = "<form ";
     const MULTIPART: &str = r#"enctype="multipart/form-data" "#;
-    let Some(page) = call.subject().as_str() else { return call.append(input) };
+    let page = call.subject().as_str().unwrap_or_default();
     let form = page.rfind(OPEN).map(|at| at + OPEN.len());
-    let (searched, length) = (page.len() - form.unwrap_or(0), page.len());
+    let searched = page.len() - form.unwrap_or(0);
     let needs_it =
         |at: &usize| !page[*at..].starts_with(MULTIPART) && !page[*at..].contains("</form>");
     let form = form.filter(needs_it);
     call.spend(searched);
-    let Some(at) = form else { return call.append(input) };
-    call.charge(Str::OVERHEAD + length + MULTIPART.len() + input.len())?;
-    let (before, after) = call.subject().as_str().unwrap_or_default().split_at(at);
-    *call.subject() = [before, MULTIPART, after, input].concat().into();
+    call.charge(MULTIPART.len())?;
+    call.append(input)?;
+    if let (Some(at), Value::Str(page)) = (form, call.subject()) {
+        page.insert(at, MULTIPART);
+    }
     Ok(())
 }
 

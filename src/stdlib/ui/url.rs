@@ -4,42 +4,57 @@ use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use crate::route::percent_decode;
+use crate::route::{encode_path, percent_decode};
+
+/// A URL's scheme in lower case, read as the URL standard has browsers do: without controls and
+/// spaces at its start, and without tabs and line breaks anywhere.
+fn scheme(url: &str) -> Option<impl Iterator<Item = u8> + Clone> {
+    let (start, _) = url.trim_start_matches(|c| c <= ' ').split_once(':')?;
+    let bytes = start.bytes().filter(|byte| !b"\t\n\r".contains(byte));
+    let is_scheme =
+        bytes.clone().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte));
+    is_scheme.then(|| bytes.map(|byte| byte.to_ascii_lowercase()))
+}
 
 /// Whether a URL is relative, or has a scheme that cannot run code.
-///
-/// It is read as the URL standard has browsers do: without controls and spaces at its start, and
-/// without tabs and line breaks anywhere.
 pub(super) fn is_harmless(url: &str) -> bool {
-    let Some((start, _)) = url.trim_start_matches(|c| c <= ' ').split_once(':') else {
-        return true;
-    };
-    let scheme = || start.bytes().filter(|byte| !b"\t\n\r".contains(byte));
-    let is = |name: &&str| scheme().map(|byte| byte.to_ascii_lowercase()).eq(name.bytes());
-    let is_scheme = scheme().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte));
-    !is_scheme || ["http", "https", "mailto", "tel"].iter().any(is)
+    scheme(url).is_none_or(|found| {
+        ["http", "https", "mailto", "tel"].iter().any(|it| found.clone().eq(it.bytes()))
+    })
 }
 
 /// The VM's state while it renders a page of a static site, which may be put in any folder.
 pub(crate) struct Site {
     /// The way from the page to the top of the site, such as `../../`.
-    pub root: String,
-    /// The decoded path of each page, without slashes at its ends.
-    pub pages: Arc<BTreeSet<String>>,
+    pub(super) root: String,
+    /// What a server would resolve the page's relative URLs against, such as `blog/`.
+    base: String,
+    pages: Arc<BTreeSet<String>>,
 }
 
 impl Site {
-    /// Makes a URL that starts at the top of the site relative to the page.
+    /// `page` and `pages` are decoded paths, without slashes at their ends.
+    pub fn new(page: &str, pages: Arc<BTreeSet<String>>) -> Site {
+        let depth = page.split_terminator('/').count();
+        let root = if depth == 0 { "./".into() } else { "../".repeat(depth) };
+        let parent = &page[..page.rfind('/').map_or(0, |at| at + 1)];
+        Site { root, base: encode_path(parent), pages }
+    }
+
+    /// Makes a URL inside the site relative to the page's file.
     pub(super) fn relative<'a>(&self, url: &'a str) -> Cow<'a, str> {
-        let Some(rest) = url.strip_prefix('/').filter(|rest| !rest.starts_with(['/', '\\'])) else {
-            return url.into();
+        let from_top = match url.as_bytes() {
+            [] | [b'#' | b'?', ..] | [b'/' | b'\\', b'/' | b'\\', ..] => return url.into(),
+            [b'/', ..] => url[1..].to_owned(),
+            _ if scheme(url).is_some() => return url.into(),
+            _ => format!("{}{url}", self.base),
         };
-        let (path, suffix) = rest.split_at(rest.find(['?', '#']).unwrap_or(rest.len()));
+        let (path, suffix) = from_top.split_at(from_top.find(['?', '#']).unwrap_or(from_top.len()));
         let (folder, root) = (path.trim_end_matches('/'), &self.root);
         match self.pages.contains(&*String::from_utf8_lossy(&percent_decode(folder))) {
             true if folder.is_empty() => format!("{root}index.html{suffix}"),
             true => format!("{root}{folder}/index.html{suffix}"),
-            false => format!("{root}{rest}"),
+            false => format!("{root}{from_top}"),
         }
         .into()
     }
@@ -61,16 +76,18 @@ mod tests {
 
     #[test]
     fn a_site_links_to_its_own_files() {
-        let site = Site { root: "./".into(), pages: Arc::new(["".into(), "a b".into()].into()) };
-        for (url, relative) in [
-            ("/", "./index.html"),
-            ("/a%20b/#top", "./a%20b/index.html#top"),
-            ("/logo.png", "./logo.png"),
-            ("/javascript:a", "./javascript:a"),
-            ("//host/a", "//host/a"),
-            ("next", "next"),
+        let pages = Arc::new(["", "a b", "a b/one", "a b/two"].map(String::from).into());
+        for (page, url, relative) in [
+            ("", "/", "./index.html"),
+            ("", "/a%20b/#top", "./a%20b/index.html#top"),
+            ("", "/javascript:a", "./javascript:a"),
+            ("a b", "/logo.png", "../logo.png"),
+            ("a b", "//host/a", "//host/a"),
+            ("a b", "https://host/a", "https://host/a"),
+            ("a b", "#top", "#top"),
+            ("a b/one", "two?a", "../../a%20b/two/index.html?a"),
         ] {
-            assert_eq!(site.relative(url), relative);
+            assert_eq!(Site::new(page, Arc::clone(&pages)).relative(url), relative);
         }
     }
 }

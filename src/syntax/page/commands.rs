@@ -141,7 +141,7 @@ impl<'a, 'c> Renderer<'a, 'c> {
 
     fn value(&self, input: &'a str) -> Parsed<'a, Argument<'a>> {
         let ends_word =
-            |c: char| c.is_whitespace() || ",;\"'".contains(c) || CURLY_QUOTES.contains(&c);
+            |c: char| c.is_whitespace() || ",;\"'[]".contains(c) || CURLY_QUOTES.contains(&c);
         let meaning =
             |word: &'a str| match (Register::from_name(word), all_consuming(literal).parse(word)) {
                 _ if self.cell_names.contains(word) => Argument::Name(word),

@@ -28,6 +28,7 @@ fn values_bind_by_number_and_come_back(store: &Store) {
         ),
         &shown("exec", "INSERT INTO t (n) VALUES ($1), (7)", ", r9"),
         &shown("exec", "CREATE INDEX by_n ON t (n)", ""),
+        &shown("exec", "SELECT * FROM t", ""),
         &shown("one", "SELECT $2 AS a, $1 AS b, $2 AS c, '$3' AS d", ", r1, r2"),
         &shown("query", "SELECT n FROM t WHERE n >= $1 ORDER BY n", ", r9"),
         &shown("one", "SELECT n FROM t WHERE n < 0", ""),
@@ -39,6 +40,7 @@ fn values_bind_by_number_and_come_back(store: &Store) {
         "0",
         r#"{"b":true,"f":2.5,"i":9223372036854775807,"j":"{\"a\":[1]}","n":null,"s":"'; DROP TABLE t; -- é $1"}"#,
         "2",
+        "0",
         "0",
         r#"{"a":2.5,"b":9223372036854775807,"c":2.5,"d":"$3"}"#,
         r#"[{"n":0},{"n":7}]"#,
@@ -107,6 +109,8 @@ fn the_default_database_is_opened_only_when_it_is_used() {
     let ran = sandbox.run(&shown("one", "PRAGMA journal_mode", ""), &[]).ends(0, "");
     assert_eq!(ran.stdout, "{\"journal_mode\":\"wal\"}\n");
     assert!(sandbox.path("shop.db").exists());
+    let huge = call("one", "SELECT length(hex(zeroblob(200000000)))", "");
+    sandbox.run(&huge, &["--memory", "1MiB"]).ends(1, "too big");
     sandbox.run(&call("one", "SELECT ?", ", r0"), &[]).ends(1, "placeholders as $1");
 }
 

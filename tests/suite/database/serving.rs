@@ -2,11 +2,13 @@
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
+use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
 use super::{Store, call};
 use crate::http::server::{Server, eventually};
+use crate::support::Ran;
 
 on_both_engines! {
     sixteen_writers_lose_nothing
@@ -143,4 +145,24 @@ fn service_resumes_after_postgres_restarts() {
     server.get("/counts");
     has_notes(&server, 1);
     assert!(!server.stop().contains(super::cluster::PASSWORD));
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_stalled_postgres_costs_one_request_its_deadline() {
+    let store = Store::postgres();
+    let server = serve(&store, &["--timeout", "2s"]);
+    has_notes(&server, 0);
+    let others = store.query("SELECT pid FROM pg_stat_activity WHERE query LIKE '%DISTINCT id%' AND pid <> pg_backend_pid()");
+    let pid = others.trim_matches(|c: char| !c.is_ascii_digit());
+    let signal = |name| {
+        Ran::of(Command::new("sh").args(["-c", &format!("kill -s {name} {pid}")])).ends(0, "")
+    };
+    has_notes(&server, 0);
+    signal("STOP");
+    // A 500 at the deadline, or a 200 if the connection was idle long enough to be checked first.
+    let status = server.get("/counts").status;
+    has_notes(&server, 0);
+    signal("CONT");
+    assert!(status == 500 || status == 200);
 }

@@ -72,3 +72,23 @@ async fn streams_share_a_connection_and_do_not_wait_for_each_other() {
         finished = tokio::time::timeout(PATIENCE, others) => finished.unwrap(),
     }
 }
+
+#[tokio::test]
+async fn a_stop_waits_for_a_response_that_flow_control_holds_back() {
+    let source = "route GET \"/\" -> large\nlarge: mov r0, \"ab\"\n\
+                  .double: ncallr r0, string.concat, r0, r0\ninc r1\ncmp r1, 19\njl .double\nncall http.text, r0";
+    let server = Server::of(source, &[]);
+    let socket = tokio::net::TcpStream::connect(server.address).await.unwrap();
+    let (mut client, connection) = h2::client::handshake(socket).await.unwrap();
+    tokio::spawn(connection);
+    let request = Request::get("http://127.0.0.1/").body(()).unwrap();
+    let mut body = client.send_request(request, true).unwrap().0.await.unwrap().into_body();
+    server.signal("TERM");
+    tokio::time::sleep(std::time::Duration::from_millis(600)).await;
+    let mut length = 0;
+    while let Some(Ok(data)) = body.data().await {
+        body.flow_control().release_capacity(data.len()).ok();
+        length += data.len();
+    }
+    assert_eq!(length, 1 << 20);
+}

@@ -44,6 +44,7 @@ fn a_page_that_cannot_be_a_file_is_named_and_nothing_changes() {
         ("@page \"/%2e%2e/z\"", 3, "cannot be the name of a folder"),
         ("@page \"/flint.css\"", 3, "cannot be the name of a folder"),
         ("<% mov r0, \"/\"\nncall http.redirect, r0 %>", 3, "status 302"),
+        ("<% ret %>", 3, "it sends nothing"),
         ("<% leave %>", 1, "cannot export pages/z.flint.html"),
         ("@page \"/taken\"", 1, "cannot write"),
         ("@page \"/link/z\"", 1, "symbolic link"),

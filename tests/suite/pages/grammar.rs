@@ -100,6 +100,7 @@ fn a_mistake_is_one_error_at_its_line_and_column() {
         (UI, "section .render\ntabs\ntabs_body\n tab a, b\nend", "4:2", "before `tabs_body`"),
         (UI, "section .render\n txet a", "2:2", "unknown command `txet`"),
         (UI, "section .render\ntext two words", "2:10", "expected `,`"),
+        (UI, "section .render\ntext [r1]", "2:6", "expected an operand"),
         (UI, "section .render\ntext “a”", "2:6", "curly quote"),
         (UI, "section .render\n  jmp .nowhere", "2:7", "undefined label"),
         (UI, " text a", "1:2", "belongs in `section .render`"),

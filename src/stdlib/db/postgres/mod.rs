@@ -1,5 +1,6 @@
 //! PostgreSQL.
 
+mod remote;
 mod tls;
 mod values;
 
@@ -10,9 +11,10 @@ use hashbrown::HashMap;
 use postgres::error::SqlState;
 use postgres::fallible_iterator::FallibleIterator;
 use postgres::types::Type;
-use postgres::{Client, Config, Statement};
+use postgres::{Config, Row, Statement};
+use remote::Remote;
 
-use super::connection::{Connection, Deadline, Query, millis_until};
+use super::connection::{Connection, Deadline, Ending, Query, millis_until};
 use super::database::Connector;
 use super::error::shown;
 use super::{Problem, Rows};
@@ -22,25 +24,30 @@ use crate::vm::NativeError;
 const POOL_SIZE: usize = 16;
 const CACHED_STATEMENTS: usize = 256;
 const CONNECT_PATIENCE: Duration = Duration::from_secs(10);
-/// A connection that has been idle for longer is asked whether it still works.
+/// A connection that has been idle for longer is asked whether it still works, and has as long to
+/// answer.
 const TRUSTED_IDLE: Duration = Duration::from_secs(1);
-/// How far past its deadline a query may run, so that most need no new `statement_timeout`.
+/// How far past its deadline the server may work on a query, so that most need no new
+/// `statement_timeout`.
 const TIMEOUT_SLACK_MILLIS: u32 = 100;
 /// The advisory lock that migrations take: "flint" in ASCII.
 const MIGRATION_LOCK: u64 = 0x66_6C69_6E74;
 
 struct Postgres {
-    /// Taken only on drop.
-    client: Option<Client>,
+    remote: Remote,
     /// By SQL and by the types of the values.
     statements: HashMap<(String, Vec<Type>), Statement>,
     /// The session's `statement_timeout`, if we know it. 0 is none.
     timeout_millis: Option<u32>,
     in_transaction: bool,
-    /// Set while rows are on their way. If we stop reading them, the connection is of no more use.
-    is_streaming: bool,
     has_failed: bool,
     last_used: Instant,
+}
+
+enum Reply {
+    Row(Row),
+    /// With the count of rows changed.
+    Done(Result<u64, postgres::Error>),
 }
 
 impl From<postgres::Error> for Problem {
@@ -57,29 +64,19 @@ pub(super) fn connector(url: &str) -> Result<Connector, Problem> {
     let (url, tls) = tls::take_options(url)?;
     // The parser's own message could quote a piece of a password.
     let mut config: Config = url.parse().map_err(|_| Problem::Url)?;
-    config.ssl_mode(tls.mode);
+    let patience = config.get_connect_timeout().copied().unwrap_or(CONNECT_PATIENCE);
+    config.ssl_mode(tls.mode).connect_timeout(patience);
     if config.get_tcp_user_timeout().is_none() {
         config.tcp_user_timeout(CONNECT_PATIENCE);
     }
-    let connect = move |deadline| -> Result<Box<dyn Connection>, Problem> {
-        let patience = config.get_connect_timeout().copied().unwrap_or(CONNECT_PATIENCE);
-        let left = millis_until(deadline).map(|millis| Duration::from_millis(millis.into()));
-        let patience = left.map_or(patience, |left| left.min(patience));
-        let (mut config, tls, (sender, outcome)) =
-            (config.clone(), tls.connect.clone(), std::sync::mpsc::channel());
-        // The client's own timeout ends once TCP is up, and a server may accept and then say nothing.
-        std::thread::Builder::new()
-            .spawn(move || sender.send(config.connect_timeout(patience).connect(tls)).is_ok())
-            .map_err(|error| Problem::Open(shown(error)))?;
-        let client = outcome
-            .recv_timeout(patience)
-            .map_err(|_| Problem::Open("the server does not answer".into()))?;
+    let connect = move |deadline: Deadline| -> Result<Box<dyn Connection>, Problem> {
+        let latest = Instant::now() + patience.min(Duration::from_secs(3600));
+        let deadline = deadline.map_or(latest, |deadline| deadline.min(latest));
         Ok(Box::new(Postgres {
-            client: Some(client.map_err(|error| Problem::Open(Problem::from(error).to_string()))?),
+            remote: Remote::connect(config.clone(), tls.connect.clone(), deadline)?,
             statements: HashMap::new(),
             timeout_millis: Some(0),
             in_transaction: false,
-            is_streaming: false,
             has_failed: false,
             last_used: Instant::now(),
         }))
@@ -88,22 +85,25 @@ pub(super) fn connector(url: &str) -> Result<Connector, Problem> {
 }
 
 impl Postgres {
-    fn client(&mut self) -> &mut Client {
-        self.client.as_mut().expect("it is there until the drop")
+    fn execute(&mut self, sql: &str, deadline: Deadline) -> Result<(), Problem> {
+        let sql = sql.to_owned();
+        self.remote
+            .ask(deadline, move |client| client.batch_execute(&sql))
+            .inspect_err(|_| self.has_failed = true)
     }
 
-    /// Has the server end each statement at the deadline.
+    /// Has the server end each statement at the deadline too, and let go of its locks.
     fn limit(&mut self, deadline: Deadline) -> Result<(), Problem> {
         let fitting = millis_until(deadline).map_or(0..=0, |it| it..=it + TIMEOUT_SLACK_MILLIS);
         if !self.timeout_millis.is_some_and(|millis| fitting.contains(&millis)) {
             let millis = fitting.start().midpoint(*fitting.end()).min(i32::MAX as u32);
-            self.run_script(&format!("SET statement_timeout = {millis}"))?;
+            self.execute(&format!("SET statement_timeout = {millis}"), deadline)?;
             self.timeout_millis = Some(millis);
         }
         Ok(())
     }
 
-    fn statement(&mut self, query: &Query<'_>) -> Result<Statement, postgres::Error> {
+    fn statement(&mut self, query: &Query<'_>) -> Result<Statement, Problem> {
         let key =
             (query.sql.to_owned(), query.values.iter().map(values::type_of).collect::<Vec<_>>());
         if let Some(statement) = self.statements.get(&key) {
@@ -112,40 +112,66 @@ impl Postgres {
         if self.statements.len() == CACHED_STATEMENTS {
             self.statements.clear();
         }
-        let statement = self.client().prepare_typed(query.sql, &key.1)?;
+        let (sql, types) = key.clone();
+        let statement =
+            self.remote.ask(query.deadline, move |client| client.prepare_typed(&sql, &types))?;
         self.statements.insert(key, statement.clone());
         Ok(statement)
     }
 
-    /// The outer error is the server's, and the inner one ours.
+    /// The inner error is the server's answer to the query itself.
     fn stream(
         &mut self,
         query: &Query<'_>,
         rows: &mut Rows<'_, '_>,
-    ) -> Result<Result<u64, NativeError>, postgres::Error> {
-        let statement = self.statement(query)?;
-        let (wanted, found) = (statement.params().len(), query.values.len());
-        if wanted != found {
-            return Ok(Err(Problem::ValueCount { wanted, found }.into()));
+    ) -> Result<Result<u64, postgres::Error>, NativeError> {
+        let (statement, values) = (self.statement(query)?, query.values.to_vec());
+        if statement.params().len() != values.len() {
+            return Err(Problem::ValueCount {
+                wanted: statement.params().len(),
+                found: values.len(),
+            }
+            .into());
         }
-        let mut answer = self.client().query_raw(&statement, query.values)?;
-        while let Some(row) = answer.next()? {
-            if rows.wants_more()
-                && let Err(error) = rows.push((0..row.len()).map(|index| values::read(&row, index)))
-            {
-                drop(answer);
-                self.is_streaming = true;
-                return Ok(Err(error));
+        let most = rows.most();
+        let replies = self.remote.start(move |client, sender| {
+            let outcome = client.query_raw(&statement, values).and_then(|mut answer| {
+                // To the end, where a write commits and may still fail, unless the reader has gone.
+                for index in 0.. {
+                    let Some(row) = answer.next()? else { break };
+                    if index < most && sender.send(Reply::Row(row)).is_err() {
+                        break;
+                    }
+                }
+                Ok(answer.rows_affected().unwrap_or(0))
+            });
+            if sender.send(Reply::Done(outcome)).is_err() {
+                let _ = tls::unverified().map(|tls| client.cancel_token().cancel_query(tls));
+            }
+        });
+        loop {
+            match remote::receive(&replies, query.deadline)? {
+                Reply::Row(row) => {
+                    rows.push((0..row.len()).map(|index| values::read(&row, index)))?
+                }
+                Reply::Done(outcome) => {
+                    self.remote.is_busy = false;
+                    return Ok(outcome);
+                }
             }
         }
-        Ok(Ok(answer.rows_affected().unwrap_or(0)))
+    }
+
+    fn answers(&mut self) -> bool {
+        self.execute("", Some(Instant::now() + TRUSTED_IDLE)).is_ok()
     }
 }
 
 impl Connection for Postgres {
     fn run(&mut self, query: &Query<'_>, rows: &mut Rows<'_, '_>) -> Result<u64, NativeError> {
         self.limit(query.deadline)?;
-        let mut outcome = self.stream(query, rows);
+        self.has_failed = true;
+        let mut outcome = self.stream(query, rows)?;
         // A migration has changed the columns of a cached statement. It has not run.
         if outcome
             .as_ref()
@@ -153,63 +179,75 @@ impl Connection for Postgres {
         {
             self.statements.clear();
             if !self.in_transaction {
-                outcome = self.stream(query, rows);
+                outcome = self.stream(query, rows)?;
             }
         }
-        self.has_failed |= outcome.is_err();
-        outcome.map_err(Problem::from)?
+        self.has_failed = outcome.is_err();
+        // The server counts the rows of a `SELECT` too.
+        Ok(outcome
+            .map(|count| if query.starts_with("select") { 0 } else { count })
+            .map_err(Problem::from)?)
     }
 
-    fn begin(&mut self, _: Deadline) -> Result<(), Problem> {
+    fn begin(&mut self, deadline: Deadline) -> Result<(), Problem> {
         self.in_transaction = true;
-        self.run_script("BEGIN")
+        self.execute("BEGIN", deadline)
     }
 
-    fn end(&mut self, sql: &str, deadline: Deadline) -> Result<(), Problem> {
-        if sql == "COMMIT" {
-            self.limit(deadline)?;
-        } else {
+    fn end(&mut self, ending: Ending, deadline: Deadline) -> Result<(), Problem> {
+        match ending {
+            Ending::Commit => self.limit(deadline)?,
             // This undoes any `SET` since the `BEGIN` too.
-            self.timeout_millis = None;
+            Ending::Rollback => self.timeout_millis = None,
         }
-        self.run_script(sql).map(|()| self.in_transaction = false)
+        self.execute(ending.sql(), deadline).map(|()| self.in_transaction = false)
     }
 
     fn begin_migration(&mut self) -> Result<(), Problem> {
         self.limit(None)?;
         self.begin(None)?;
-        self.run_script(&format!("SELECT pg_advisory_xact_lock({MIGRATION_LOCK})"))
+        self.execute(&format!("SELECT pg_advisory_xact_lock({MIGRATION_LOCK})"), None)
     }
 
+    /// Inside `EXECUTE`, the server refuses `BEGIN` and `COMMIT`.
     fn run_script(&mut self, sql: &str) -> Result<(), Problem> {
-        Ok(self.client().batch_execute(sql).inspect_err(|_| self.has_failed = true)?)
+        let tag = blake3::hash(sql.as_bytes()).to_hex();
+        let (outer, inner) = (format!("$a{}$", &tag[..16]), format!("$b{}$", &tag[..16]));
+        let block = format!("DO {outer} BEGIN EXECUTE {inner}{sql}\n; SELECT{inner}; END {outer}");
+        self.execute(&block, None).map_err(|problem| match problem {
+            Problem::Engine(message) if message.contains("EXECUTE of transaction") => {
+                Problem::ScriptSteers
+            }
+            other => other,
+        })
     }
 
     fn read_text(&mut self, sql: &str) -> Result<Option<String>, Problem> {
-        Ok(self.client().query_opt(sql, &[])?.map(|row| row.try_get(0)).transpose()?)
+        let sql = sql.to_owned();
+        self.remote.ask(None, move |client| {
+            client.query_opt(&sql, &[])?.map(|row| row.try_get(0)).transpose()
+        })
+    }
+
+    fn end_migration(&mut self, _: bool) -> Result<(), Problem> {
+        self.end(Ending::Commit, None)?;
+        // The output of `pg_dump`, for one, empties the session's search path.
+        self.timeout_millis = None;
+        self.execute("RESET SESSION AUTHORIZATION; RESET ALL; DISCARD TEMP", None)
     }
 
     fn clean(&mut self) -> bool {
         self.last_used = Instant::now();
-        let has_failed = std::mem::take(&mut self.has_failed);
-        !self.is_streaming
-            && (!self.in_transaction || self.end("ROLLBACK", None).is_ok())
-            && (!has_failed || self.client().is_valid(TRUSTED_IDLE).is_ok())
+        let (has_failed, patience) =
+            (std::mem::take(&mut self.has_failed), Some(self.last_used + TRUSTED_IDLE));
+        match self.in_transaction {
+            _ if self.remote.is_busy => false,
+            true => self.end(Ending::Rollback, patience).is_ok(),
+            false => !has_failed || self.answers(),
+        }
     }
 
     fn is_alive(&mut self) -> bool {
-        self.last_used.elapsed() < TRUSTED_IDLE || self.client().is_valid(TRUSTED_IDLE).is_ok()
-    }
-}
-
-impl Drop for Postgres {
-    /// Closing waits for the server, which is not allowed on a thread that runs async code.
-    fn drop(&mut self) {
-        let (client, is_streaming) = (self.client.take(), self.is_streaming);
-        let _ = std::thread::Builder::new().spawn(move || {
-            if let Some(client) = client.filter(|_| is_streaming) {
-                let _ = tls::unverified().map(|tls| client.cancel_token().cancel_query(tls));
-            }
-        });
+        self.last_used.elapsed() < TRUSTED_IDLE || self.answers()
     }
 }
