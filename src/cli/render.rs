@@ -7,6 +7,7 @@ use crate::compile::CompileError;
 use crate::diagnostic::{
     Diagnostic, Excerpt, Location, Severity, acts_on_display, count, printable,
 };
+use crate::isa::Address;
 use crate::vm::{Fault, RuntimeError};
 
 /// How many different callers an error shows at each end of a long chain.
@@ -123,7 +124,7 @@ pub(super) fn runtime_error(
 /// The chain of calls, with recursion folded and a long middle left out.
 fn callers(error: &RuntimeError) -> Vec<String> {
     let runs: Vec<_> = error.caller_addresses().chunk_by(|a, b| a == b).collect();
-    let describe = |run: &&[crate::Address]| {
+    let describe = |run: &&[Address]| {
         let location = error.module().locate(run[0]);
         let address =
             if location.line.is_none() { format!(", address {}", run[0]) } else { String::new() };

@@ -1,6 +1,6 @@
 //! `json.*`
 
-use crate::value::{Array, Json, Node, Object, Value};
+use crate::value::{Array, Json, Node, Object, Str, Value};
 use crate::vm::{Call, Fault, NativeError, Natives};
 
 /// The highest index that `json.set` pads an array to.
@@ -24,7 +24,7 @@ pub(super) fn install(natives: &mut Natives) {
     natives.define("json.null", || Json::NULL);
     natives.define("json.bool", |bool: bool| Json::from(bool));
     natives.define("json.from_int", |int: i64| Json::from(int));
-    natives.define("json.from_str", |text: &crate::Str| Json::from(text.clone()));
+    natives.define("json.from_str", |text: &Str| Json::from(text.clone()));
 
     natives.define("json.parse", parse);
     natives.define("json.is_valid", |call: &mut Call, text: &str| match parse(call, text) {

@@ -13,6 +13,7 @@
 
 mod quick;
 mod step;
+mod successors;
 
 use std::hint::cold_path;
 

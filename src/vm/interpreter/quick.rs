@@ -1,9 +1,6 @@
 //! Shortcuts for instructions on numbers. None calls anything, so none needs a stack frame.
 //!
 //! A shortcut gives `None` where the word at the cursor needs more, and `step` then runs it.
-//!
-//! Many go on with the words that usually follow, since an indirect jump costs several times what
-//! a predicted branch does. Every word still has its own opcode, address and unit of fuel.
 
 use std::hint::cold_path;
 
@@ -99,7 +96,7 @@ handlers! { |at, word|
 }
 
 /// The cursor, past the word that was run.
-type Done<'s, 'r, 'a> = Option<&'s mut Cursor<'r, 'a>>;
+pub(super) type Done<'s, 'r, 'a> = Option<&'s mut Cursor<'r, 'a>>;
 
 /// Copies a number over a number.
 #[inline(always)]
@@ -129,7 +126,7 @@ impl<'r, 'a> Cursor<'r, 'a> {
     }
 
     #[inline(always)]
-    fn int(&self, register: Slot) -> Option<i64> {
+    pub(super) fn int(&self, register: Slot) -> Option<i64> {
         likely(self.machine.get(register).as_int())
     }
 
@@ -148,7 +145,7 @@ impl<'r, 'a> Cursor<'r, 'a> {
     }
 
     #[inline(always)]
-    fn put(&mut self, register: Slot, int: i64) -> Done<'_, 'r, 'a> {
+    pub(super) fn put(&mut self, register: Slot, int: i64) -> Done<'_, 'r, 'a> {
         self.machine.at(register).replace_number(Value::Int(int))?;
         self.done()
     }
@@ -168,12 +165,16 @@ impl<'r, 'a> Cursor<'r, 'a> {
     }
 
     #[inline(always)]
-    fn with_register(&mut self, word: Fetched<'_>, operation: Operation<i64>) -> Done<'_, 'r, 'a> {
+    pub(super) fn with_register(
+        &mut self,
+        word: Fetched<'_>,
+        operation: Operation<i64>,
+    ) -> Done<'_, 'r, 'a> {
         self.with_int(word, self.int(word.c())?, operation)
     }
 
     #[inline(always)]
-    fn with_int(
+    pub(super) fn with_int(
         &mut self,
         word: Fetched<'_>,
         right: i64,
@@ -183,7 +184,11 @@ impl<'r, 'a> Cursor<'r, 'a> {
     }
 
     #[inline(always)]
-    fn with_floats(&mut self, word: Fetched<'_>, operation: Operation<f64>) -> Done<'_, 'r, 'a> {
+    pub(super) fn with_floats(
+        &mut self,
+        word: Fetched<'_>,
+        operation: Operation<f64>,
+    ) -> Done<'_, 'r, 'a> {
         self.put_float(word.a(), operation(self.float(word.b())?, self.float(word.c())?).ok()?)
     }
 
@@ -208,14 +213,14 @@ impl<'r, 'a> Cursor<'r, 'a> {
     }
 
     #[inline(always)]
-    fn get_local(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
+    pub(super) fn get_local(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
         let local = self.machine.locals.slots.get(self.machine.local(word)?)?;
         copy(&mut self.machine.registers[word.a().index()], local)?;
         self.done()
     }
 
     #[inline(always)]
-    fn set_local(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
+    pub(super) fn set_local(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
         let index = self.machine.local(word)?;
         copy(self.machine.locals.slots.get_mut(index)?, &self.machine.registers[word.a().index()])?;
         self.done()
@@ -248,153 +253,16 @@ impl<'r, 'a> Cursor<'r, 'a> {
     }
 
     #[inline(always)]
-    fn call(&mut self, word: Fetched<'_>) -> Option<()> {
+    pub(super) fn call(&mut self, word: Fetched<'_>) -> Option<()> {
         self.machine.call_in_place(Address(self.run.address_of(self.window) as u32))?;
         self.jump(word.index());
         Some(())
     }
 
     #[inline(always)]
-    fn ret(&mut self, _: Fetched<'_>) -> Option<()> {
+    pub(super) fn ret(&mut self, _: Fetched<'_>) -> Option<()> {
         let target = self.machine.ret_to_address()?;
         self.jump(target);
         Some(())
-    }
-}
-
-/// The words that usually follow. At the end of the window there is no word, which `step` sees too.
-impl Cursor<'_, '_> {
-    /// Branches here are predicted as well as the jump is, and make its flags a constant.
-    #[inline(always)]
-    fn compare(&mut self, left: i64, right: i64) -> Option<()> {
-        if left < right {
-            return self.set_flags(Flags::LESS);
-        }
-        self.set_flags(if left == right { Flags::EQUAL } else { Flags::GREATER })
-    }
-
-    /// A comparison is nearly always followed by its jump.
-    #[inline(always)]
-    fn set_flags(&mut self, flags: Flags) -> Option<()> {
-        self.machine.flags = flags;
-        self.advance();
-        match self.word()? {
-            word if flags == Flags::LESS && word.is(Op::Jl) => self.jump(word.index()),
-            word => return self.if_branch(word),
-        }
-        Some(())
-    }
-
-    #[inline(always)]
-    fn if_branch(&mut self, word: Fetched<'_>) -> Option<()> {
-        match word.is_branch() {
-            true if word.jumps_on(self.machine.flags) => self.jump(word.index()),
-            true => self.advance(),
-            false => {}
-        }
-        Some(())
-    }
-
-    /// A result is often tested at once.
-    #[inline(always)]
-    fn then_test(&mut self) -> Option<()> {
-        match self.word()? {
-            word if word.is(Op::CmpInt) => self.compare(self.int(word.a())?, word.int()),
-            word if word.is(Op::Cmp) => self.compare(self.int(word.a())?, self.int(word.b())?),
-            _ => Some(()),
-        }
-    }
-
-    /// The last step of a loop's body is followed by that of its counter.
-    #[inline(always)]
-    fn then_count(&mut self) -> Option<()> {
-        match self.word()? {
-            word if word.is(Op::AddInt) => self.add_int(word),
-            word if word.is(Op::Inc) => self.count(word.a(), 1),
-            _ => self.then_test(),
-        }
-    }
-
-    #[inline(always)]
-    fn add_int(&mut self, word: Fetched<'_>) -> Option<()> {
-        if word.a() == word.b() {
-            return self.count(word.a(), word.int());
-        }
-        self.with_int(word, word.int(), add).map(drop)
-    }
-
-    /// Steps a counter. If it is tested next, its value is still at hand.
-    #[inline(always)]
-    fn count(&mut self, counter: Slot, by: i64) -> Option<()> {
-        let value = add(self.int(counter)?, by).ok()?;
-        match self.put(counter, value)?.word()? {
-            word if word.is(Op::CmpInt) && word.a() == counter => self.compare(value, word.int()),
-            word if word.is(Op::Cmp) && word.a() == counter => {
-                self.compare(value, self.int(word.b())?)
-            }
-            word => self.if_branch(word),
-        }
-    }
-
-    /// What is scaled is often added to something.
-    #[inline(always)]
-    fn then_add(&mut self) -> Option<()> {
-        match self.word()? {
-            word if word.is(Op::AddInt) => self.with_int(word, word.int(), add).map(drop),
-            word if word.is(Op::Add) => self.with_register(word, add).map(drop),
-            _ => Some(()),
-        }
-    }
-
-    #[inline(always)]
-    fn then_addf(&mut self) -> Option<()> {
-        match self.word()? {
-            word if word.is(Op::Addf) => self.with_floats(word, addf).map(drop),
-            _ => Some(()),
-        }
-    }
-
-    /// Counting down leads to a recursive call or to a test.
-    #[inline(always)]
-    fn then_call(&mut self) -> Option<()> {
-        match self.word()? {
-            word if word.is(Op::Call) => self.call(word),
-            _ => self.then_test(),
-        }
-    }
-
-    /// A value is saved or fetched in order to compute with it.
-    #[inline(always)]
-    fn then_arithmetic(&mut self) -> Option<()> {
-        match self.word()? {
-            word if word.is(Op::SubInt) => self.with_int(word, word.int(), sub)?.then_call(),
-            _ => self.then_add(),
-        }
-    }
-
-    /// One local is put away, and another is fetched.
-    #[inline(always)]
-    fn then_get_local(&mut self) -> Option<()> {
-        match self.word()? {
-            word if word.is(Op::GetLocal) => self.get_local(word)?.then_arithmetic(),
-            _ => Some(()),
-        }
-    }
-
-    /// A function starts by putting its arguments away.
-    #[inline(always)]
-    fn then_set_local(&mut self) -> Option<()> {
-        match self.word()? {
-            word if word.is(Op::SetLocal) => self.set_local(word)?.then_test(),
-            _ => Some(()),
-        }
-    }
-
-    #[inline(always)]
-    fn then_ret(&mut self) -> Option<()> {
-        match self.word()? {
-            word if word.is(Op::Ret) => self.ret(word),
-            _ => Some(()),
-        }
     }
 }

@@ -13,10 +13,8 @@ use super::region::{HotSpot, Region};
 use crate::isa::Address;
 use crate::vm::program::Bound;
 
-/// About what compiling costs, counted in interpreted instructions. A region is compiled once the
-/// program has spent that much in the interpreter, so a run that gains nothing loses little.
+/// What any compilation costs. See [`cost_of`].
 const FIXED_COST: u64 = 300_000;
-const COST_PER_STEP: u64 = 20_000;
 /// Bounds the memory that one program's machine code takes. A region takes at least a page.
 const MAX_STEPS: usize = 100_000;
 const MIN_STEPS_CHARGED: usize = 50;
@@ -24,6 +22,14 @@ const MIN_STEPS_CHARGED: usize = 50;
 const MAX_RETIREMENTS: u8 = 2;
 /// How far the cost of visits may get ahead of the instructions that they ran.
 const MAX_DEBT: u32 = 4000;
+
+/// About what compiling costs, counted in interpreted instructions. A region is compiled once the
+/// program has spent that much in the interpreter, so a run that gains nothing loses little.
+fn cost_of(region: &Region) -> u64 {
+    let steps = region.nodes.len() as u64;
+    // Register allocation grows faster than the code does.
+    FIXED_COST + 10_000 * steps + 50 * steps * steps
+}
 
 pub(super) type Entries = HashMap<Address, Arc<Compiled>>;
 
@@ -117,7 +123,7 @@ impl Store {
             return None;
         }
         let mut region = Region::explore(program, spot);
-        head.cost = FIXED_COST + COST_PER_STEP * region.nodes.len() as u64;
+        head.cost = cost_of(&region);
         if credit < head.cost {
             return None;
         }

@@ -20,7 +20,7 @@ const COMPILED_SLICE: u32 = 32 * SLICE;
 const SEARCH_STRETCHES: u32 = 32;
 const MAX_STRETCH: usize = 256;
 /// What entering machine code costs, and so does a stretch, counted in interpreted instructions.
-const SWITCH_COST: u32 = 20;
+const SWITCH_COST: u32 = 32;
 /// How many of the calls under way a hot spot takes in.
 const RETURNS_FOLLOWED: usize = 8;
 

@@ -2,6 +2,7 @@
 
 mod arithmetic;
 mod control;
+mod flags;
 mod frames;
 mod places;
 mod values;
