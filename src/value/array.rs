@@ -24,7 +24,7 @@ impl Array {
         Array::OVERHEAD + self.items.len() * Array::ITEM_BYTES
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, Child(item): Child) {
         self.nesting.add(&item);
         self.items.push(item);

@@ -171,7 +171,7 @@ impl Json {
     }
 
     /// The array to change: this one, a copy if it is shared, or a new one if this is no array.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn make_array(&mut self) -> &mut Array {
         if !matches!(self.0, Node::Array(_)) {
             *self = Json::from_array(Array::default());
@@ -191,7 +191,7 @@ impl Json {
     }
 
     /// As [`Json::make_array`], for an object.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn make_object(&mut self) -> &mut Object {
         if !matches!(self.0, Node::Object(_)) {
             *self = Json::from_object(Object::default());

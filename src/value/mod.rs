@@ -155,8 +155,19 @@ impl Value {
     #[inline(always)]
     pub(crate) fn set(&mut self, value: Value) {
         match self {
-            Value::Int(_) | Value::Float(_) => std::mem::forget(std::mem::replace(self, value)),
-            _ => *self = value,
+            Value::Int(_)
+            | Value::Float(_)
+            | Value::Json(Json(Node::Null | Node::Bool(_) | Node::Int(_))) => {}
+            _ => *self = Value::Int(0),
+        }
+        // Word by word. A wider load of what was only just stored would stall the processor.
+        let mut put = |value| std::mem::forget(std::mem::replace(self, value));
+        match value {
+            Value::Int(int) => put(Value::Int(int)),
+            Value::Str(text) => put(Value::Str(text)),
+            Value::Json(Json(Node::Object(object))) => put(Json(Node::Object(object)).into()),
+            Value::Json(Json(Node::Array(array))) => put(Json(Node::Array(array)).into()),
+            other => put(other),
         }
     }
 }

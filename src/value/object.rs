@@ -62,8 +62,21 @@ impl Object {
     }
 
     /// Like the other changes, returns how many other fields it had to look at.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, key: &Str, Child(value): Child) -> usize {
+        // A key that goes last needs no search, and every object's first key does.
+        if let Fields::Few(list) = &mut self.fields
+            && list.len() < FEW
+            && list.last().is_none_or(|(last, _)| last.as_bytes().first() < key.as_bytes().first())
+        {
+            self.nesting.add(&value);
+            list.push((key.clone(), value));
+            return 0;
+        }
+        self.insert_anywhere(key, value)
+    }
+
+    fn insert_anywhere(&mut self, key: &Str, value: Json) -> usize {
         self.nesting.add(&value);
         let old = match &mut self.fields {
             Fields::Many(tree) => tree.insert(key.clone(), value),
