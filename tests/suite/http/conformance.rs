@@ -33,9 +33,13 @@ struct Case {
     lacks: Vec<String>,
 }
 
-/// Asserts that every case holds. Both the build and the server get the variables.
+/// Asserts that every case holds, on both engines.
 #[track_caller]
-pub fn check_project(project: &Path, variables: Variables) {
+fn check_project(project: &Path) {
+    ["off", "always"].into_iter().for_each(|jit| check_with(project, &[("FLINT_JIT", jit)]));
+}
+
+fn check_with(project: &Path, variables: Variables) {
     let cases = std::fs::read(project.join("requests.json")).unwrap();
     let cases: Vec<Case> = serde_json::from_slice(&cases).unwrap();
     assert!(!cases.is_empty());
@@ -165,22 +169,22 @@ fn unescape(text: &str) -> String {
 
 #[test]
 fn api() {
-    check_project(&fixture("conformance/api"), &[]);
+    check_project(&fixture("conformance/api"));
 }
 
 #[test]
 fn controls() {
-    check_project(&fixture("conformance/controls"), &[]);
+    check_project(&fixture("conformance/controls"));
 }
 
 #[test]
 fn templates() {
-    check_project(&fixture("conformance/templates"), &[]);
+    check_project(&fixture("conformance/templates"));
 }
 
 #[test]
 fn example_api() {
-    check_project(&fixture("examples/api"), &[]);
+    check_project(&fixture("examples/api"));
 }
 
 #[test]
