@@ -73,6 +73,11 @@ impl Vm {
         self.host.halted = false;
     }
 
+    /// When the run was granted its time, without another look at the clock if it has a deadline.
+    pub(crate) fn started(&self) -> Instant {
+        self.host.deadline.map_or_else(Instant::now, |deadline| deadline - self.host.timeout)
+    }
+
     /// Runs until the end or a fault. With `pause_at`, it also stops soon after that moment, and
     /// before any blocking native.
     pub(crate) fn proceed(&mut self, pause_at: Option<Instant>) -> Result<Progress, RuntimeError> {

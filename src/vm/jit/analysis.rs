@@ -10,6 +10,8 @@ use crate::value::Value;
 
 /// How far ahead to look for the use of a value that was just read.
 const LOOKAHEAD: usize = 8;
+/// Each takes a machine register for the whole of its loop.
+const MAX_DEFERRED: usize = 6;
 
 /// What a register is known to hold.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -69,6 +71,35 @@ impl Kinds {
     }
 }
 
+/// A set of registers.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Registers(u16);
+
+impl Registers {
+    pub fn contains(self, register: Register) -> bool {
+        self.0 & 1 << register.index() != 0
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = Register> {
+        Register::ALL.into_iter().filter(move |register| self.contains(*register))
+    }
+
+    pub fn without(self, others: Registers) -> Registers {
+        Registers(self.0 & !others.0)
+    }
+
+    /// Those whose kind is known.
+    pub fn known_in(self, kinds: Kinds) -> Registers {
+        self.iter().filter(|register| kinds[*register] != Kind::Any).collect()
+    }
+}
+
+impl FromIterator<Register> for Registers {
+    fn from_iter<I: IntoIterator<Item = Register>>(registers: I) -> Registers {
+        Registers(registers.into_iter().fold(0, |bits, register| bits | 1 << register.index()))
+    }
+}
+
 #[derive(Clone, Copy, Default)]
 pub(super) struct Facts {
     pub kinds: Kinds,
@@ -76,6 +107,8 @@ pub(super) struct Facts {
     pub flags_live: bool,
     /// The most instructions that can run from here before the fuel is compared again.
     pub reach: u32,
+    /// The registers whose numbers need not be in the machine here. Their tags always are.
+    pub deferred: Registers,
 }
 
 impl Region {
@@ -85,6 +118,7 @@ impl Region {
         self.infer_kinds(seen_at_root);
         self.find_live_flags();
         self.measure_reach();
+        self.defer_stores();
     }
 
     fn predict_reads(&mut self, seen_at_root: Kinds) {
@@ -173,6 +207,33 @@ impl Region {
                 });
             }
         }
+    }
+
+    /// An innermost loop that calls nothing stores what it computes only on its ways out.
+    fn defer_stores(&mut self) {
+        let jumps_back = |(at, node): (&Address, &Node)| {
+            Some(node.step.target().filter(|head| head <= at)?..=*at)
+        };
+        for body in self.nodes.iter().filter_map(jumps_back).collect::<Vec<_>>() {
+            let steps = || self.nodes.range(body.clone());
+            let is_plain = steps().all(|(at, node)| {
+                let calls = node.step.is_call() || matches!(node.step, Step::Native { .. });
+                let is_inner_loop =
+                    jumps_back((at, node)).is_some_and(|other| other.start() != body.start());
+                !calls && !is_inner_loop && self.computed_targets(node.step).is_none()
+            });
+            let written: Registers =
+                steps().filter_map(|(_, node)| node.step.destination()).collect();
+            if is_plain && written.iter().count() <= MAX_DEFERRED {
+                for (_, Node { facts, .. }) in self.nodes.range_mut(body) {
+                    facts.deferred = written.known_in(facts.kinds);
+                }
+            }
+        }
+    }
+
+    pub fn deferred_at(&self, at: Address) -> Registers {
+        self.nodes.get(&at).map_or_else(Registers::default, |node| node.facts.deferred)
     }
 
     fn measure_reach(&mut self) {

@@ -2,9 +2,9 @@
 //!
 //! Three rules keep it small, and keep its results those of the interpreter.
 //!
-//! - **The `Machine` is always right.** Compiled code keeps numbers in machine registers, and also
-//!   stores each result where the interpreter would. Leaving is then possible before any
-//!   instruction, and costs only an address.
+//! - **The `Machine` is kept right.** Compiled code keeps numbers in machine registers, and also
+//!   stores each result where the interpreter would, so it can leave before any instruction. Only
+//!   an innermost loop puts its stores off until it leaves.
 //! - **Doubt goes to the interpreter.** Compiled code raises no error of its own. On an overflow, a
 //!   wrong type or too little fuel it leaves, and the interpreter runs that instruction.
 //! - **Fuel is counted as in the interpreter,** by moving a horizon at each taken jump. Only the heads

@@ -11,7 +11,7 @@ use cranelift_frontend::Switch;
 use super::places::Buffer;
 use super::{COUNTERS, Counter, Emitter, TRUSTED};
 use crate::isa::{Address, MAX_CALL_DEPTH, Register};
-use crate::vm::jit::analysis::Kind;
+use crate::vm::jit::analysis::{Kind, Registers};
 use crate::vm::jit::runtime::Context;
 use crate::vm::jit::step::Step;
 use crate::vm::machine::Machine;
@@ -60,14 +60,16 @@ impl Emitter<'_> {
         Buffer::ALL.into_iter().for_each(|buffer| self.locate(buffer));
         self.builder.append_block_param(self.epilogue, I64);
         self.switch(entry, &entries, |this, at| {
+            let kinds = region.nodes[&at].facts.kinds;
+            let known =
+                || Register::ALL.into_iter().filter(|register| kinds[*register] != Kind::Any);
             this.at = at;
-            for register in Register::ALL {
-                let kind = region.nodes[&at].facts.kinds[register];
-                if kind != Kind::Any {
-                    let number = this.guarded(this.spot_of(register), kind);
-                    this.remember(register, kind, number);
-                }
+            for register in known() {
+                let number = this.guarded(this.spot_of(register), kinds[register]);
+                this.remember(register, kinds[register], number);
             }
+            // The usual way out may store from variables, which here are not set yet.
+            this.refusals.extend(this.exits.remove_entry(&at));
         });
     }
 
@@ -108,6 +110,7 @@ impl Emitter<'_> {
     /// One block for all returns and one for all computed jumps, which keeps the code linear.
     pub(super) fn dispatchers(&mut self) {
         let region = self.region;
+        self.unstored = Registers::default();
         for (block, targets) in
             [(self.returns, &region.return_sites), (self.computed_jumps, &region.function_values)]
         {
@@ -119,8 +122,16 @@ impl Emitter<'_> {
     }
 
     pub(super) fn ways_out(&mut self) {
-        for (at, block) in std::mem::take(&mut self.exits) {
+        let refusals = std::mem::take(&mut self.refusals).into_iter().map(|exit| (exit, None));
+        let exits = std::mem::take(&mut self.exits)
+            .into_iter()
+            .map(|exit| (exit, self.region.nodes.get(&exit.0)));
+        for ((at, block), node) in exits.chain(refusals).collect::<Vec<_>>() {
             self.builder.switch_to_block(block);
+            if let Some(node) = node {
+                (self.kinds, self.unstored) = (node.facts.kinds, node.facts.deferred);
+                self.store_all_but(Registers::default());
+            }
             let at = self.constant(at.0.into());
             self.builder.ins().jump(self.epilogue, &[at.into()]);
         }
@@ -142,7 +153,7 @@ impl Emitter<'_> {
         block
     }
 
-    pub(super) fn leave_at(&mut self, at: Address) {
+    fn leave_at(&mut self, at: Address) {
         let exit = self.exit(at);
         self.builder.ins().jump(exit, &[]);
     }
@@ -176,6 +187,7 @@ impl Emitter<'_> {
     /// Goes to an address, with the horizon moved by `by` once it is there.
     pub(super) fn jump(&mut self, target: Address, by: i64) {
         self.move_horizon(by - self.checkpoints.get(&target).unwrap_or(&0));
+        self.store_all_but(self.region.deferred_at(target));
         self.jumped_to.insert(target);
         match self.blocks.get(&target) {
             None => self.leave_at(target),

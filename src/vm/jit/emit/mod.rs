@@ -20,7 +20,7 @@ use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 
 use self::places::Buffer;
-use super::analysis::{Kind, Kinds};
+use super::analysis::{Kind, Kinds, Registers};
 use super::region::Region;
 use super::runtime::{self, BoundSite, Context};
 use super::step::Step;
@@ -75,6 +75,8 @@ struct Emitter<'a> {
     epilogue: Block,
     /// The blocks that leave at an address, to be filled in at the end.
     exits: BTreeMap<Address, Block>,
+    /// The same, for entries whose registers hold other kinds than were assumed.
+    refusals: Vec<(Address, Block)>,
     /// Take the address that a `ret`, or a jump through a register, goes to.
     returns: Option<Block>,
     computed_jumps: Option<Block>,
@@ -82,6 +84,8 @@ struct Emitter<'a> {
     /// The instruction that is being translated, and what is known so far.
     at: Address,
     kinds: Kinds,
+    /// The registers whose numbers are newer in their variables than in the machine.
+    unstored: Registers,
     newest: Option<frames::Newest>,
     /// Whether the blocks being built are off the hot path.
     is_rare: bool,
@@ -136,10 +140,12 @@ pub(super) fn translate(
         checkpoints: BTreeMap::new(),
         epilogue: builder.create_block(),
         exits: BTreeMap::new(),
+        refusals: Vec::new(),
         returns: None,
         computed_jumps: None,
         at: region.root,
         kinds: Kinds::default(),
+        unstored: Registers::default(),
         newest: None,
         is_rare: false,
         builder,
@@ -195,7 +201,10 @@ impl Emitter<'_> {
         // Whether the block being built goes on into the next instruction.
         let mut is_open = false;
         for (at, node) in &self.region.nodes {
-            (self.at, self.kinds) = (*at, node.facts.kinds);
+            if is_open {
+                self.store_all_but(node.facts.deferred);
+            }
+            (self.at, self.kinds, self.unstored) = (*at, node.facts.kinds, node.facts.deferred);
             match self.blocks.get(at).copied() {
                 // No jump leads here after all, so what we know of the frame still holds.
                 Some(_)
@@ -213,8 +222,9 @@ impl Emitter<'_> {
                 None => continue,
             }
             is_open = self.step(node.step);
+            self.kinds = node.facts.kinds.after(node.step);
             if is_open && !self.region.nodes.contains_key(&at.next()) {
-                self.leave_at(at.next());
+                self.jump(at.next(), 0);
                 is_open = false;
             }
         }

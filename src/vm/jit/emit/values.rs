@@ -9,7 +9,7 @@ use cranelift_codegen::ir::{InstBuilder, Value as Ssa};
 use super::{Emitter, TRUSTED};
 use crate::isa::Register;
 use crate::value::Value;
-use crate::vm::jit::analysis::Kind;
+use crate::vm::jit::analysis::{Kind, Registers};
 use crate::vm::jit::runtime;
 use crate::vm::machine::Machine;
 
@@ -105,6 +105,11 @@ impl Emitter<'_> {
 
     /// Puts a number where a value of kind `old` is.
     pub(super) fn store_number(&mut self, spot: Spot, old: Kind, kind: Kind, number: Ssa) {
+        self.retag(spot, old, kind);
+        self.set_field(spot.0, spot.1 + PAYLOAD, number);
+    }
+
+    fn retag(&mut self, spot: Spot, old: Kind, kind: Kind) {
         let retag = |this: &mut Self| {
             let tag = this.constant(tag_of(kind));
             this.set_field(spot.0, spot.1, tag);
@@ -121,7 +126,6 @@ impl Emitter<'_> {
         } else if old != kind {
             retag(self);
         }
-        self.set_field(spot.0, spot.1 + PAYLOAD, number);
     }
 
     pub(super) fn release(&mut self, spot: Spot) {
@@ -130,8 +134,19 @@ impl Emitter<'_> {
     }
 
     pub(super) fn write(&mut self, register: Register, kind: Kind, number: Ssa) {
-        self.store_number(self.spot_of(register), self.kinds[register], kind, number);
+        self.retag(self.spot_of(register), self.kinds[register], kind);
         self.remember(register, kind, number);
+        self.unstored = self.unstored.iter().chain([register]).collect();
+    }
+
+    /// Brings the machine up to date, apart from the registers that may stay `deferred`.
+    pub(super) fn store_all_but(&mut self, deferred: Registers) {
+        for register in self.unstored.without(deferred).iter() {
+            if let Some((_, number)) = self.known(register) {
+                let Spot(machine, offset) = self.spot_of(register);
+                self.set_field(machine, offset + PAYLOAD, number);
+            }
+        }
     }
 
     /// Copies a value of any kind between two different spots.
