@@ -1,7 +1,7 @@
 //! An image ready to answer requests.
 
 use std::sync::{Mutex, OnceLock, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use bytes::Bytes;
 use hyper::body::Body;
@@ -13,6 +13,7 @@ use super::body;
 use super::exchange::{Current, Exchange, Incoming, Outgoing, plain};
 use super::lanes::Lanes;
 use super::outlet::STANDARD_OUTPUT;
+use super::per_thread::PerThread;
 use super::router::{Handler, Router};
 use crate::image::Image;
 use crate::syntax::page;
@@ -23,8 +24,8 @@ use crate::vm::{Jit, Limits, Natives, Program, Progress, RuntimeError, Vm};
 const INLINE_TIME: Duration = Duration::from_micros(500);
 /// Parsing a larger body would by itself take longer than that.
 const INLINE_BODY_BYTES: usize = 32 << 10;
-/// Idle VMs kept for each module.
-const POOL_SIZE: usize = 64;
+/// Idle VMs kept for each module and thread.
+const POOL_SIZE: usize = 32;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Settings {
@@ -70,7 +71,7 @@ struct Module {
     program: Program,
     /// Boxed, because a VM is large and moves on every request.
     #[allow(clippy::vec_box)]
-    idle: Mutex<Vec<Box<Vm>>>,
+    idle: PerThread<Mutex<Vec<Box<Vm>>>>,
 }
 
 pub(crate) struct App {
@@ -86,7 +87,7 @@ impl App {
     pub fn new(image: &Image, natives: &Natives, settings: Settings) -> App {
         let module = |index| Module {
             program: Program::bind(image, index, natives),
-            idle: Mutex::default(),
+            idle: PerThread::new(Mutex::default),
         };
         App {
             router: Router::new(image),
@@ -155,7 +156,7 @@ impl App {
         let mut vm = self.prepare(handler, head, body);
         let progress = self.start(&mut vm, handler).and_then(|()| match is_large {
             true => Ok(Progress::Paused),
-            false => vm.proceed(Some(Instant::now() + INLINE_TIME)),
+            false => vm.proceed(Some(vm.started() + INLINE_TIME)),
         });
         match progress {
             Ok(progress @ (Progress::Paused | Progress::Blocked)) => Err((vm, progress)),
@@ -193,7 +194,7 @@ impl App {
     /// A clean VM that holds the request.
     fn prepare(&self, handler: &Handler, head: Parts, body: Bytes) -> Box<Vm> {
         let module = &self.modules[handler.module];
-        let idle = module.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        let idle = module.idle.own().lock().unwrap_or_else(PoisonError::into_inner).pop();
         let mut vm = idle.unwrap_or_else(|| {
             let mut vm = Box::new(Vm::new(&module.program));
             STANDARD_OUTPUT.iter().for_each(|outlet| vm.set_output(outlet.clone()));
@@ -221,7 +222,7 @@ impl App {
             vm.state_mut::<Current>().and_then(Option::take).expect("`prepare` put it there");
         vm.reset();
         let mut idle =
-            self.modules[handler.module].idle.lock().unwrap_or_else(PoisonError::into_inner);
+            self.modules[handler.module].idle.own().lock().unwrap_or_else(PoisonError::into_inner);
         if idle.len() < POOL_SIZE {
             idle.push(vm);
         }

@@ -5,11 +5,11 @@
 
 use std::convert::Infallible;
 use std::future::ready;
-use std::io::{self, IoSlice};
+use std::io::{self, IoSlice, Write as _};
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
@@ -24,7 +24,7 @@ use hyper_util::server::conn::auto;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::sync::watch;
-use tokio::time::{Instant, sleep, sleep_until, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::Shared;
 use super::answer::Answer;
@@ -38,6 +38,7 @@ const SHUTDOWN_QUIET: Duration = Duration::from_millis(100);
 const LINGER: Duration = Duration::from_secs(5);
 /// Writes this short are HTTP/2's own chatter, with which a client could stay for ever.
 const CONTROL_FRAME_BYTES: usize = 17;
+const SMALL_WRITE_BYTES: usize = 512;
 
 type Delivery = Result<Response<ResponseBody>, Infallible>;
 
@@ -48,9 +49,8 @@ struct Asked {
 }
 
 struct Activity {
-    opened: Instant,
-    /// Milliseconds from `opened` to the last sign of life.
-    last_millis: AtomicU64,
+    /// Set by each sign of life, and cleared by the watch.
+    stirred: AtomicBool,
     requests: AtomicUsize,
     write_blocked: AtomicBool,
     /// Bytes of responses that are not written yet. On HTTP/2 they can wait with no write blocked.
@@ -60,7 +60,7 @@ struct Activity {
 
 impl Activity {
     fn touch(&self) {
-        self.last_millis.store(self.opened.elapsed().as_millis() as u64, Relaxed);
+        self.stirred.store(true, Relaxed);
     }
 
     fn deliver(&self, mut answer: Answer, asked: Asked) -> Delivery {
@@ -85,17 +85,15 @@ impl Activity {
 
     /// Returns once nothing is under way and nothing has happened for `patience`.
     async fn silence(&self, patience: Duration) {
+        let mut last = Instant::now();
         loop {
-            let now = Instant::now();
-            let last = match self.requests.load(Relaxed) {
-                0 => self.opened + Duration::from_millis(self.last_millis.load(Relaxed)),
-                _ => now,
-            };
-            let deadline = last + if self.is_sending() { STALL_LIMIT } else { patience };
-            if deadline <= now {
+            // Looking now and then spares each request a reading of the clock.
+            sleep(patience / 10).await;
+            if self.stirred.swap(false, Relaxed) || self.requests.load(Relaxed) > 0 {
+                last = Instant::now();
+            } else if last.elapsed() >= if self.is_sending() { STALL_LIMIT } else { patience } {
                 return;
             }
-            sleep_until(deadline.min(now + patience)).await;
         }
     }
 }
@@ -123,8 +121,7 @@ pub(super) async fn serve(stream: TcpStream, shared: Arc<Shared>, stopping: watc
     #[cfg(target_os = "linux")]
     let _ = socket2::SockRef::from(&stream).set_tcp_notsent_lowat(128 << 10);
     let activity = Arc::new(Activity {
-        opened: Instant::now(),
-        last_millis: 0.into(),
+        stirred: false.into(),
         requests: 0.into(),
         write_blocked: false.into(),
         owed: 0.into(),
@@ -163,13 +160,9 @@ pub(super) async fn serve(stream: TcpStream, shared: Arc<Shared>, stopping: watc
         _ = &mut watchdog => {}
     }
     connection.as_mut().graceful_shutdown();
-    let idle = async {
-        sleep(SHUTDOWN_QUIET).await;
-        activity.silence(SHUTDOWN_QUIET).await;
-    };
     tokio::select! {
         _ = connection => {}
-        () = idle => {}
+        () = activity.silence(SHUTDOWN_QUIET) => {}
     }
 }
 
@@ -237,7 +230,15 @@ impl AsyncWrite for Socket {
         context: &mut Context<'_>,
         parts: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        let written = self.stream().poll_write_vectored(context, parts);
+        let mut small = [0; SMALL_WRITE_BYTES];
+        let written = match parts.iter().map(|part| part.len()).sum() {
+            // The system sends one small piece faster than it gathers two.
+            length @ ..=SMALL_WRITE_BYTES => {
+                let _ = (&mut small[..]).write_vectored(parts);
+                self.stream().poll_write(context, &small[..length])
+            }
+            _ => self.stream().poll_write_vectored(context, parts),
+        };
         self.note(written)
     }
 

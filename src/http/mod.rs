@@ -12,6 +12,7 @@ mod live;
 mod log;
 mod natives;
 mod outlet;
+mod per_thread;
 mod router;
 mod server;
 mod service;

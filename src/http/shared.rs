@@ -9,10 +9,11 @@ use hyper::{Method, Request, Uri};
 use super::answer::Answer;
 use super::lanes::Lanes;
 use super::outlet::{Outlet, STANDARD_OUTPUT};
+use super::per_thread::PerThread;
 use super::{App, Live, Log, live};
 
 pub(crate) struct Shared {
-    app: RwLock<Arc<App>>,
+    app: PerThread<RwLock<Arc<App>>>,
     lanes: Lanes,
     pub log: Log,
     /// Only in development.
@@ -21,20 +22,29 @@ pub(crate) struct Shared {
 
 impl Shared {
     pub fn new(app: App, log: Log, live: Option<Live>) -> Shared {
-        Shared { app: RwLock::new(app.into()), lanes: Lanes::default(), log, live }
+        let app = Arc::new(app);
+        Shared {
+            app: PerThread::new(|| RwLock::new(app.clone())),
+            lanes: Lanes::default(),
+            log,
+            live,
+        }
     }
 
     /// Requests under way finish on the old app.
     pub fn swap(&self, app: App) {
-        let _old = std::mem::replace(
-            &mut *self.app.write().unwrap_or_else(PoisonError::into_inner),
-            app.into(),
-        );
+        let app = Arc::new(app);
+        for copy in self.app.all() {
+            let _old = std::mem::replace(
+                &mut *copy.write().unwrap_or_else(PoisonError::into_inner),
+                app.clone(),
+            );
+        }
     }
 
     /// Closes the app's database, which folds SQLite's log into its file, and writes out what is waiting.
     pub(super) fn close(&self) {
-        let emptied = self.app.read().unwrap_or_else(PoisonError::into_inner).emptied();
+        let emptied = self.app.own().read().unwrap_or_else(PoisonError::into_inner).emptied();
         self.swap(emptied);
         STANDARD_OUTPUT.iter().chain([&self.log.outlet]).for_each(Outlet::settle);
     }
@@ -45,7 +55,7 @@ impl Shared {
         request: Request<Incoming>,
     ) -> Result<Answer, impl Future<Output = Answer> + use<>> {
         // Held only while a handler may run on this thread, so a swap never waits long.
-        let app = self.app.read().unwrap_or_else(PoisonError::into_inner);
+        let app = self.app.own().read().unwrap_or_else(PoisonError::into_inner);
         if let Some(answer) = self.live.as_ref().and_then(|live| live.poll(&request, &app)) {
             return Ok(answer);
         }
