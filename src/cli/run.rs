@@ -52,8 +52,8 @@ pub(super) fn run(path: &Path, loaded: Loaded, options: &Options) -> Outcome {
             return Err(Failure::new(Status::Usage, message));
         }
         // A server must not depend on a mapped file, and loads a copy of its own.
-        drop(loaded);
-        return serve::production(path, &options.serving);
+        let compiled = Some(loaded.image).filter(|_| !input::is_image(path));
+        return serve::production(path, compiled, &options.serving);
     }
     let flags = &options.serving.limits;
     let natives = flags.natives(path, natives::database_of(&loaded.image)?);

@@ -93,15 +93,18 @@ fn announce_and_run(
     server.run(shared, reload).map_err(failed)
 }
 
-/// Serves an image or a source file, and loads it again on SIGHUP.
-pub(super) fn production(path: &Path, options: &Options) -> Outcome {
+/// Serves an image or a source file, and loads it again on SIGHUP. `compiled` is what the source
+/// gave just now, which the start need not compile again.
+pub(super) fn production(path: &Path, compiled: Option<Image>, options: &Options) -> Outcome {
     let (path, own_options) = (path.to_owned(), options.clone());
-    let load = move || match input::snapshot(&path)? {
-        image if image.has_routes() => own_options.app(&path, &image, false),
-        _ => Err(Failure::cannot("serve", &path, Status::Refused, "it has no routes")),
-    };
-    let (server, shared) = options.listen(load()?, PRODUCTION_ADDRESS, LogLevel::Info, None)?;
-    announce_and_run(server, shared.clone(), move || match load() {
+    let load =
+        move |at_hand: Option<Image>| match at_hand.map_or_else(|| input::snapshot(&path), Ok)? {
+            image if image.has_routes() => own_options.app(&path, &image, false),
+            _ => Err(Failure::cannot("serve", &path, Status::Refused, "it has no routes")),
+        };
+    let (server, shared) =
+        options.listen(load(compiled)?, PRODUCTION_ADDRESS, LogLevel::Info, None)?;
+    announce_and_run(server, shared.clone(), move || match load(None) {
         Ok(app) => {
             shared.swap(app);
             shared.log.line(LogLevel::Info, format_args!("reloaded"));

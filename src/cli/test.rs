@@ -30,9 +30,13 @@ pub(super) struct Args {
 
 pub(super) fn execute(args: &Args) -> Outcome {
     let mut named = input::target(&args.path)?;
-    let files = match named.test_files()? {
-        Some(paths) => paths.iter().map(|path| input::target(path)).collect::<Result<_, _>>()?,
-        None => vec![input::target(&args.path)?],
+    let listed = named.test_files()?;
+    let home = if named.has_manifest() { named.root() } else { &args.path }.to_owned();
+    let (project, files) = match listed {
+        Some(paths) => {
+            (Some(named), paths.iter().map(|path| input::target(path)).collect::<Result<_, _>>()?)
+        }
+        None => (named.has_manifest().then(|| input::target(&home)).transpose()?, vec![named]),
     };
     // Everything compiles before anything runs.
     let mut warnings = Vec::new();
@@ -43,19 +47,19 @@ pub(super) fn execute(args: &Args) -> Outcome {
         warnings.extend(build.warnings);
         Ok(build.image)
     };
-    let project = named.has_manifest().then(|| input::target(named.root())).transpose()?;
-    let app = compile(project.as_ref().unwrap_or(&named))?;
+    let project = project.as_ref().map(&mut compile).transpose()?;
     let images: Vec<Image> = files.iter().map(compile).collect::<Outcome<_>>()?;
+    // Outside a project there is just the one file, and its own routes are the app.
+    let app = project.unwrap_or_else(|| images[0].clone());
 
     let (mut passed, mut failed) = (0, 0);
-    let home = if named.has_manifest() { named.root() } else { &args.path };
     let wanted = args.filter.as_deref().unwrap_or_default();
     for (file, image) in files.iter().zip(&images) {
+        let needs_database = [image, &app].into_iter().any(natives::uses_database);
         for test in Test::all_in(image).filter(|test| test.name.contains(wanted)) {
-            let needs_database = [image, &app].into_iter().any(natives::uses_database);
             let (_folder, database) =
                 needs_database.then(|| fresh_database(&app)).transpose()?.unzip();
-            let report = test.run(bench(args, home, &app, database)?);
+            let report = test.run(bench(args, &home, &app, database)?);
             *if report.failure.is_some() { &mut failed } else { &mut passed } += 1;
             terminal::print_styled(&describe(&test, &report, file, image))?;
         }

@@ -116,7 +116,7 @@ impl App {
     /// Takes a request as far as it can go without waiting, which for most is to the end.
     pub(super) fn begin<B: Body>(&self, request: Request<B>) -> Begun<B> {
         let is_head = request.method() == Method::HEAD;
-        let unfinished = match self.router.find(request.method(), request.uri().path()) {
+        let (handler, stage) = match self.router.find(request.method(), request.uri().path()) {
             Err(miss) => return Ok(Answer::from(miss).for_method(is_head)),
             Ok(handler) if request.body().is_end_stream() => {
                 match self.run_briefly(handler, request.into_parts().0, Bytes::new()) {
@@ -126,7 +126,7 @@ impl App {
             }
             Ok(handler) => (handler.clone(), Stage::Unread(request.into())),
         };
-        Err(Unfinished { handler: unfinished.0, stage: unfinished.1, is_head })
+        Err(Unfinished { handler, stage, is_head })
     }
 
     pub(super) async fn finish(&self, unfinished: Unfinished<impl Body>, lanes: &Lanes) -> Answer {

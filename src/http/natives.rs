@@ -89,7 +89,7 @@ pub(crate) fn install(natives: &mut Natives) {
 }
 
 fn exchange<'c>(call: &'c mut Call<'_>) -> Result<&'c mut Exchange, NativeError> {
-    Ok(call.state::<Current>().ok().and_then(Option::as_mut).ok_or(HttpError::NoRequest)?)
+    Ok(call.find_state::<Current>().and_then(Option::as_mut).ok_or(HttpError::NoRequest)?)
 }
 
 /// A piece of the request, or `""`. The request's own limits bound it before it is counted.

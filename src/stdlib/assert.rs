@@ -37,7 +37,7 @@ pub(super) fn install(natives: &mut Natives) {
     });
     natives.define("assert.fail", |message: &Value| check(false, || Failed::Always(text(message))));
     natives.define("assert.traps", |call: &mut Call, words: &Str| -> Result<(), NativeError> {
-        call.state::<ExpectedTrap>().map_err(|_| Failed::NoTest)?.0 = Some(words.clone());
+        call.find_state::<ExpectedTrap>().ok_or(Failed::NoTest)?.0 = Some(words.clone());
         Ok(())
     });
 }

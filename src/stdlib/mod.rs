@@ -13,10 +13,17 @@ mod string;
 mod system;
 pub(crate) mod ui;
 
+use std::time::{Duration, Instant};
+
 pub(crate) use assert::ExpectedTrap;
 pub(crate) use script::Script;
 
 use crate::vm::Natives;
+
+/// How long a native may still wait. Without a deadline, that is for ever.
+fn time_left(deadline: Option<Instant>) -> Duration {
+    deadline.map_or(Duration::MAX, |at| at.saturating_duration_since(Instant::now()))
+}
 
 impl Natives {
     /// The `debug`, `string`, `json`, `math`, `time`, `env`, `crypto`, `arena`, `assert` and `ui`

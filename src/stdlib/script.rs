@@ -2,8 +2,9 @@
 
 use std::io::{self, Read};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
+use super::time_left;
 use crate::value::{Json, Str, Value};
 use crate::vm::{Call, NativeError, Natives};
 
@@ -51,8 +52,7 @@ impl Script {
         if let Some(source) = self.source.take() {
             self.chunks = Some(read_ahead(source)?);
         }
-        let patience =
-            deadline.map_or(Duration::MAX, |at| at.saturating_duration_since(Instant::now()));
+        let patience = time_left(deadline);
         self.chunk = match self.chunks.as_ref().map(|chunks| chunks.recv_timeout(patience)) {
             Some(Ok(chunk)) => chunk?,
             Some(Err(RecvTimeoutError::Timeout)) => return Ok(false),
@@ -97,7 +97,7 @@ pub(crate) fn install(natives: &mut Natives) {
 }
 
 fn script<'c>(call: &'c mut Call<'_>) -> Result<&'c mut Script, ScriptError> {
-    call.state().map_err(|_| ScriptError::NoScript)
+    call.find_state().ok_or(ScriptError::NoScript)
 }
 
 fn read_line(call: &mut Call<'_>) -> Result<Value, NativeError> {

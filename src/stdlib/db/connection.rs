@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::pool::Reusable;
 use super::{Problem, Rows};
+use crate::stdlib::time_left;
 use crate::value::Str;
 use crate::vm::NativeError;
 
@@ -88,7 +89,7 @@ impl Reusable for Box<dyn Connection> {
 
 /// The time until a deadline in whole milliseconds, rounded up, as both engines take it.
 pub(super) fn millis_until(deadline: Deadline) -> Option<u32> {
-    let left = deadline?.saturating_duration_since(Instant::now()) + Duration::from_millis(1);
+    let left = time_left(Some(deadline?)) + Duration::from_millis(1);
     Some(left.as_millis().min(i32::MAX as u128) as u32)
 }
 

@@ -11,8 +11,6 @@ mod rows;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 
-use std::time::Instant;
-
 use connection::{Bound, Connection, Ending, Query};
 pub use database::Database;
 pub use error::DatabaseError;
@@ -20,6 +18,7 @@ use error::Problem;
 use pool::Lease;
 use rows::{Rows, Wanted};
 
+use super::time_left;
 use crate::signature::Arity;
 use crate::value::{Json, Node, Str, Value};
 use crate::vm::{Call, Native, NativeError, Natives};
@@ -51,7 +50,7 @@ impl Natives {
 /// However the engine words it, a failure at the deadline is the run's timeout.
 fn in_time<T>(outcome: Result<T, NativeError>, call: &mut Call<'_>) -> Result<T, NativeError> {
     call.spend_much();
-    let is_late = || call.deadline().is_some_and(|deadline| deadline <= Instant::now());
+    let is_late = || time_left(call.deadline()).is_zero();
     outcome.map_err(|error| if is_late() { call.timed_out() } else { error })
 }
 

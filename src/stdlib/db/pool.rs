@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, Thread};
-use std::time::Instant;
 
 use super::Problem;
 use super::connection::Deadline;
+use crate::stdlib::time_left;
 
 pub(super) trait Reusable {
     /// Readies it for its next user, and returns whether it can have one.
@@ -71,15 +71,14 @@ impl<T: Reusable> Pool<T> {
             let own = thread::current().id();
             state.queue.push_back(thread::current());
             while state.vacancies == 0 || state.queue[0].id() != own {
-                let left =
-                    deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
-                if left.is_some_and(|left| left.is_zero()) {
+                let left = time_left(deadline);
+                if left.is_zero() {
                     state.queue.retain(|other| other.id() != own);
                     state.wake_next();
                     return Err(Problem::Busy);
                 }
                 drop(state);
-                left.map_or_else(thread::park, thread::park_timeout);
+                thread::park_timeout(left);
                 state = self.state();
             }
             state.queue.pop_front();

@@ -4,7 +4,7 @@
 //! code. Here we wait for it only as long as we like, and leave it behind if the server stalls.
 
 use std::sync::mpsc::{self, Receiver, Sender, SyncSender};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use postgres::{Client, Config};
 use tokio_postgres_rustls::MakeRustlsConnect;
@@ -12,6 +12,7 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 use crate::stdlib::db::Problem;
 use crate::stdlib::db::connection::Deadline;
 use crate::stdlib::db::error::shown;
+use crate::stdlib::time_left;
 
 /// How many replies the client may get ahead of their reader.
 const BACKLOG: usize = 32;
@@ -70,7 +71,6 @@ impl Remote {
 }
 
 pub(super) fn receive<T>(replies: &Receiver<T>, deadline: Deadline) -> Result<T, Problem> {
-    let patience =
-        deadline.map_or(Duration::MAX, |at| at.saturating_duration_since(Instant::now()));
+    let patience = time_left(deadline);
     replies.recv_timeout(patience).map_err(|_| Problem::Engine("the server does not answer".into()))
 }
