@@ -7,7 +7,9 @@ mod http;
 mod kernels;
 mod large;
 mod load;
+mod lua;
 mod measure;
+mod programs;
 
 use std::process::{Command, ExitCode};
 
@@ -20,6 +22,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 type Part = (&'static str, fn() -> Outcome);
 
 const PARTS: &[Part] = &[
+    ("programs", programs::run),
     ("kernels", kernels::run),
     ("frames", kernels::frames),
     ("large", large::run),

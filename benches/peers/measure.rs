@@ -18,6 +18,23 @@ pub fn command<A: AsRef<OsStr>>(folder: &Path, program: &str, args: &[A]) -> Com
     command
 }
 
+pub fn flint_run(program: &Path, budget: &str, jit: &str) -> Command {
+    let mut flint = command(&folder(), "flint", &["run", "--budget", budget, "--jit", jit]);
+    flint.arg(program);
+    flint
+}
+
+/// Builds `source` into the folder `scratch`, and gives the image's path.
+pub fn build_image(source: &Path, scratch: &Path) -> Outcome<PathBuf> {
+    let image = scratch.join(source.file_name().ok_or("no file name")?).with_extension("flb");
+    time(command(scratch, "flint", &["build", "--no-cache", "-o"]).arg(&image).arg(source))?;
+    Ok(image)
+}
+
+pub fn expected_output(folder: &Path, name: &str) -> Outcome<String> {
+    Ok(std::fs::read_to_string(folder.join(format!("{name}.out")))?)
+}
+
 pub struct Timed {
     pub seconds: f64,
     pub output: String,
