@@ -10,6 +10,7 @@ mod load;
 mod lua;
 mod measure;
 mod programs;
+mod warmup;
 
 use std::process::{Command, ExitCode};
 
@@ -25,6 +26,7 @@ const PARTS: &[Part] = &[
     ("programs", programs::run),
     ("kernels", kernels::run),
     ("frames", kernels::frames),
+    ("warmup", warmup::run),
     ("large", large::run),
     ("embedding", embedding),
     ("http", http::run),

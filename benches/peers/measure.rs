@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Output};
 use std::time::Instant;
 
 pub type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
@@ -40,10 +40,14 @@ pub struct Timed {
     pub output: String,
 }
 
-pub fn time(command: &mut Command) -> Outcome<Timed> {
+pub fn time_any_status(command: &mut Command) -> Outcome<(f64, Output)> {
     let start = Instant::now();
     let ran = command.output().map_err(|error| format!("cannot run {command:?}: {error}"))?;
-    let seconds = start.elapsed().as_secs_f64();
+    Ok((start.elapsed().as_secs_f64(), ran))
+}
+
+pub fn time(command: &mut Command) -> Outcome<Timed> {
+    let (seconds, ran) = time_any_status(command)?;
     if !ran.status.success() {
         return Err(format!("{command:?} failed: {}", String::from_utf8_lossy(&ran.stderr)).into());
     }
