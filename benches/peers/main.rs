@@ -4,6 +4,7 @@
 
 mod bare;
 mod http;
+mod json;
 mod kernels;
 mod large;
 mod load;
@@ -27,6 +28,7 @@ const PARTS: &[Part] = &[
     ("kernels", kernels::run),
     ("frames", kernels::frames),
     ("warmup", warmup::run),
+    ("json", json::run),
     ("large", large::run),
     ("embedding", embedding),
     ("http", http::run),
