@@ -6,14 +6,20 @@ use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
+use std::sync::Arc;
 
 use memmap2::{Mmap, MmapOptions};
 
 use super::format::{HEADER_BYTES, check_header};
 use super::{Image, LoadError};
 
+/// Up to this size, reading a file is as quick as mapping it under a lease.
+#[cfg(target_os = "linux")]
+const MAX_COPIED_BYTES: usize = 256 << 10;
+
 pub(super) enum Storage {
-    Mapped(Mmap),
+    /// Shared with the thread that watches its lease, if it has one.
+    Mapped(Arc<Mmap>),
     Bytes(Cow<'static, [u8]>),
 }
 
@@ -31,11 +37,8 @@ impl Image {
     ///
     /// Nothing that later happens to the file affects the image.
     pub fn open(path: impl AsRef<Path>) -> Result<Image, LoadError> {
-        let (mut file, header, length) = open_checked(path.as_ref())?;
-        let mut snapshot = MmapOptions::new().len(length).map_anon()?;
-        snapshot[..HEADER_BYTES].copy_from_slice(&header);
-        file.read_exact(&mut snapshot[HEADER_BYTES..])?;
-        Image::load(Storage::Mapped(snapshot.make_read_only()?))
+        let (file, header, length) = open_checked(path.as_ref())?;
+        Image::load(private_copy(file, &header, length)?)
     }
 
     /// Maps a `.flb` file and verifies it. This saves the copy that [`Image::open`] makes, and
@@ -50,15 +53,30 @@ impl Image {
         let (file, _, length) = open_checked(path.as_ref())?;
         // SAFETY: the caller promises that the file stays as it is.
         let mapping = unsafe { MmapOptions::new().len(length).populate().map(&file) }?;
-        Image::load(Storage::Mapped(mapping))
+        Image::load(Storage::Mapped(mapping.into()))
     }
 
-    /// For a process that only runs this image, and so risks nothing but that run.
+    /// As [`Image::open`], but a short run of a large image does not pay for a copy.
+    ///
+    /// It may start a thread and hold up the file's writers, so it is for our own process only.
     pub(crate) fn map_for_one_run(path: &Path) -> Result<Image, LoadError> {
-        // SAFETY: we cannot stop others from writing to the file. Every read of an image is
-        // bounds-checked, so that can end the run but not steer it outside the image.
-        unsafe { Image::map(path) }
+        let (file, header, length) = open_checked(path)?;
+        #[cfg(target_os = "linux")]
+        if length > MAX_COPIED_BYTES
+            && let Some(mapping) = super::lease::map(&file, length)
+        {
+            return Image::load(Storage::Mapped(mapping));
+        }
+        Image::load(private_copy(file, &header, length)?)
     }
+}
+
+/// Reads the rest of a file, whose header was read already.
+fn private_copy(mut file: File, header: &[u8], length: usize) -> io::Result<Storage> {
+    let mut copy = MmapOptions::new().len(length).populate().map_anon()?;
+    copy[..HEADER_BYTES].copy_from_slice(header);
+    file.read_exact(&mut copy[HEADER_BYTES..])?;
+    Ok(Storage::Mapped(copy.make_read_only()?.into()))
 }
 
 /// Opens a file whose header fits it, so that no other file is ever read or mapped whole.

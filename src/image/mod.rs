@@ -3,6 +3,8 @@
 mod disasm;
 mod error;
 pub(crate) mod format;
+#[cfg(target_os = "linux")]
+mod lease;
 pub(crate) mod lines;
 mod mapping;
 mod module;

@@ -23,6 +23,7 @@ mod loader;
 mod model;
 mod natives;
 mod outcome;
+mod overwriting;
 #[cfg(unix)]
 mod pages;
 mod parser;
