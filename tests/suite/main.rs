@@ -32,3 +32,4 @@ mod scripting;
 mod scripts;
 mod support;
 mod test_runner;
+mod value_programs;

@@ -24,7 +24,7 @@ impl From<&Value> for Seen {
     }
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Outcome {
     /// The name of the `Fault` variant, and the address.
     pub fault: Option<(String, u32)>,
@@ -54,13 +54,23 @@ impl Outcome {
 
     /// Spends the budget in pieces of these sizes, over and over, with `resume` between them.
     pub fn of_pieces(vm: &mut Vm, budget: u64, sizes: &[u64]) -> Outcome {
+        Outcome::of_pieces_with(vm, budget, sizes, |_| {})
+    }
+
+    /// As [`Outcome::of_pieces`], with a turn for the host in each pause.
+    pub fn of_pieces_with(
+        vm: &mut Vm,
+        budget: u64,
+        sizes: &[u64],
+        mut pause: impl FnMut(&mut Vm),
+    ) -> Outcome {
         let mut left = budget;
         for (index, size) in sizes.iter().cycle().enumerate() {
             let piece = left.min(*size);
             left -= piece;
             vm.set_limits(limits(piece));
             match if index == 0 { vm.run() } else { vm.resume() } {
-                Err(error) if left > 0 && matches!(error.fault(), Fault::Budget(_)) => {}
+                Err(error) if left > 0 && matches!(error.fault(), Fault::Budget(_)) => pause(vm),
                 result => return Outcome::read(vm, result),
             }
         }

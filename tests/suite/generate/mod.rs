@@ -3,6 +3,8 @@
 //! Registers have roles, so that operands usually have the right type. Now and then a role is
 //! ignored, which changes types in the middle of a loop or ends the run with a fault.
 
+pub mod values;
+
 use std::fmt;
 use std::ops::Range;
 
@@ -57,7 +59,7 @@ pub struct Case {
 pub fn cases() -> impl Strategy<Value = Case> {
     let budget = prop_oneof![1 => 0..200u64, 5 => 200..20_000u64];
     (vec(any::<u64>().no_shrink(), 1..12), budget).prop_map(|(pieces, budget)| {
-        let mut writer = Writer { code: Vec::new(), state: pieces[0], locals: 0 };
+        let mut writer = Writer::new(&ARITHMETIC, pieces[0]);
         let data = (0..4).map(|_| writer.literal()).collect();
         writer.emit("mov", [R(TEXT), Text("é")]);
         writer.emit("ncallr", [R(LIST), Native("json.array")]);
@@ -72,7 +74,21 @@ pub fn cases() -> impl Strategy<Value = Case> {
     })
 }
 
+/// What fills the loops, conditions, functions and frames of a program.
+struct Style {
+    ints: Range<Reg>,
+    /// They follow the ints.
+    numbers: Range<Reg>,
+    /// One register in so many is chosen with no regard to its role.
+    slip_odds: usize,
+    simple: fn(&mut Writer),
+}
+
+static ARITHMETIC: Style =
+    Style { ints: INTS, numbers: NUMBERS, slip_odds: 150, simple: Writer::arithmetic };
+
 struct Writer {
+    style: &'static Style,
     code: Vec<Instruction>,
     state: u64,
     /// How many locals the nearest `enter` above has named.
@@ -80,6 +96,10 @@ struct Writer {
 }
 
 impl Writer {
+    fn new(style: &'static Style, state: u64) -> Writer {
+        Writer { style, code: Vec::new(), state, locals: 0 }
+    }
+
     /// SplitMix64.
     fn below(&mut self, end: usize) -> usize {
         self.state = self.state.wrapping_add(0x9E37_79B9_7F4A_7C15);
@@ -97,7 +117,12 @@ impl Writer {
     }
 
     fn register(&mut self, role: Range<Reg>) -> Operand {
-        R(if self.one_in(150) { self.below(16) } else { role.start + self.below(role.len()) })
+        R(self.usually(role))
+    }
+
+    fn usually(&mut self, role: Range<Reg>) -> Reg {
+        let role = if self.one_in(self.style.slip_odds) { 0..16 } else { role };
+        role.start + self.below(role.len())
     }
 
     fn int(&mut self) -> Operand {
@@ -183,11 +208,12 @@ impl Writer {
     }
 
     fn condition(&mut self, depth: usize) {
+        let Style { ints, numbers, .. } = self.style;
         let (branch, kind) = (self.pick(&BRANCHES), self.below(6));
         let (compare, operands) = match kind {
-            0 | 1 => ("cmpf", [self.register(NUMBERS), self.register(0..NUMBERS.end)]),
-            2 => ("cmp", [self.register(INTS), self.register(INTS)]),
-            _ => ("cmp", [self.register(INTS), self.int()]),
+            0 | 1 => ("cmpf", [self.register(numbers.clone()), self.register(0..numbers.end)]),
+            2 => ("cmp", [self.register(ints.clone()), self.register(ints.clone())]),
+            _ => ("cmp", [self.register(ints.clone()), self.int()]),
         };
         self.emit(compare, operands);
         if self.one_in(4) {
@@ -230,10 +256,11 @@ impl Writer {
     }
 
     fn frame(&mut self, depth: usize) {
+        let ints = &self.style.ints;
         self.enter();
         for _ in 0..3 {
             let local = Local(self.below(self.locals));
-            let (source, target) = (self.register(INTS), self.register(INTS));
+            let (source, target) = (self.register(ints.clone()), self.register(ints.clone()));
             match self.below(5) {
                 0 => self.emit("inc", [local.clone()]),
                 1 => self.emit("dec", [local.clone()]),
@@ -302,6 +329,10 @@ impl Writer {
 
     /// A few instructions that leave the stack as high as it was.
     fn simple(&mut self) {
+        (self.style.simple)(self);
+    }
+
+    fn arithmetic(&mut self) {
         let [a, b, c] = [(); 3].map(|()| self.register(INTS));
         let [x, y] = [(); 2].map(|()| self.register(NUMBERS));
         let (any, mixed, int) = (self.register(0..16), self.register(MIXED), self.int());

@@ -2,24 +2,30 @@
 //!
 //! An instruction that fails changes nothing.
 
-use std::cmp::Ordering::{self, Equal, Greater, Less};
+mod arena;
+mod natives;
 
-use serde_json::{Value as Json, json};
+use std::cmp::Ordering::{self, Equal, Greater, Less};
+use std::rc::Rc;
+
+use serde_json::Value as Json;
 
 use crate::generate::{Case, Instruction, Operand};
 use crate::outcome::{Outcome, Seen};
+pub use natives::{depth, parse};
 
-/// The name of a `Fault` variant, or `TOO_LARGE`.
+/// The name of a `Fault` variant, or `UNKNOWN`.
 type Step<T = ()> = Result<T, &'static str>;
 
-const TOO_LARGE: &str = "too large";
+/// The model does not know what values cost in memory, nor what the manual leaves open.
+const UNKNOWN: &str = "unknown";
 
 #[derive(Clone)]
-enum Value {
+pub enum Value {
     Int(i64),
     Float(f64),
-    Str(String),
-    Json(Json),
+    Str(Rc<str>),
+    Json(Rc<Json>),
 }
 
 impl Value {
@@ -31,11 +37,28 @@ impl Value {
         if let Value::Float(float) = self { Ok(*float) } else { Ok(self.int()? as f64) }
     }
 
+    fn str(&self) -> Step<&str> {
+        if let Value::Str(text) = self { Ok(text) } else { Err("Type") }
+    }
+
+    fn json(&self) -> Step<&Json> {
+        if let Value::Json(json) = self { Ok(json) } else { Err("Type") }
+    }
+
+    /// Whether one is a copy of the other, and not just equal to it.
+    fn is_copy_of(&self, other: &Value) -> bool {
+        match (self, other) {
+            (Value::Str(a), Value::Str(b)) => Rc::ptr_eq(a, b),
+            (Value::Json(a), Value::Json(b)) => Rc::ptr_eq(a, b),
+            _ => false,
+        }
+    }
+
     fn text(&self) -> String {
         match self {
             Value::Int(int) => int.to_string(),
             Value::Float(float) => float.to_string(),
-            Value::Str(text) => text.clone(),
+            Value::Str(text) => text.to_string(),
             Value::Json(json) => json.to_string(),
         }
     }
@@ -66,13 +89,46 @@ struct Machine {
     pc: usize,
     end: usize,
     output: String,
+    arenas: arena::Arenas,
+    /// The longest that a value's text may be.
+    max_bytes: usize,
+}
+
+/// A call of a native that is about to happen.
+pub struct Call<'a> {
+    pub name: &'static str,
+    pub destination: Option<usize>,
+    pub registers: Vec<usize>,
+    pub arguments: Vec<&'a Value>,
+    /// The kinds of place, beside its register, that hold the first argument.
+    pub holders: Vec<&'static str>,
+    pub next: Option<&'a Instruction>,
 }
 
 /// How the case must end, and after how many instructions.
 ///
 /// `None` if its values grow large, since the model does not know what they cost in memory.
 pub fn run(case: &Case) -> Option<(Outcome, u64)> {
+    let (outcome, steps) = run_within(case, 1000, None);
+    outcome.fault.as_ref().is_none_or(|(kind, _)| kind != UNKNOWN).then_some((outcome, steps))
+}
+
+/// As [`run`], but where the model cannot go on, the case's budget is cut to end there.
+pub fn run_or_cut(case: &mut Case, watch: Option<&mut dyn FnMut(Call)>) -> (Outcome, u64) {
+    let (mut outcome, steps) = run_within(case, 8000, watch);
+    if let Some((kind, _)) = outcome.fault.as_mut().filter(|(kind, _)| kind == UNKNOWN) {
+        (*kind, case.budget) = ("Budget".to_owned(), steps);
+    }
+    (outcome, steps)
+}
+
+fn run_within(
+    case: &Case,
+    max_bytes: usize,
+    mut watch: Option<&mut dyn FnMut(Call)>,
+) -> (Outcome, u64) {
     let mut machine = Machine {
+        max_bytes,
         registers: vec![Value::Int(0); 16],
         memory: vec![Value::Int(0); 4096],
         end: case.code.len(),
@@ -83,9 +139,13 @@ pub fn run(case: &Case) -> Option<(Outcome, u64)> {
     }
     let (mut steps, mut fault) = (0, None);
     while let Some(next) = case.code.get(machine.pc).filter(|it| it.mnemonic != "endfile") {
+        if let Some(watch) = &mut watch
+            && let Some(call) = machine.coming_call(&case.code)
+        {
+            watch(call);
+        }
         match if steps == case.budget { Err("Budget") } else { machine.step(next) } {
             Ok(pc) => (machine.pc, steps) = (pc, steps + 1),
-            Err(TOO_LARGE) => return None,
             Err(kind) => {
                 fault = Some((kind.to_owned(), machine.pc as u32));
                 break;
@@ -100,7 +160,7 @@ pub fn run(case: &Case) -> Option<(Outcome, u64)> {
         memory: cells.filter(|(_, value)| *value != Seen::Int(0)).collect(),
         output: machine.output,
     };
-    Some((outcome, steps))
+    (outcome, steps)
 }
 
 impl Machine {
@@ -122,7 +182,7 @@ impl Machine {
         Ok(match *operand {
             Operand::Int(int) => Value::Int(int),
             Operand::Float(float) => Value::Float(float),
-            Operand::Text(text) => Value::Str(text.to_owned()),
+            Operand::Text(text) => Value::Str(text.into()),
             Operand::Data(address) | Operand::Code(address) => Value::Int(address as i64),
             _ => self.place(operand)?.clone(),
         })
@@ -174,14 +234,14 @@ impl Machine {
                     Value::Str(_) => "str",
                     Value::Json(_) => "json",
                 };
-                *self.place(to)? = Value::Str(name.to_owned());
+                *self.place(to)? = Value::Str(name.into());
             }
             ("cmp", [a, b]) => self.flags = Some(self.read(a)?.int()?.cmp(&self.read(b)?.int()?)),
             ("cmpf", [a, b]) => {
                 self.flags = self.read(a)?.number()?.partial_cmp(&self.read(b)?.number()?);
             }
             (name @ ("jt" | "jf"), [a, to]) => {
-                let is_false = matches!(self.read(a)?, Value::Json(Json::Null | Json::Bool(false)));
+                let is_false = matches!(self.read(a)?.json(), Ok(Json::Null | Json::Bool(false)));
                 if is_false == (name == "jf") {
                     return self.target(to);
                 }
@@ -247,41 +307,30 @@ impl Machine {
         Ok(next)
     }
 
-    fn native(&mut self, name: &str, arguments: &[Operand]) -> Step<Option<Value>> {
-        let arguments: Vec<_> = arguments.iter().map(|it| self.read(it)).collect::<Step<_>>()?;
-        let result = match (name, arguments.as_slice()) {
-            ("debug.print", values) => {
-                self.output += &values.iter().map(Value::text).collect::<Vec<_>>().join(" ");
-                self.output.push('\n');
-                return if self.output.len() > 1 << 20 { Err(TOO_LARGE) } else { Ok(None) };
-            }
-            ("string.concat", [Value::Str(a), Value::Str(b)]) => Value::Str(format!("{a}{b}")),
-            ("string.len", [Value::Str(text)]) => Value::Int(text.chars().count() as i64),
-            ("string.from", [value]) => Value::Str(value.text()),
-            ("json.array", []) => Value::Json(json!([])),
-            ("json.null", []) => Value::Json(Json::Null),
-            ("json.bool", [value]) => Value::Json(json!(value.int()? != 0)),
-            ("json.push", [Value::Json(list), item]) => {
-                let mut items = list.as_array().cloned().unwrap_or_default();
-                items.push(match item {
-                    Value::Int(int) => json!(int),
-                    Value::Float(float) => json!(float),
-                    Value::Str(text) => json!(text),
-                    Value::Json(json) if depth(json) == 128 => return Err("Json"),
-                    Value::Json(json) => json.clone(),
-                });
-                Value::Json(Json::Array(items))
-            }
-            ("string.concat" | "json.push", [_, _]) | ("string.len", [_]) => return Err("Type"),
-            ("no.such", _) => return Err("UnknownNative"),
-            _ => return Err("ArgumentCount"),
+    fn coming_call<'a>(&'a self, code: &'a [Instruction]) -> Option<Call<'a>> {
+        let (destination, name, operands) = match code[self.pc].operands.as_slice() {
+            [Operand::Reg(to), Operand::Native(name), rest @ ..] => (Some(*to), name, rest),
+            [Operand::Native(name), rest @ ..] => (None, name, rest),
+            _ => return None,
         };
-        if result.text().len() > 1000 { Err(TOO_LARGE) } else { Ok(Some(result)) }
+        let register = |it: &Operand| if let Operand::Reg(it) = it { Some(*it) } else { None };
+        let registers: Vec<_> = operands.iter().filter_map(register).collect();
+        let arguments: Vec<_> = registers.iter().map(|it| &self.registers[*it]).collect();
+        let copies = |values: &[Value]| {
+            values
+                .iter()
+                .filter(|it| arguments.first().is_some_and(|first| it.is_copy_of(first)))
+                .count()
+        };
+        let places = [
+            ("register", copies(&self.registers) > 1),
+            ("cell", copies(&self.memory[..32]) > 0),
+            ("stack", copies(&self.stack[self.stack.len().saturating_sub(8)..]) > 0),
+            ("local", self.frames.last().is_some_and(|frame| copies(&frame.locals) > 0)),
+        ];
+        let holders = places.iter().filter(|it| it.1).map(|it| it.0).collect();
+        Some(Call { name, destination, registers, arguments, holders, next: code.get(self.pc + 1) })
     }
-}
-
-fn depth(json: &Json) -> usize {
-    json.as_array().map_or(0, |items| 1 + items.iter().map(depth).max().unwrap_or(0))
 }
 
 /// Works in 128 bits, where nothing overflows, and then sees whether the result fits.
