@@ -33,3 +33,4 @@ mod scripts;
 mod support;
 mod test_runner;
 mod value_programs;
+mod values;
