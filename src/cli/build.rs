@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::cache::CacheArgs;
 use super::failure::{Failure, Outcome, Status};
-use super::input::{self, Loaded};
+use super::input::{self, Input};
 use super::{natives, render, run, terminal};
 use crate::compile::Build;
 use crate::diagnostic::{count, printable};
@@ -88,7 +88,7 @@ pub(super) fn execute(args: &Args) -> Outcome {
     terminal::status("Built", format_args!("{} ({size}, {origin})", output.display()));
     if args.run {
         drop(image);
-        run::run(&output, Loaded::mapped(&output, Some(target))?, &args.run_options)?;
+        run::run(&output, Input::mapped(&output, Some(target))?, &args.run_options)?;
     }
     Ok(())
 }

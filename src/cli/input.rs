@@ -13,16 +13,16 @@ use crate::image::{Image, open_regular};
 use crate::project::Target;
 
 /// An image, and the sources that it was compiled from just now, if any.
-pub(super) struct Loaded {
+pub(super) struct Input {
     pub image: Image,
     pub target: Option<Target>,
 }
 
-impl Loaded {
-    pub fn mapped(path: &Path, target: Option<Target>) -> Outcome<Loaded> {
+impl Input {
+    pub fn mapped(path: &Path, target: Option<Target>) -> Outcome<Input> {
         let image = Image::map_for_one_run(path)
             .map_err(|error| Failure::cannot("load", path, Status::Refused, error))?;
-        Ok(Loaded { image, target })
+        Ok(Input { image, target })
     }
 
     pub fn source_line(&self, location: &Location) -> Option<String> {
@@ -64,14 +64,14 @@ pub(super) fn target(path: &Path) -> Result<Target, CompileError> {
 }
 
 /// Maps an image, or compiles a source file or a project in memory.
-pub(super) fn load(path: &Path) -> Outcome<Loaded> {
+pub(super) fn load(path: &Path) -> Outcome<Input> {
     if is_image(path) {
-        return Loaded::mapped(path, None);
+        return Input::mapped(path, None);
     }
     let target = Target::open(path)?;
     let build = target.compile()?;
     terminal::warn(&build.warnings);
-    Ok(Loaded { image: build.image, target: Some(target) })
+    Ok(Input { image: build.image, target: Some(target) })
 }
 
 /// As [`load`], but nothing that later happens to the file affects the image.

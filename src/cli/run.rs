@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use super::failure::{Failure, Outcome, Status};
-use super::input::{self, Loaded};
+use super::input::{self, Input};
 use super::{natives, render, serve, terminal};
 use crate::diagnostic::{did_you_mean, nearest};
 use crate::image::{Image, Tracer};
@@ -45,7 +45,7 @@ pub(super) fn execute(args: &Args) -> Outcome {
 }
 
 /// Runs what was loaded from `path`, or serves it if it has routes.
-pub(super) fn run(path: &Path, loaded: Loaded, options: &Options) -> Outcome {
+pub(super) fn run(path: &Path, loaded: Input, options: &Options) -> Outcome {
     if loaded.image.has_routes() && options.call.is_none() {
         if options.trace || !options.arguments.is_empty() {
             let message = "a server takes no --trace and no ARGS; run a label with --call";

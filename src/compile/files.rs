@@ -81,13 +81,13 @@ pub(crate) enum Input {
     Library(Arc<Library>),
 }
 
-pub(crate) type Loaded = Result<Input, Arc<ReadError>>;
+pub(crate) type ReadOutcome = Result<Input, Arc<ReadError>>;
 
 /// Remembers every answer, so the compiler sees just what the build cache hashed.
 pub(crate) struct Inputs {
     files: Box<dyn Files>,
     /// By path as it was asked for, and by resolved path.
-    loaded: Mutex<BTreeMap<String, Loaded>>,
+    loaded: Mutex<BTreeMap<String, ReadOutcome>>,
 }
 
 impl Inputs {
@@ -96,7 +96,7 @@ impl Inputs {
     }
 
     /// Loads a path as it is written in `use`.
-    pub fn load(&self, written: &str) -> Loaded {
+    pub fn load(&self, written: &str) -> ReadOutcome {
         let path = normalize(written)?;
         let mut loaded = self.loaded.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(input) = loaded.get(&path) {
@@ -118,7 +118,7 @@ impl Inputs {
     }
 
     /// Every path asked for so far, in order, with what was found there.
-    pub fn loaded(&self) -> BTreeMap<String, Loaded> {
+    pub fn loaded(&self) -> BTreeMap<String, ReadOutcome> {
         self.loaded.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 

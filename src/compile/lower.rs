@@ -8,7 +8,7 @@ use nom::Offset;
 use super::builder::{Builder, Reference, User};
 use super::files::Source;
 use super::forms::{self, Locals};
-use super::frames::Frames;
+use super::locals::Frames;
 use super::problem::Problem;
 use super::report::{Place, Shown};
 use super::symbols::Symbol;

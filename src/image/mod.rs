@@ -28,7 +28,7 @@ pub(crate) use save::{is_draft_name, replace_file};
 pub(crate) use trace::Tracer;
 
 self_cell::self_cell!(
-    struct Loaded {
+    struct Decoded {
         owner: Storage,
         #[covariant]
         dependent: Body,
@@ -46,7 +46,7 @@ self_cell::self_cell!(
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone)]
-pub struct Image(Arc<Loaded>);
+pub struct Image(Arc<Decoded>);
 
 impl Image {
     /// Verifies a `Vec<u8>` or static bytes, such as those of `include_bytes!`.
@@ -58,7 +58,7 @@ impl Image {
 
     /// The only place where an `Image` is made, so holding one proves that it was verified.
     fn load(storage: Storage) -> Result<Image, LoadError> {
-        let loaded = Loaded::try_new(storage, |storage| Body::decode(storage.bytes()))?;
+        let loaded = Decoded::try_new(storage, |storage| Body::decode(storage.bytes()))?;
         verify::verify(loaded.borrow_dependent())?;
         Ok(Image(Arc::new(loaded)))
     }
