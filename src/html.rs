@@ -11,18 +11,20 @@ fn entity(byte: u8) -> Option<&'static str> {
     }
 }
 
-pub(crate) fn escaped_len(text: &str) -> usize {
-    text.bytes().map(|byte| entity(byte).map_or(1, str::len)).sum()
+pub(crate) fn needs_escaping(text: &str) -> bool {
+    text.bytes().any(|byte| entity(byte).is_some())
 }
 
-pub(crate) fn escape_into(out: &mut String, text: &str) {
+/// Writes the escaped text, a run at a time.
+#[inline]
+pub(crate) fn escape(text: &str, mut write: impl FnMut(&str)) {
     let mut start = 0;
     for (at, byte) in text.bytes().enumerate() {
         if let Some(entity) = entity(byte) {
-            out.push_str(&text[start..at]);
-            out.push_str(entity);
+            write(&text[start..at]);
+            write(entity);
             start = at + 1;
         }
     }
-    out.push_str(&text[start..]);
+    write(&text[start..]);
 }

@@ -31,11 +31,15 @@ mod signature;
 mod units;
 mod value;
 
+mod arena;
 mod image;
 mod syntax;
 
 mod compile;
+#[cfg(machine_code)]
+mod flow;
 mod migration;
+
 mod vm;
 
 #[cfg(feature = "project")]

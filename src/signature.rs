@@ -1,12 +1,140 @@
-//! What the compiler and the VM both know of a native: how many arguments it takes.
+//! The one description of each native, for the compiler, the VM and the flow analysis.
 
 use std::collections::BTreeMap;
 use std::fmt;
 
 use crate::diagnostic::count;
+use crate::value::types::{ANY, NONE, Types};
 
 /// The natives that a program is checked against, by name.
-pub(crate) type Signatures = BTreeMap<String, Arity>;
+pub(crate) type Signatures = BTreeMap<String, Signature>;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Signature {
+    pub effect: Effect,
+    /// The types that each argument may have. The last stands for all further ones.
+    parameters: &'static [Types],
+    pub arity: Arity,
+    /// `NONE` if it returns no value.
+    pub result: Types,
+    /// Narrows the result's types, given those of the arguments.
+    narrowing: Option<fn(&[Types]) -> Types>,
+    pub intrinsic: Option<Intrinsic>,
+    /// One line of documentation.
+    pub summary: &'static str,
+}
+
+/// What a native does besides giving a result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Effect {
+    /// Nothing, and the result depends only on the arguments.
+    Pure,
+    /// As `Pure`, but the result is the first argument, changed: in place, if nothing can tell.
+    Updates,
+    /// It reads or changes something besides its arguments.
+    Impure,
+    /// As `Impure`, and it may wait. So it never runs on a connection's thread, and since it cannot
+    /// be undone, it keeps to the deadline by itself.
+    Waits,
+}
+
+macro_rules! intrinsics {
+    ($($name:ident)*) => {
+        /// A native that both engines know, and run without a general call in its usual cases.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub(crate) enum Intrinsic {
+            $($name,)*
+        }
+
+        impl Intrinsic {
+            pub const ALL: &[Intrinsic] = &[$(Intrinsic::$name),*];
+
+            pub fn select<P: PerIntrinsic>(self) -> P::Output {
+                match self {
+                    $(Intrinsic::$name => P::of::<{ Intrinsic::$name as usize }>(),)*
+                }
+            }
+        }
+    };
+}
+
+intrinsics! {
+    JsonNull JsonBool JsonArray JsonObject JsonFromInt JsonFromStr JsonToInt JsonToFloat
+    JsonToBool JsonToStr JsonGet JsonHas JsonLen JsonSet JsonPush
+    StringLen StringEquals StringSlice StringConcat StringFromInt
+    MathAbs MathMin MathMax MathFloor MathCeil MathToInt MathToFloat MathSqrt
+    ArenaGet ArenaSet ArenaLoad ArenaStore
+}
+
+/// A function that an engine has compiled once for each intrinsic, by its index in `ALL`.
+pub(crate) trait PerIntrinsic {
+    type Output;
+
+    fn of<const INDEX: usize>() -> Self::Output;
+}
+
+impl Effect {
+    /// Describes a native with this effect that takes exactly these parameters.
+    pub const fn of(
+        self,
+        parameters: &'static [Types],
+        result: Types,
+        summary: &'static str,
+    ) -> Signature {
+        let arity = Arity::exactly(parameters.len());
+        Signature {
+            effect: self,
+            parameters,
+            arity,
+            result,
+            narrowing: None,
+            intrinsic: None,
+            summary,
+        }
+    }
+}
+
+/// What a build can depend on, since the cache's key is made from this.
+impl fmt::Debug for Signature {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Signature").field(&self.arity).field(&self.summary).finish()
+    }
+}
+
+impl Signature {
+    /// Of a host's native we know only how many arguments it takes.
+    pub const fn foreign(arity: Arity) -> Signature {
+        Signature { arity, ..Effect::Impure.of(&[ANY], ANY, "") }
+    }
+
+    /// The last `count` parameters may be left out.
+    pub const fn optional(self, count: usize) -> Signature {
+        Signature { arity: Arity { min: self.arity.min - count, ..self.arity }, ..self }
+    }
+
+    /// The last parameter stands for any number of arguments.
+    pub const fn variadic(self) -> Signature {
+        Signature { arity: Arity::at_least(self.arity.min - 1), ..self }
+    }
+
+    pub const fn intrinsic(self, intrinsic: Intrinsic) -> Signature {
+        Signature { intrinsic: Some(intrinsic), ..self }
+    }
+
+    pub const fn narrowed(self, narrowing: fn(&[Types]) -> Types) -> Signature {
+        Signature { narrowing: Some(narrowing), ..self }
+    }
+
+    /// The types that the argument at a position may have.
+    pub fn parameter(&self, position: usize) -> Types {
+        self.parameters.get(position).or(self.parameters.last()).copied().unwrap_or(NONE)
+    }
+
+    /// The result's types for arguments of these, of which there must be a right number.
+    pub fn result_for(&self, arguments: &[Types]) -> Types {
+        self.narrowing.map_or(self.result, |narrow| narrow(arguments).and(self.result))
+    }
+}
 
 /// How many arguments a native takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -8,7 +8,7 @@ use crate::diagnostic::{nearest, quote};
 use crate::image::LabelValue;
 use crate::image::format::{Extent, File, FileId, FileInfo, Module, Route};
 use crate::isa::{Address, MEMORY_CELLS, Op, Operand, RawWord, Register, Word};
-use crate::signature::{Arity, Signatures};
+use crate::signature::{Signature, Signatures};
 
 /// The owned form of [`File`].
 #[derive(Default)]
@@ -48,8 +48,8 @@ pub(super) struct Builder<'s> {
     constants: Interner,
     sites: Interner,
     natives: Interner,
-    /// For each of `natives`, what it takes, if it is known.
-    arities: Vec<Option<Arity>>,
+    /// For each of `natives`, its signature, if it is known.
+    known: Vec<Option<&'s Signature>>,
     signatures: Option<&'s Signatures>,
     cell_count: u32,
     /// Whether that was said already.
@@ -68,7 +68,7 @@ impl<'s> Builder<'s> {
             constants: Interner::default(),
             sites: Interner::default(),
             natives: Interner::default(),
-            arities: Vec::new(),
+            known: Vec::new(),
             signatures,
             cell_count: 0,
             out_of_cells: false,
@@ -127,15 +127,16 @@ impl<'s> Builder<'s> {
     pub fn site(&mut self, name: &str, registers: &[u8], place: Place) -> u32 {
         let native = self.natives.intern(&[name.as_bytes()]);
         if let Some(signatures) = self.signatures {
-            if native as usize == self.arities.len() {
-                self.arities.push(signatures.get(name).copied());
+            if native as usize == self.known.len() {
+                self.known.push(signatures.get(name));
             }
             let found = registers.len();
-            match self.arities[native as usize] {
-                Some(wanted) if wanted.allows(found) => {}
-                Some(wanted) => self.report.warnings.add(place, None, || Problem::ArgumentCount {
+            match self.known[native as usize] {
+                Some(known) if known.arity.allows(found) => {}
+                Some(known) => self.report.warnings.add(place, None, || Problem::ArgumentCount {
                     name: quote(name),
-                    wanted,
+                    wanted: known.arity,
+                    summary: known.summary,
                     found,
                 }),
                 None => self.report.warnings.add(place, None, || {

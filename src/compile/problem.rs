@@ -86,7 +86,7 @@ pub(super) enum Problem {
     #[error("unknown native `{name}`")]
     UnknownNative { name: String, nearest: Option<String> },
     #[error("`{name}` takes {wanted}, found {found}")]
-    ArgumentCount { name: String, wanted: Arity, found: usize },
+    ArgumentCount { name: String, wanted: Arity, found: usize, summary: &'static str },
 }
 
 impl Problem {
@@ -102,6 +102,9 @@ impl Problem {
             }
             Problem::OperandCount { forms, .. } | Problem::OperandKind { forms, .. } => {
                 format!("write {forms}")
+            }
+            Problem::ArgumentCount { name, summary, .. } if !summary.is_empty() => {
+                format!("`{name}`: {summary}")
             }
             Problem::NoSuchRegister(_) => "the registers are r0 to r15".into(),
             Problem::NativeArgument => "`mov` the value into a register first".into(),

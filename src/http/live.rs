@@ -53,7 +53,7 @@ pub(super) fn add_script(answer: &mut Answer, app: &App) {
     let mut page = String::new();
     let body = String::from_utf8_lossy(response.body().as_ref());
     if answer.error.is_some() {
-        html::escape_into(&mut page, &body);
+        html::escape(&body, |escaped| page.push_str(escaped));
         response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(HTML));
     } else if response.status() != StatusCode::NO_CONTENT
         && response

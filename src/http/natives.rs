@@ -10,10 +10,10 @@ use hyper::header::{
 use super::cookie::set_cookie;
 use super::exchange::{Current, Exchange, HTML, Incoming, PLAIN_TEXT};
 use crate::diagnostic::quote;
-use crate::signature::Arity;
-use crate::stdlib;
+use crate::signature::Effect::Impure;
+use crate::value::types::{INT, JSON, NONE, OBJECT, STR};
 use crate::value::{Json, Str, Value};
-use crate::vm::{Call, Native, NativeError, Natives};
+use crate::vm::{Call, NativeError, Natives};
 
 const MAX_HEADERS: usize = 1024;
 
@@ -33,59 +33,94 @@ enum HttpError {
 
 type Lookup = for<'r> fn(&'r Incoming, &str) -> Option<Cow<'r, str>>;
 
-const WHOLES: [(&str, Lookup); 3] = [
-    ("http.method", |request, _| Some(request.head.method.as_str().into())),
-    ("http.path", |request, _| Some(request.head.uri.path().into())),
-    ("http.body", |request, _| Some(String::from_utf8_lossy(&request.body))),
+/// A native's name, its line of documentation, and how it finds its text.
+type Reader = (&'static str, &'static str, Lookup);
+
+const WHOLES: [Reader; 3] = [
+    ("http.method", "The request's method.", |it, _| Some(it.head.method.as_str().into())),
+    ("http.path", "The request's path.", |request, _| Some(request.head.uri.path().into())),
+    ("http.body", "The request's body.", |it, _| Some(String::from_utf8_lossy(&it.body))),
 ];
-const BY_NAME: [(&str, Lookup); 5] = [
-    ("http.param", Incoming::parameter),
-    ("http.query", Incoming::query),
-    ("http.header", Incoming::header),
-    ("http.cookie", Incoming::cookie),
-    ("http.form", Incoming::form),
+const BY_NAME: [Reader; 5] = [
+    ("http.param", "A parameter of the route's path, or \"\".", Incoming::parameter),
+    ("http.query", "A value in the query string, or \"\".", Incoming::query),
+    ("http.header", "A header of the request, or \"\".", Incoming::header),
+    ("http.cookie", "A cookie of the request, or \"\".", Incoming::cookie),
+    ("http.form", "A field of the submitted form, or \"\".", Incoming::form),
 ];
 const JSON_BODY: &str = "http.json_body";
 
 /// The names of the natives that read the request.
 pub(super) fn request_readers() -> impl Iterator<Item = &'static str> {
-    WHOLES.into_iter().chain(BY_NAME).map(|(native, _)| native).chain([JSON_BODY])
+    WHOLES.into_iter().chain(BY_NAME).map(|(native, ..)| native).chain([JSON_BODY])
 }
 
 pub(crate) fn install(natives: &mut Natives) {
-    for (native, lookup) in WHOLES {
-        natives.define(native, move |call: &mut Call| read(call, lookup, ""));
+    for (native, summary, lookup) in WHOLES {
+        let signature = Impure.of(&[], STR, summary);
+        natives.define(native, signature, move |call: &mut Call| read(call, lookup, ""));
     }
-    for (native, lookup) in BY_NAME {
-        natives.define(native, move |call: &mut Call, name: &str| read(call, lookup, name));
+    for (native, summary, lookup) in BY_NAME {
+        natives.define(
+            native,
+            Impure.of(&[STR], STR, summary),
+            move |call: &mut Call, name: &str| read(call, lookup, name),
+        );
     }
-    natives.define(JSON_BODY, |call: &mut Call| {
+    natives.define(JSON_BODY, Impure.of(&[], JSON, "The body, parsed."), |call: &mut Call| {
         let body = exchange(call)?.request.body.clone();
         call.spend(body.len());
         // RFC 8259 lets a parser skip a byte-order mark, and Windows tools send one.
-        stdlib::json::parse(call, String::from_utf8_lossy(&body).trim_start_matches('\u{FEFF}'))
+        Json::parse(String::from_utf8_lossy(&body).trim_start_matches('\u{FEFF}'), call)
     });
 
-    natives.define("http.text", |call: &mut Call, text: &Str| {
-        set_body(call, text.clone(), PLAIN_TEXT)
-    });
-    natives.define("http.html", |call: &mut Call, text: &Str| set_body(call, text.clone(), HTML));
-    natives.define("http.json", |call: &mut Call, json: &Json| {
-        let text = call.display_text(&json.clone().into())?;
-        set_body(call, text, "application/json")
-    });
-    natives.define("http.set_status", set_status);
-    natives.define("http.set_header", |call: &mut Call, name: &str, value: &str| {
-        let name = HeaderName::try_from(name).map_err(|_| HttpError::HeaderName(quote(name)))?;
-        append_header(call, name, value)
-    });
-    natives.insert("http.set_cookie", Native::raw(Arity { min: 2, max: 3 }, cookie));
-    natives.define("http.redirect", |call: &mut Call, target: &str| {
-        exchange(call)?.response.headers.remove(LOCATION);
-        append_header(call, LOCATION, target)?;
-        set_status(call, 302)
-    });
-    natives.define("http.abort", |call: &mut Call| exchange(call).map(drop).map(|()| call.halt()));
+    natives.define(
+        "http.text",
+        Impure.of(&[STR], NONE, "Answers with plain text."),
+        |call: &mut Call, text: &Str| set_body(call, text, PLAIN_TEXT),
+    );
+    natives.define(
+        "http.html",
+        Impure.of(&[STR], NONE, "Answers with HTML."),
+        |call: &mut Call, text: &Str| set_body(call, text, HTML),
+    );
+    natives.define(
+        "http.json",
+        Impure.of(&[JSON], NONE, "Answers with JSON."),
+        |call: &mut Call, json: &Json| {
+            let text = call.display_text(&json.clone().into())?;
+            set_body(call, &text, "application/json")
+        },
+    );
+    natives.define("http.set_status", Impure.of(&[INT], NONE, "Sets the status."), set_status);
+    natives.define(
+        "http.set_header",
+        Impure.of(&[STR, STR], NONE, "Adds a header to the response."),
+        |call: &mut Call, name: &str, value: &str| {
+            let name =
+                HeaderName::try_from(name).map_err(|_| HttpError::HeaderName(quote(name)))?;
+            append_header(call, name, value)
+        },
+    );
+    natives.define_raw(
+        "http.set_cookie",
+        Impure.of(&[STR, STR, OBJECT], NONE, "Sets a cookie: name, value, options.").optional(1),
+        cookie,
+    );
+    natives.define(
+        "http.redirect",
+        Impure.of(&[STR], NONE, "Sends the client to another address."),
+        |call: &mut Call, target: &str| {
+            exchange(call)?.response.headers.remove(LOCATION);
+            append_header(call, LOCATION, target)?;
+            set_status(call, 302)
+        },
+    );
+    natives.define(
+        "http.abort",
+        Impure.of(&[], NONE, "Ends the handler, and sends the response so far."),
+        |call: &mut Call| exchange(call).map(drop).map(|()| call.halt()),
+    );
 }
 
 fn exchange<'c>(call: &'c mut Call<'_>) -> Result<&'c mut Exchange, NativeError> {
@@ -95,14 +130,14 @@ fn exchange<'c>(call: &'c mut Call<'_>) -> Result<&'c mut Exchange, NativeError>
 /// A piece of the request, or `""`. The request's own limits bound it before it is counted.
 fn read(call: &mut Call<'_>, lookup: Lookup, name: &str) -> Result<Str, NativeError> {
     let request = &exchange(call)?.request;
-    let (text, searched) = (lookup(request, name).unwrap_or_default().into_owned(), request.size());
+    let (text, searched) = (Str::local(&lookup(request, name).unwrap_or_default()), request.size());
     call.spend(searched);
-    call.charge(Str::OVERHEAD + text.len())?;
-    Ok(text.into())
+    call.charge(Str::cost(text.len())).map(|()| text)
 }
 
-fn set_body(call: &mut Call<'_>, text: Str, kind: &'static str) -> Result<(), NativeError> {
-    exchange(call)?.response.body = Some((text, kind));
+fn set_body(call: &mut Call<'_>, text: &Str, kind: &'static str) -> Result<(), NativeError> {
+    // The response outlives the run, and may end on another thread.
+    exchange(call)?.response.body = Some((text.publish().clone(), kind));
     Ok(())
 }
 
@@ -132,7 +167,7 @@ fn append_header(call: &mut Call<'_>, name: HeaderName, value: &str) -> Result<(
 fn cookie(call: &mut Call<'_>) -> Result<(), NativeError> {
     let (name, value) = (call.argument::<&str>(0)?, call.argument::<&str>(1)?);
     let fields = |options: &'_ Value| options.as_json().and_then(Json::as_object).is_some();
-    let options = call.arguments().nth(2);
+    let options = call.values().nth(2);
     if let Some(other) = options.filter(|options| !fields(options)) {
         return Err(call.mismatch(2, "a JSON object", other));
     }

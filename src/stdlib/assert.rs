@@ -1,6 +1,8 @@
 //! `assert.*`
 
 use crate::diagnostic::{clip, printable};
+use crate::signature::Effect::{Impure, Pure};
+use crate::value::types::{ANY, NONE, STR};
 use crate::value::{Str, Value};
 use crate::vm::{Call, NativeError, Natives};
 
@@ -26,31 +28,52 @@ enum Failed {
 }
 
 pub(super) fn install(natives: &mut Natives) {
-    natives.define("assert.eq", |call: &mut Call, left: &Value, right: &Value| {
-        check(are_equal(call, left, right), || Failed::Differ(shown(left), shown(right)))
-    });
-    natives.define("assert.ne", |call: &mut Call, left: &Value, right: &Value| {
-        check(!are_equal(call, left, right), || Failed::Equal(shown(left)))
-    });
-    natives.define("assert.true", |value: &Value| {
-        check(value.is_true() && value.as_int() != Some(0), || Failed::False(shown(value)))
-    });
-    natives.define("assert.fail", |message: &Value| check(false, || Failed::Always(text(message))));
-    natives.define("assert.traps", |call: &mut Call, words: &Str| -> Result<(), NativeError> {
-        call.find_state::<ExpectedTrap>().ok_or(Failed::NoTest)?.0 = Some(words.clone());
-        Ok(())
-    });
+    natives.define(
+        "assert.eq",
+        Pure.of(&[ANY, ANY], NONE, "Fails unless the two have one type and value."),
+        |call: &mut Call, left: &Value, right: &Value| {
+            check(are_equal(call, left, right)?, || Failed::Differ(shown(left), shown(right)))
+        },
+    );
+    natives.define(
+        "assert.ne",
+        Pure.of(&[ANY, ANY], NONE, "Fails if the two have one type and value."),
+        |call: &mut Call, left: &Value, right: &Value| {
+            check(!are_equal(call, left, right)?, || Failed::Equal(shown(left)))
+        },
+    );
+    natives.define(
+        "assert.true",
+        Pure.of(&[ANY], NONE, "Fails on int 0, `null` and `false`."),
+        |value: &Value| {
+            check(value.is_true() && value.as_int() != Some(0), || Failed::False(shown(value)))
+        },
+    );
+    natives.define(
+        "assert.fail",
+        Pure.of(&[ANY], NONE, "Fails with this message."),
+        |message: &Value| check(false, || Failed::Always(text(message))),
+    );
+    natives.define(
+        "assert.traps",
+        Impure.of(&[STR], NONE, "The test must now fail with an error that holds these words."),
+        |call: &mut Call, words: &Str| -> Result<(), NativeError> {
+            let expected = call.find_state::<ExpectedTrap>().ok_or(Failed::NoTest)?;
+            expected.0 = Some(words.publish().clone());
+            Ok(())
+        },
+    );
 }
 
-fn check(holds: bool, failure: impl FnOnce() -> Failed) -> Result<(), Failed> {
-    if holds { Ok(()) } else { Err(failure()) }
+fn check(holds: bool, failure: impl FnOnce() -> Failed) -> Result<(), NativeError> {
+    if holds { Ok(()) } else { Err(failure().into()) }
 }
 
-fn are_equal(call: &mut Call<'_>, left: &Value, right: &Value) -> bool {
-    if left.as_json().is_some() {
-        call.spend_much();
+fn are_equal(call: &mut Call<'_>, left: &Value, right: &Value) -> Result<bool, NativeError> {
+    match left.as_json().zip(right.as_json()) {
+        Some((left, right)) => left.equals(right, call),
+        None => Ok(left == right),
     }
-    left == right
 }
 
 fn text(value: &Value) -> String {

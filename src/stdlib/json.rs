@@ -1,79 +1,178 @@
 //! `json.*`
 
-use crate::value::{Array, Json, Node, Object, Str, Value};
+use crate::signature::Effect::{Pure, Updates};
+use crate::signature::Intrinsic::{
+    JsonArray, JsonBool, JsonFromInt, JsonFromStr, JsonGet, JsonHas, JsonLen, JsonNull, JsonObject,
+    JsonPush, JsonSet, JsonToBool, JsonToFloat, JsonToInt, JsonToStr,
+};
+use crate::signature::Signature;
+use crate::value::types::{
+    ANY, ARRAY, BOOL, CONTAINER, FLOAT, INT, JSON, JSON_INT, JSON_NUMBER, JSON_STR, KEY, NULL,
+    OBJECT, STR, Types,
+};
+use crate::value::{Allowance, Array, Json, Object, OwnedArray, OwnedObject, Str, Value};
 use crate::vm::{Call, Fault, NativeError, Natives};
-
-/// The highest index that `json.set` pads an array to.
-const MAX_INDEX: i64 = 1_000_000;
 
 #[derive(Debug, thiserror::Error)]
 enum IndexError {
     #[error("index {0} is negative")]
     Negative(i64),
-    #[error("index {0} is above the limit of {MAX_INDEX}")]
-    TooFar(i64),
+    #[error("index {0} is above the limit of {limit}", limit = Array::MAX_SET_INDEX)]
+    TooFar(usize),
 }
 
 pub(super) fn install(natives: &mut Natives) {
-    natives.define("json.object", |call: &mut Call| {
-        call.charge(Object::OVERHEAD).map(|()| Json::from_object(Object::default()))
-    });
-    natives.define("json.array", |call: &mut Call| {
-        call.charge(Array::OVERHEAD).map(|()| Json::from_array(Array::default()))
-    });
-    natives.define("json.null", || Json::NULL);
-    natives.define("json.bool", |bool: bool| Json::from(bool));
-    natives.define("json.from_int", |int: i64| Json::from(int));
-    natives.define("json.from_str", |text: &Str| Json::from(text.clone()));
+    install_makers(natives);
+    install_readers(natives);
+    install_updates(natives);
+}
 
-    natives.define("json.parse", parse);
-    natives.define("json.is_valid", |call: &mut Call, text: &str| match parse(call, text) {
-        Err(error) if !matches!(error.fault(), Fault::Json(_)) => Err(error),
-        parsed => Ok(parsed.is_ok()),
-    });
-    natives.define("json.stringify", |call: &mut Call, json: &Json| {
-        call.display_text(&json.clone().into())
-    });
+fn install_makers(natives: &mut Natives) {
+    natives.define(
+        "json.object",
+        Pure.of(&[], OBJECT, "An empty object.").intrinsic(JsonObject),
+        |call: &mut Call| call.charge(Object::cost(0)).map(|()| Json::from(OwnedObject::default())),
+    );
+    natives.define(
+        "json.array",
+        Pure.of(&[], ARRAY, "An empty array.").intrinsic(JsonArray),
+        |call: &mut Call| call.charge(Array::cost(0)).map(|()| Json::from(OwnedArray::default())),
+    );
+    natives.define("json.null", Pure.of(&[], NULL, "`null`.").intrinsic(JsonNull), || Json::NULL);
+    natives.define(
+        "json.bool",
+        Pure.of(&[INT], BOOL, "`false` for 0, otherwise `true`.").intrinsic(JsonBool),
+        |bool: bool| Json::from(bool),
+    );
+    natives.define(
+        "json.from_int",
+        Pure.of(&[INT], JSON_INT, "An int as a JSON number.").intrinsic(JsonFromInt),
+        |int: i64| Json::from(int),
+    );
+    natives.define(
+        "json.from_str",
+        Pure.of(&[STR], JSON_STR, "A str as a JSON string.").intrinsic(JsonFromStr),
+        |text: &Str| Json::from(text.clone()),
+    );
+    natives.define(
+        "json.parse",
+        Pure.of(&[STR], JSON, "The value that strict JSON text stands for."),
+        |call: &mut Call, text: &str| Json::parse(text, call),
+    );
+    natives.define(
+        "json.is_valid",
+        Pure.of(&[STR], INT, "1 if `json.parse` would succeed, otherwise 0."),
+        |call: &mut Call, text: &str| match Json::parse(text, call) {
+            Err(error) if !matches!(error.fault(), Fault::Json(_)) => Err(error),
+            parsed => Ok(parsed.is_ok()),
+        },
+    );
+    natives.define(
+        "json.stringify",
+        Pure.of(&[JSON], STR, "Compact JSON text."),
+        |call: &mut Call, json: &Json| call.display_text(&json.clone().into()),
+    );
+}
 
-    natives.define("json.get", get);
-    natives.define("json.has", |json: &Json, key: &str| json.get(key).is_some());
-    natives.define("json.type", |call: &mut Call, json: &Json| call.text(json.type_name()));
-    natives.define("json.keys", keys);
+fn install_readers(natives: &mut Natives) {
+    natives.define(
+        "json.get",
+        Pure.of(&[JSON, KEY], JSON, "The field or item, or `null`.").intrinsic(JsonGet),
+        get,
+    );
+    natives.define(
+        "json.has",
+        Pure.of(&[JSON, STR], INT, "1 if it is an object with that key.").intrinsic(JsonHas),
+        |json: &Json, key: &Str| json.field(key).is_some(),
+    );
+    natives.define(
+        "json.type",
+        Pure.of(&[JSON], STR, "The name of its kind, such as \"array\"."),
+        |call: &mut Call, json: &Json| call.text(json.type_name()),
+    );
+    natives.define("json.keys", Pure.of(&[OBJECT], ARRAY, "An object's keys, in order."), keys);
 
-    natives.define_update("json.set", set);
-    natives.define_update("json.push", push);
-    natives.define_update("json.delete", delete);
-    natives.define_update("json.merge", merge);
+    const SIZED: Types = CONTAINER.or(JSON_STR);
+    define_reader(
+        natives,
+        "json.len",
+        Pure.of(&[SIZED], INT, "The number of items, fields or bytes.").intrinsic(JsonLen),
+        "a JSON array, object or string",
+        |json| json.length().map(|length| length as i64),
+    );
+    define_reader(
+        natives,
+        "json.to_int",
+        Pure.of(&[JSON_INT], INT, "A JSON integer as an int.").intrinsic(JsonToInt),
+        "a JSON integer that fits an int",
+        Json::as_int,
+    );
+    define_reader(
+        natives,
+        "json.to_float",
+        Pure.of(&[JSON_NUMBER], FLOAT, "A JSON number as a float.").intrinsic(JsonToFloat),
+        "a JSON number",
+        Json::as_float,
+    );
+    define_reader(
+        natives,
+        "json.to_bool",
+        Pure.of(&[BOOL], INT, "A JSON bool as 1 or 0.").intrinsic(JsonToBool),
+        "a JSON bool",
+        Json::as_bool,
+    );
+    define_reader(
+        natives,
+        "json.to_str",
+        Pure.of(&[JSON_STR], STR, "A JSON string as a str.").intrinsic(JsonToStr),
+        "a JSON string",
+        |json| json.as_text().cloned(),
+    );
+}
 
-    define_reader(natives, "json.len", "a JSON array, object or string", |json| match &json.0 {
-        Node::Array(array) => Some(array.items().len() as i64),
-        Node::Object(object) => Some(object.len() as i64),
-        Node::Str(text) => Some(text.len() as i64),
-        _ => None,
-    });
-    define_reader(natives, "json.to_int", "a JSON integer that fits an int", Json::as_int);
-    define_reader(natives, "json.to_float", "a JSON number", Json::as_float);
-    define_reader(natives, "json.to_bool", "a JSON bool", Json::as_bool);
-    define_reader(natives, "json.to_str", "a JSON string", |json| match &json.0 {
-        Node::Str(text) => Some(text.clone()),
-        _ => None,
-    });
+fn install_updates(natives: &mut Natives) {
+    natives.define_update(
+        "json.set",
+        Updates
+            .of(&[JSON, KEY, ANY], CONTAINER, "The object or array with that field or item set.")
+            .narrowed(|arguments| match arguments[1] {
+                INT => ARRAY,
+                STR => OBJECT,
+                _ => CONTAINER,
+            })
+            .intrinsic(JsonSet),
+        set,
+    );
+    natives.define_update(
+        "json.push",
+        Updates.of(&[JSON, ANY], ARRAY, "The array with one more item.").intrinsic(JsonPush),
+        push,
+    );
+    natives.define_update(
+        "json.delete",
+        Updates.of(&[JSON, STR], JSON, "The object without that key.").narrowed(|it| it[0]),
+        delete,
+    );
+    natives.define_update(
+        "json.merge",
+        Updates
+            .of(&[JSON, JSON], JSON, "The first object with the second's fields set in it.")
+            .narrowed(|arguments| arguments[0]),
+        merge,
+    );
 }
 
 /// A native that takes one JSON value, and only some kinds of it.
 fn define_reader<T: Into<Value>>(
     natives: &mut Natives,
-    name: &str,
+    name: &'static str,
+    signature: Signature,
     wanted: &'static str,
     read: impl Fn(&Json) -> Option<T> + Send + Sync + 'static,
 ) {
-    natives.define(name, move |call: &mut Call, value: &Value| {
+    natives.define(name, signature, move |call: &mut Call, value: &Value| {
         value.as_json().and_then(&read).ok_or_else(|| call.mismatch(0, wanted, value))
     });
-}
-
-pub(crate) fn parse(call: &mut Call<'_>, text: &str) -> Result<Json, NativeError> {
-    Json::parse_charged(text, |bytes| call.charge(bytes))
 }
 
 fn index(int: i64) -> Result<usize, IndexError> {
@@ -82,7 +181,7 @@ fn index(int: i64) -> Result<usize, IndexError> {
 
 fn get(call: &mut Call<'_>, json: &Json, key: &Value) -> Result<Json, NativeError> {
     let found = match key {
-        Value::Str(key) => json.get(key),
+        Value::Str(key) => json.field(key),
         Value::Int(int) => json.items().unwrap_or_default().get(index(*int)?),
         _ => return Err(call.mismatch(1, "str or int", key)),
     };
@@ -92,8 +191,13 @@ fn get(call: &mut Call<'_>, json: &Json, key: &Value) -> Result<Json, NativeErro
 fn keys(call: &mut Call<'_>, value: &Value) -> Result<Json, NativeError> {
     let object = value.as_json().and_then(Json::as_object);
     let object = object.ok_or_else(|| call.mismatch(0, "a JSON object", value))?;
-    call.charge(Array::OVERHEAD + object.len() * Array::ITEM_BYTES)?;
-    Ok(Json::array(object.iter().map(|(key, _)| Json::from(key.clone())))?)
+    call.charge(Array::cost(object.len()))?;
+    let mut keys = OwnedArray::with_capacity(object.len());
+    object.try_for_each(call, |call, key, _| {
+        keys.push(key.clone().into());
+        call.work(Array::ITEM_BYTES)
+    })?;
+    Ok(keys.into())
 }
 
 #[inline(always)]
@@ -107,55 +211,63 @@ fn subject<'c>(call: &'c mut Call<'_>) -> Result<&'c mut Json, NativeError> {
 
 /// The subject as an array of our own, with memory granted for `extra` more items.
 #[inline(always)]
-fn array<'c>(call: &'c mut Call<'_>, extra: usize) -> Result<&'c mut Array, NativeError> {
+fn array<'c>(call: &'c mut Call<'_>, extra: usize) -> Result<&'c mut OwnedArray, NativeError> {
     let copy = subject(call)?.make_array_cost();
     call.charge(copy + extra * Array::ITEM_BYTES)?;
-    Ok(subject(call)?.make_array())
+    Ok(subject(call)?.make_array(extra))
 }
 
 /// The subject as an object of our own, with memory granted for `extra` more fields.
 #[inline(always)]
-fn object<'c>(call: &'c mut Call<'_>, extra: usize) -> Result<&'c mut Object, NativeError> {
+fn object<'c>(call: &'c mut Call<'_>, extra: usize) -> Result<&'c mut OwnedObject, NativeError> {
     let copy = subject(call)?.make_object_cost();
     call.charge(copy + extra * Object::FIELD_BYTES)?;
-    Ok(subject(call)?.make_object())
+    Ok(subject(call)?.make_object(extra))
 }
 
 fn push(call: &mut Call<'_>, item: &Value) -> Result<(), NativeError> {
-    let item = Json::from(item).into_child()?;
+    let item = Json::from(item).into_child(call)?;
     array(call, 1)?.push(item);
     Ok(())
 }
 
 fn set(call: &mut Call<'_>, key: &Value, value: &Value) -> Result<(), NativeError> {
-    let value = Json::from(value).into_child()?;
-    let looked_at = match *key {
+    let value = Json::from(value).into_child(call)?;
+    match *key {
         Value::Str(ref key) => object(call, 1)?.insert(key, value),
-        Value::Int(int) if int > MAX_INDEX => return Err(IndexError::TooFar(int).into()),
         Value::Int(int) => {
             let index = index(int)?;
+            if index > Array::MAX_SET_INDEX {
+                return Err(IndexError::TooFar(index).into());
+            }
             let length = subject(call)?.items().map_or(0, <[Json]>::len);
-            array(call, (index + 1).saturating_sub(length))?.set(index, value)
+            array(call, (index + 1).saturating_sub(length))?.set(index, value);
         }
         _ => return Err(call.mismatch(1, "str or int", key)),
-    };
-    call.spend(looked_at * Array::ITEM_BYTES);
+    }
     Ok(())
 }
 
-fn delete(call: &mut Call<'_>, key: &str) -> Result<(), NativeError> {
-    if subject(call)?.get(key).is_some() {
-        let looked_at = object(call, 0)?.remove(key);
-        call.spend(looked_at * Object::FIELD_BYTES);
+fn delete(call: &mut Call<'_>, key: &Str) -> Result<(), NativeError> {
+    if subject(call)?.field(key).is_some() {
+        object(call, 0)?.remove(key);
+        spend_on_sorting(call);
     }
     Ok(())
 }
 
 fn merge(call: &mut Call<'_>, other: &Json) -> Result<(), NativeError> {
     if let Some((_, other)) = subject(call)?.as_object().zip(other.as_object()) {
-        let looked_at = object(call, other.len())?.merge(other);
-        let compared: usize = other.iter().map(|(key, _)| key.len()).sum();
-        call.spend(looked_at * Object::FIELD_BYTES + compared);
+        object(call, other.len())?.merge(other);
+        call.spend(other.key_bytes());
+        spend_on_sorting(call);
     }
     Ok(())
+}
+
+/// A table that has just shrunk to a list had its keys sorted, however long they are.
+fn spend_on_sorting(call: &mut Call<'_>) {
+    let object = call.subject().as_json().and_then(Json::as_object);
+    let bytes = object.filter(|it| it.len() <= Object::MAX_LISTED).map_or(0, Object::key_bytes);
+    call.spend(bytes);
 }

@@ -1,6 +1,11 @@
 //! `math.*`
 
+use crate::signature::Effect::{Impure, Pure};
+use crate::signature::Intrinsic::{
+    MathAbs, MathCeil, MathFloor, MathMax, MathMin, MathSqrt, MathToFloat, MathToInt,
+};
 use crate::value::Value;
+use crate::value::types::{FLOAT, INT, NUMBER, Types};
 use crate::vm::{Call, Fault, NativeError, Natives};
 
 #[derive(Debug, thiserror::Error)]
@@ -12,21 +17,74 @@ enum MathError {
 }
 
 pub(super) fn install(natives: &mut Natives) {
-    natives.define("math.abs", abs);
-    natives.define("math.min", |call: &mut Call, _: f64, _: f64| pick(call, i64::min, f64::min));
-    natives.define("math.max", |call: &mut Call, _: f64, _: f64| pick(call, i64::max, f64::max));
-    natives.define("math.floor", |call: &mut Call, _: f64| round(call, f64::floor));
-    natives.define("math.ceil", |call: &mut Call, _: f64| round(call, f64::ceil));
-    natives.define("math.to_int", |call: &mut Call, _: f64| round(call, f64::trunc));
-    natives.define("math.to_float", |number: f64| number);
-    natives.define("math.sqrt", f64::sqrt);
-    natives.define("math.pow", f64::powf);
-    natives.define("math.random", rand::random::<f64>);
-    natives.define("math.rand_int", |min: i64, max: i64| {
-        (min <= max)
-            .then(|| rand::random_range(min..=max))
-            .ok_or(MathError::EmptyRange { min, max })
-    });
+    natives.define(
+        "math.abs",
+        Pure.of(&[NUMBER], NUMBER, "The magnitude.").narrowed(|it| it[0]).intrinsic(MathAbs),
+        abs,
+    );
+    natives.define(
+        "math.min",
+        Pure.of(&[NUMBER, NUMBER], NUMBER, "The smaller.").narrowed(promoted).intrinsic(MathMin),
+        |call: &mut Call, _: f64, _: f64| pick(call, i64::min, f64::min),
+    );
+    natives.define(
+        "math.max",
+        Pure.of(&[NUMBER, NUMBER], NUMBER, "The larger.").narrowed(promoted).intrinsic(MathMax),
+        |call: &mut Call, _: f64, _: f64| pick(call, i64::max, f64::max),
+    );
+    natives.define(
+        "math.floor",
+        Pure.of(&[NUMBER], INT, "An int, rounded down.").intrinsic(MathFloor),
+        |call: &mut Call, _: f64| round(call, f64::floor),
+    );
+    natives.define(
+        "math.ceil",
+        Pure.of(&[NUMBER], INT, "An int, rounded up.").intrinsic(MathCeil),
+        |call: &mut Call, _: f64| round(call, f64::ceil),
+    );
+    natives.define(
+        "math.to_int",
+        Pure.of(&[NUMBER], INT, "An int, rounded toward zero.").intrinsic(MathToInt),
+        |call: &mut Call, _: f64| round(call, f64::trunc),
+    );
+    natives.define(
+        "math.to_float",
+        Pure.of(&[NUMBER], FLOAT, "The nearest float.").intrinsic(MathToFloat),
+        |number: f64| number,
+    );
+    natives.define(
+        "math.sqrt",
+        Pure.of(&[NUMBER], FLOAT, "The square root.").intrinsic(MathSqrt),
+        f64::sqrt,
+    );
+    natives.define(
+        "math.pow",
+        Pure.of(&[NUMBER, NUMBER], FLOAT, "The first to the power of the second."),
+        f64::powf,
+    );
+    natives.define(
+        "math.random",
+        Impure.of(&[], FLOAT, "A float from 0 up to but not including 1."),
+        rand::random::<f64>,
+    );
+    natives.define(
+        "math.rand_int",
+        Impure.of(&[INT, INT], INT, "An int from the first to the second, inclusive."),
+        |min: i64, max: i64| {
+            (min <= max)
+                .then(|| rand::random_range(min..=max))
+                .ok_or(MathError::EmptyRange { min, max })
+        },
+    );
+}
+
+/// Two ints give an int, and one float makes the result a float.
+fn promoted(arguments: &[Types]) -> Types {
+    match arguments {
+        [INT, INT] => INT,
+        [FLOAT, _] | [_, FLOAT] => FLOAT,
+        _ => NUMBER,
+    }
 }
 
 fn abs(call: &mut Call<'_>, number: f64) -> Result<Value, NativeError> {

@@ -5,10 +5,13 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Instant;
 
 use super::time_left;
+use crate::signature::Effect::{Impure, Waits};
+use crate::value::types::{ARRAY, INT, NONE, NULL, STR, Types};
 use crate::value::{Json, Str, Value};
 use crate::vm::{Call, NativeError, Natives};
 
 const CHUNK_BYTES: usize = 32 << 10;
+const LINE: Types = STR.or(NULL);
 
 #[derive(Debug, thiserror::Error)]
 enum ScriptError {
@@ -83,17 +86,34 @@ fn read_ahead(mut source: Box<dyn Read + Send>) -> io::Result<Receiver<io::Resul
 }
 
 pub(crate) fn install(natives: &mut Natives) {
-    natives.define("os.args", |call: &mut Call| script(call).map(|it| it.arguments.clone()));
-    natives.define("os.exit", |call: &mut Call, status: i64| {
-        script(call)?.status = Some(status.try_into().map_err(|_| ScriptError::Status(status))?);
-        call.halt();
-        Ok::<_, ScriptError>(())
-    });
-    natives.define("io.read_line", read_line);
-    natives.define("io.write", |call: &mut Call, text: &str| {
-        script(call)?;
-        call.write(text)
-    });
+    natives.define(
+        "os.args",
+        Impure.of(&[], ARRAY, "The arguments after `--`."),
+        |call: &mut Call| script(call).map(|it| it.arguments.clone()),
+    );
+    natives.define(
+        "os.exit",
+        Impure.of(&[INT], NONE, "Ends the run with this status."),
+        |call: &mut Call, status: i64| {
+            script(call)?.status =
+                Some(status.try_into().map_err(|_| ScriptError::Status(status))?);
+            call.halt();
+            Ok::<_, ScriptError>(())
+        },
+    );
+    natives.define(
+        "io.read_line",
+        Waits.of(&[], LINE, "The next line of standard input, or `null` at the end."),
+        read_line,
+    );
+    natives.define(
+        "io.write",
+        Impure.of(&[STR], NONE, "Writes to standard output, with no line feed."),
+        |call: &mut Call, text: &str| {
+            script(call)?;
+            call.write(text)
+        },
+    );
 }
 
 fn script<'c>(call: &'c mut Call<'_>) -> Result<&'c mut Script, ScriptError> {
@@ -107,7 +127,9 @@ fn read_line(call: &mut Call<'_>) -> Result<Value, NativeError> {
         if script(call).map(|input| input.consumed == input.chunk.len())? {
             // A prompt must show before we wait for its answer.
             call.flush()?;
-            if !script(call)?.refill(deadline)? {
+            // An endless line never makes us wait, so the deadline is tested as well.
+            let is_late = !line.is_empty() && time_left(deadline).is_zero();
+            if is_late || !script(call)?.refill(deadline)? {
                 return Err(call.timed_out());
             }
         }
@@ -127,7 +149,7 @@ fn read_line(call: &mut Call<'_>) -> Result<Value, NativeError> {
         return Ok(Json::NULL.into());
     }
     let bare = line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n")).unwrap_or(line);
-    let text = String::from_utf8_lossy(bare).into_owned();
+    let text = String::from_utf8_lossy(bare);
     call.charge(text.len() - bare.len())?;
-    Ok(text.into())
+    Ok(Str::local(&text).into())
 }

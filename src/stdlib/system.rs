@@ -2,31 +2,46 @@
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use crate::signature::Arity;
-use crate::vm::{Call, Native, NativeError, Natives};
+use crate::signature::Effect::Impure;
+use crate::value::Writer;
+use crate::value::types::{ANY, INT, NONE, STR};
+use crate::vm::{Call, NativeError, Natives};
 
 pub(super) fn install(natives: &mut Natives) {
-    natives.insert("debug.print", Native::raw(Arity::at_least(0), print));
-    natives.define("time.now", || {
+    natives.define_raw(
+        "debug.print",
+        Impure.of(&[ANY], NONE, "Writes the values' display forms as one line.").variadic(),
+        print,
+    );
+    natives.define("time.now", Impure.of(&[], INT, "Milliseconds since the Unix epoch."), || {
         SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
     });
-    natives.define("env.get", |call: &mut Call, name: &str| {
-        call.text(&std::env::var_os(name).unwrap_or_default().to_string_lossy())
-    });
-    natives.define("crypto.uuid", |call: &mut Call| call.text(&uuid(rand::random())));
+    natives.define(
+        "env.get",
+        Impure.of(&[STR], STR, "An environment variable, or \"\"."),
+        |call: &mut Call, name: &str| {
+            call.text(&std::env::var_os(name).unwrap_or_default().to_string_lossy())
+        },
+    );
+    natives.define(
+        "crypto.uuid",
+        Impure.of(&[], STR, "A random version 4 UUID."),
+        |call: &mut Call| call.text(&uuid(rand::random())),
+    );
 }
 
 /// One write for the line, so that lines from several threads do not mix.
 fn print(call: &mut Call<'_>) -> Result<(), NativeError> {
-    let mut line = Vec::with_capacity(64);
-    for (position, value) in call.arguments().enumerate() {
+    let mut line = Writer::new();
+    for (position, value) in call.values().enumerate() {
         if position > 0 {
-            line.push(b' ');
+            line.push(" ");
         }
-        call.display(value, &mut line)?;
+        line.value(value, call)?;
     }
-    line.push(b'\n');
-    call.write_bytes(&line)
+    line.push("\n");
+    let line = line.finish_briefly(call)?;
+    call.write(&line)
 }
 
 /// Sets the version to 4 and the variant to that of RFC 9562.

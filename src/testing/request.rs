@@ -6,9 +6,10 @@ use hyper::{Request, Response};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 use crate::http::{App, ResponseBody};
-use crate::signature::Arity;
-use crate::value::{Census, Json, JsonError, Value};
-use crate::vm::{Call, Native, NativeError, Natives};
+use crate::signature::Effect::Waits;
+use crate::value::types::{ANY, OBJECT, STR};
+use crate::value::{Census, Json, JsonError, Value, Writer};
+use crate::vm::{Call, NativeError, Natives};
 
 /// What a browser would encode in an address that was typed.
 const TYPED: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'`');
@@ -24,14 +25,15 @@ enum RequestError {
 }
 
 pub(super) fn install(natives: &mut Natives, app: Option<App>) {
-    let native = Native::raw(Arity { min: 2, max: 4 }, move |call| {
+    let summary = "A route's answer to a method and a path, with a body and headers.";
+    let signature = Waits.of(&[STR, STR, ANY, OBJECT], OBJECT, summary).optional(2);
+    natives.define_raw("test.request", signature, move |call| {
         let app = app.as_ref().ok_or(RequestError::NoTest)?;
         let (answer, printed) = app.answer_here(read_request(call)?, |_| {});
         call.write(&printed)?;
         let result = Value::from(describe(&answer.response)?);
-        call.charge(Census::of(&result)).map(|()| result)
+        call.charge(Census::of(&result, std::iter::empty())).map(|()| result)
     });
-    natives.insert("test.request", native);
 }
 
 fn read_request(call: &mut Call<'_>) -> Result<Request<Bytes>, NativeError> {
@@ -42,20 +44,22 @@ fn read_request(call: &mut Call<'_>) -> Result<Request<Bytes>, NativeError> {
     let mut request = Request::builder()
         .method(method.to_ascii_uppercase().as_str())
         .uri(utf8_percent_encode(path, TYPED).to_string());
-    let mut body = Vec::new();
-    if let Some(value) = call.arguments().nth(2) {
-        call.display(value, &mut body)?;
+    let mut body = Bytes::new();
+    if let Some(value) = call.values().nth(2) {
+        let mut text = Writer::new();
+        text.value(value, call)?;
+        body = Bytes::copy_from_slice(text.finish_briefly(call)?.as_bytes());
         if value.as_json().is_some() {
             request = request.header(CONTENT_TYPE, "application/json");
         }
     }
-    if let Some(headers) = call.arguments().nth(3) {
+    if let Some(headers) = call.values().nth(3) {
         let refuse = || call.mismatch(3, "a JSON object of strings", headers);
         for (name, value) in headers.as_json().and_then(Json::fields).ok_or_else(refuse)? {
             request = request.header(name, value.as_str().ok_or_else(refuse)?);
         }
     }
-    Ok(request.body(body.into()).map_err(RequestError::from)?)
+    Ok(request.body(body).map_err(RequestError::from)?)
 }
 
 fn describe(response: &Response<ResponseBody>) -> Result<Json, JsonError> {

@@ -1,46 +1,66 @@
 //! JSON arrays.
 
 use super::Json;
+use super::counted::{Counted, Owned};
 use super::nesting::{Child, Nesting};
 
-#[derive(Clone, Default)]
-pub(crate) struct Array {
-    items: Vec<Json>,
-    pub(super) nesting: Nesting,
-}
+pub(crate) type Array = Counted<Nesting, Json>;
+pub(crate) type OwnedArray = Owned<Nesting, Json>;
 
 impl Array {
     pub const OVERHEAD: usize = 96;
     pub const ITEM_BYTES: usize = size_of::<Json>();
+    /// The highest index that `json.set` takes, which bounds how far one call pads.
+    pub const MAX_SET_INDEX: usize = 1_000_000;
 
-    #[inline]
+    #[inline(always)]
     pub fn items(&self) -> &[Json] {
-        &self.items
+        self.as_slice()
     }
 
-    /// The memory that the array holds, without what its items point to.
+    /// The memory that an array holds, without what its items point to.
     #[inline]
-    pub fn own_bytes(&self) -> usize {
-        Array::OVERHEAD + self.items.len() * Array::ITEM_BYTES
+    pub fn cost(items: usize) -> usize {
+        Array::OVERHEAD + items * Array::ITEM_BYTES
+    }
+
+    /// A copy that shares the items, with room for `extra` more.
+    #[inline(never)]
+    pub(super) fn copy(&self, extra: usize) -> OwnedArray {
+        let mut copy = OwnedArray::with_capacity(self.items().len() + extra);
+        *copy.extra_mut() = self.extra().copy();
+        copy.append_clones(self.items());
+        copy
+    }
+}
+
+impl OwnedArray {
+    #[inline(always)]
+    fn admit(&mut self, item: Json) -> Json {
+        self.extra_mut().admit(&item);
+        if self.is_published() { item.published() } else { item }
     }
 
     #[inline(always)]
     pub fn push(&mut self, Child(item): Child) {
-        self.nesting.add(&item);
-        self.items.push(item);
+        let item = self.admit(item);
+        self.append(item);
     }
 
-    /// Pads with `null` up to `index`. Returns how many other items it had to look at.
-    pub fn set(&mut self, index: usize, Child(item): Child) -> usize {
-        if index >= self.items.len() {
-            self.items.resize(index + 1, Json::NULL);
+    /// Pads with `null` up to `index`.
+    #[inline(always)]
+    pub fn set(&mut self, index: usize, Child(item): Child) {
+        let item = self.admit(item);
+        if index >= self.items().len() {
+            self.pad(index + 1);
         }
-        self.nesting.add(&item);
-        let old = std::mem::replace(&mut self.items[index], item);
-        if !self.nesting.remove(&old) {
-            return 0;
-        }
-        self.nesting = Nesting::of(self.items.len(), self.items.iter());
-        self.items.len()
+        drop(std::mem::replace(&mut self.as_mut_slice()[index], item));
+    }
+
+    #[inline(never)]
+    fn pad(&mut self, length: usize) {
+        let missing = length - self.items().len();
+        self.reserve(missing);
+        (0..missing).for_each(|_| self.append(Json::NULL));
     }
 }

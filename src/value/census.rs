@@ -1,68 +1,81 @@
 //! Measures the memory that values hold, counting what they share once.
 
 use hashbrown::HashSet;
-use triomphe::Arc;
 
-use super::{Json, Node, Str, Value};
+use super::{Array, Json, Node, Object, Str, Value};
 
-#[derive(Default)]
-pub(crate) struct Census {
+/// Visits between two questions whether to go on: about a millisecond's worth at worst.
+const VISITS_PER_POLL: usize = 1 << 14;
+
+pub(crate) struct Census<'a> {
     seen: HashSet<usize>,
+    must_stop: &'a mut dyn FnMut() -> bool,
     pub bytes: usize,
-    /// How many children of containers were looked at, which is what the census cost.
+    /// How many values were looked at, which is what the census cost.
     pub visits: usize,
 }
 
-pub(super) fn shared_identity<T>(shared: &Arc<T>) -> Option<usize> {
-    (!shared.is_unique()).then(|| Arc::as_ptr(shared).addr())
-}
+/// The census was told to stop, and its figures are too low.
+pub(crate) struct Unfinished;
 
-impl Census {
-    /// The bytes that one value holds.
-    pub fn of(value: &Value) -> usize {
-        let mut census = Census::default();
-        census.add(value);
+impl<'a> Census<'a> {
+    pub fn new(must_stop: &'a mut dyn FnMut() -> bool) -> Census<'a> {
+        Census { seen: HashSet::new(), must_stop, bytes: 0, visits: 0 }
+    }
+
+    /// The bytes that a value holds beyond the `counted` ones themselves, which it may share.
+    pub fn of<'v>(value: &Value, counted: impl Iterator<Item = &'v Value>) -> usize {
+        let never = &mut || false;
+        let mut census = Census::new(never);
+        if value.packed().is_some_and(|json| json.0.is_counted()) {
+            census.seen.extend(counted.filter_map(|other| other.packed()?.shared_address()));
+            let _ = census.add(value);
+        }
         census.bytes
     }
 
-    pub fn add(&mut self, value: &Value) {
-        match value {
-            Value::Int(_) | Value::Float(_) => {}
-            Value::Str(text) => self.add_text(text),
-            Value::Json(json) => self.add_json(json),
-        }
+    pub fn add(&mut self, value: &Value) -> Result<(), Unfinished> {
+        value.packed().map_or(Ok(()), |json| self.add_json(json))
     }
 
-    fn is_new(&mut self, identity: Option<usize>) -> bool {
-        identity.is_none_or(|identity| self.seen.insert(identity))
+    #[inline(always)]
+    fn add_json(&mut self, json: &Json) -> Result<(), Unfinished> {
+        self.visits += 1;
+        if self.visits.is_multiple_of(VISITS_PER_POLL) && (self.must_stop)() {
+            return Err(Unfinished);
+        }
+        if json.0.is_counted() { self.add_allocation(json) } else { Ok(()) }
     }
 
-    fn add_text(&mut self, text: &Str) {
-        if self.is_new(text.shared_identity()) {
-            self.bytes += Str::OVERHEAD + text.len();
+    fn add_allocation(&mut self, json: &Json) -> Result<(), Unfinished> {
+        if json.shared_address().is_some_and(|address| !self.seen.insert(address)) {
+            return Ok(());
         }
+        self.bytes += own_bytes(json);
+        for_each_child(json, |child| self.add_json(child))
     }
+}
 
-    fn add_json(&mut self, json: &Json) {
-        if !self.is_new(json.shared_identity()) {
-            return;
-        }
-        match &json.0 {
-            Node::Str(text) => self.add_text(text),
-            Node::Array(array) => {
-                self.bytes += array.own_bytes();
-                self.visits += array.items().len();
-                array.items().iter().for_each(|item| self.add_json(item));
-            }
-            Node::Object(object) => {
-                self.bytes += object.own_bytes();
-                self.visits += 2 * object.len();
-                for (key, value) in object.iter() {
-                    self.add_text(key);
-                    self.add_json(value);
-                }
-            }
-            _ => {}
-        }
+/// Without what its children hold.
+fn own_bytes(json: &Json) -> usize {
+    match json.node() {
+        Node::Null | Node::Bool(_) | Node::Int(_) | Node::Large(_) | Node::Float(_) => 0,
+        Node::Str(text) => Str::cost(text.len()),
+        Node::Array(array) => Array::cost(array.items().len()),
+        Node::Object(object) => Object::cost(object.len()),
+    }
+}
+
+/// Keys count as children here.
+#[inline(always)]
+fn for_each_child(
+    json: &Json,
+    mut visit: impl FnMut(&Json) -> Result<(), Unfinished>,
+) -> Result<(), Unfinished> {
+    match json.as_object() {
+        Some(object) => object
+            .unordered()
+            .try_for_each(|(key, value)| visit(key.as_json()).and_then(|()| visit(value))),
+        None => json.items().unwrap_or_default().iter().try_for_each(visit),
     }
 }

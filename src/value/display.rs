@@ -1,26 +1,18 @@
 //! Values as text.
 
-use std::{fmt, io};
+use std::fmt;
 
+use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
-use super::{Json, Node, Value};
+use super::allowance::Unlimited;
+use super::{Allowance, Json, JsonError, Node, Value, Writer};
 use crate::diagnostic::quote;
 
 /// Enough bytes for the characters that a message quotes, and one more to show the cut.
 const PREVIEW_BYTES: usize = 256;
 
 impl Value {
-    /// Writes the display form. It stops at the first error, which is how callers bound its size.
-    pub(crate) fn write_to(&self, out: &mut impl io::Write) -> io::Result<()> {
-        match self {
-            Value::Int(int) => out.write_all(itoa::Buffer::new().format(*int).as_bytes()),
-            Value::Float(float) => write!(out, "{float}"),
-            Value::Str(text) => out.write_all(text.as_bytes()),
-            Value::Json(json) => Ok(serde_json::to_writer(out, json)?),
-        }
-    }
-
     /// The display form, unless it is longer than `max_bytes`.
     ///
     /// JSON whose children are shared can be vastly larger as text than in memory. Use this
@@ -41,43 +33,53 @@ impl Value {
 
     /// The start of the display form, and whether that is all of it.
     pub(crate) fn prefix(&self, max_bytes: usize) -> (String, bool) {
-        let mut sink = Prefix { bytes: Vec::new(), room: max_bytes };
-        let whole = self.write_to(&mut sink).is_ok();
-        (String::from_utf8_lossy(&sink.bytes).into_owned(), whole)
+        let mut writer = Writer::new();
+        let is_whole = writer.value(self, &mut Room(max_bytes)).is_ok();
+        let text = writer.abandon();
+        let end = text.floor_char_boundary(max_bytes);
+        (text[..end].to_owned(), is_whole && end == text.len())
     }
 }
 
-/// Takes bytes until it is full, at which `write_all` fails.
-struct Prefix {
-    bytes: Vec<u8>,
-    room: usize,
+/// Allows this many more bytes.
+struct Room(usize);
+
+struct NoRoom;
+
+impl From<JsonError> for NoRoom {
+    fn from(_: JsonError) -> NoRoom {
+        NoRoom
+    }
 }
 
-impl io::Write for Prefix {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let taken = bytes.len().min(self.room);
-        self.bytes.extend_from_slice(&bytes[..taken]);
-        self.room -= taken;
-        Ok(taken)
+impl Allowance for Room {
+    type Refusal = NoRoom;
+
+    fn charge(&mut self, bytes: usize) -> Result<(), NoRoom> {
+        self.0 = self.0.checked_sub(bytes).ok_or(NoRoom)?;
+        Ok(())
     }
 
-    fn flush(&mut self) -> io::Result<()> {
+    fn work(&mut self, _: usize) -> Result<(), NoRoom> {
         Ok(())
     }
 }
 
 impl Serialize for Json {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match &self.0 {
+        match self.node() {
             Node::Null => serializer.serialize_unit(),
-            Node::Bool(bool) => serializer.serialize_bool(*bool),
-            Node::Int(int) => serializer.serialize_i64(*int),
-            Node::Large(int) => serializer.serialize_u64(*int),
-            Node::Float(float) => serializer.serialize_f64(*float),
+            Node::Bool(bool) => serializer.serialize_bool(bool),
+            Node::Int(int) => serializer.serialize_i64(int),
+            Node::Large(int) => serializer.serialize_u64(int),
+            Node::Float(float) => serializer.serialize_f64(float),
             Node::Str(text) => serializer.serialize_str(text),
             Node::Array(array) => serializer.collect_seq(array.items()),
             Node::Object(object) => {
-                serializer.collect_map(object.iter().map(|(key, value)| (key.as_str(), value)))
+                let mut map = serializer.serialize_map(Some(object.len()))?;
+                let mut fields = self.fields().into_iter().flatten();
+                fields.try_for_each(|(key, value)| map.serialize_entry(key, value))?;
+                map.end()
             }
         }
     }
@@ -85,7 +87,9 @@ impl Serialize for Json {
 
 impl fmt::Display for Json {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&serde_json::to_string(self).map_err(|_| fmt::Error)?)
+        let mut writer = Writer::new();
+        writer.json(self, &mut Unlimited).map_err(|_| fmt::Error)?;
+        f.write_str(&writer.abandon())
     }
 }
 

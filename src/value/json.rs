@@ -1,9 +1,8 @@
 //! JSON as a reference-counted tree whose children are shared.
 
-use hashbrown::HashSet;
-use triomphe::Arc;
-
-use super::{Array, JsonError, Object, Str, Value};
+use super::allowance::Unlimited;
+use super::packed::{Packed, kind};
+use super::{Array, JsonError, Object, OwnedArray, OwnedObject, Str, Value};
 
 /// A JSON value, at most 128 levels deep. Objects keep their keys in byte order.
 ///
@@ -17,36 +16,36 @@ use super::{Array, JsonError, Object, Str, Value};
 /// assert_eq!(Json::array([user])?.to_string(), r#"[{"ids":[7],"name":"Ada"}]"#);
 /// # Ok::<(), flint::JsonError>(())
 /// ```
-#[derive(Clone, Default)]
-pub struct Json(pub(crate) Node);
+#[derive(Clone)]
+#[repr(transparent)]
+pub struct Json(pub(super) Packed);
 
-#[derive(Clone, Default)]
-#[repr(u64)]
-pub(crate) enum Node {
-    #[default]
+/// A JSON value, unpacked for a `match`.
+#[derive(Clone, Copy)]
+pub(crate) enum Node<'a> {
     Null,
     Bool(bool),
     Int(i64),
-    /// An integer above `i64::MAX`, which only parsing makes.
+    /// An integer above `i64::MAX`.
     Large(u64),
-    /// Always finite.
     Float(f64),
-    Str(Str),
-    Array(Arc<Array>),
-    Object(Arc<Object>),
+    Str(&'a Str),
+    Array(&'a Array),
+    Object(&'a Object),
 }
 
 impl Json {
     /// `null`.
-    pub const NULL: Json = Json(Node::Null);
+    pub const NULL: Json = Json(Packed::NULL);
 
     /// An array of these items. Fails if it would nest too deep.
     pub fn array(items: impl IntoIterator<Item = Json>) -> Result<Json, JsonError> {
-        let mut array = Array::default();
+        let mut array = OwnedArray::default();
+        array.publish_count();
         for item in items {
-            array.push(item.into_child()?);
+            array.push(item.into_child(&mut Unlimited)?);
         }
-        Ok(Json::from_array(array))
+        Ok(array.into())
     }
 
     /// An object of these fields; a repeated key keeps its last value. Fails if it would nest too
@@ -54,93 +53,119 @@ impl Json {
     pub fn object<K: Into<Str>>(
         fields: impl IntoIterator<Item = (K, Json)>,
     ) -> Result<Json, JsonError> {
-        let mut object = Object::default();
+        let mut object = OwnedObject::default();
+        object.publish_count();
         for (key, value) in fields {
-            object.insert(&key.into(), value.into_child()?);
+            object.insert(&key.into(), value.into_child(&mut Unlimited)?);
         }
-        Ok(Json::from_object(object))
+        Ok(object.into())
     }
 
     /// Whether this is `null`.
+    #[inline]
     pub fn is_null(&self) -> bool {
-        matches!(self.0, Node::Null)
+        self.0.kind() == kind::NULL
     }
 
     /// The boolean, if this is one.
+    #[inline]
     pub fn as_bool(&self) -> Option<bool> {
-        match self.0 {
-            Node::Bool(bool) => Some(bool),
-            _ => None,
-        }
+        matches!(self.0.kind(), kind::FALSE | kind::TRUE).then(|| self.is_true())
     }
 
     /// The number, if it is written as an integer and fits.
     #[inline]
     pub fn as_int(&self) -> Option<i64> {
-        match self.0 {
-            Node::Int(int) => Some(int),
-            _ => None,
-        }
+        (self.0.kind() == kind::INT).then(|| self.0.tail().cast_signed())
     }
 
     /// Any number, as a float.
+    #[inline]
     pub fn as_float(&self) -> Option<f64> {
-        match self.0 {
-            Node::Int(int) => Some(int as f64),
-            Node::Large(int) => Some(int as f64),
-            Node::Float(float) => Some(float),
+        match self.0.kind() {
+            kind::FLOAT => Some(f64::from_bits(self.0.tail())),
+            kind::INT => Some(self.0.tail().cast_signed() as f64),
+            kind::LARGE => Some(self.0.tail() as f64),
             _ => None,
         }
     }
 
     /// The text, if this is a string.
+    #[inline]
     pub fn as_str(&self) -> Option<&str> {
-        match &self.0 {
-            Node::Str(text) => Some(text),
-            _ => None,
-        }
+        self.0.text()
     }
 
     /// The items, if this is an array.
     #[inline]
     pub fn items(&self) -> Option<&[Json]> {
-        match &self.0 {
-            Node::Array(array) => Some(array.items()),
-            _ => None,
-        }
+        self.as_array().map(Array::items)
     }
 
     /// The keys and values, if this is an object.
     pub fn fields(&self) -> Option<impl Iterator<Item = (&str, &Json)>> {
-        Some(self.as_object()?.iter().map(|(key, value)| (key.as_str(), value)))
+        let mut fields: Vec<_> = self.as_object()?.unordered().collect();
+        fields.sort_unstable_by_key(|(key, _)| *key);
+        Some(fields.into_iter().map(|(key, value)| (key.as_str(), value)))
     }
 
     /// One field, if this is an object that has it.
     #[inline]
     pub fn get(&self, key: &str) -> Option<&Json> {
+        self.field(&Str::local(key))
+    }
+
+    #[inline(always)]
+    pub(crate) fn field(&self, key: &Str) -> Option<&Json> {
         self.as_object()?.get(key)
     }
 
-    #[inline]
-    pub(crate) fn from_array(array: Array) -> Json {
-        Json(Node::Array(Arc::new(array)))
-    }
-
-    #[inline]
-    pub(crate) fn from_object(object: Object) -> Json {
-        Json(Node::Object(Arc::new(object)))
-    }
-
-    #[inline]
-    pub(crate) fn as_object(&self) -> Option<&Object> {
-        match &self.0 {
-            Node::Object(object) => Some(object),
-            _ => None,
+    #[inline(always)]
+    pub(crate) fn node(&self) -> Node<'_> {
+        if let Some(text) = self.as_text() {
+            return Node::Str(text);
+        }
+        match self.0.kind() {
+            kind::INT => Node::Int(self.0.tail().cast_signed()),
+            kind::FLOAT => Node::Float(f64::from_bits(self.0.tail())),
+            kind::LARGE => Node::Large(self.0.tail()),
+            kind::FALSE | kind::TRUE => Node::Bool(self.is_true()),
+            _ => (self.as_array().map(Node::Array))
+                .or_else(|| self.as_object().map(Node::Object))
+                .unwrap_or(Node::Null),
         }
     }
 
+    pub(super) fn from_unsigned(int: u64) -> Json {
+        i64::try_from(int).map_or(Json(Packed::scalar(kind::LARGE, int)), Json::from)
+    }
+
+    /// Only `null` and `false` are false.
+    #[inline(always)]
+    pub(crate) fn is_true(&self) -> bool {
+        self.0.kind() > kind::FALSE
+    }
+
+    #[inline(always)]
+    pub(crate) fn as_array(&self) -> Option<&Array> {
+        self.0.heap()
+    }
+
+    #[inline(always)]
+    pub(crate) fn as_object(&self) -> Option<&Object> {
+        self.0.heap()
+    }
+
+    /// The items of an array, the fields of an object or the bytes of a string.
+    #[inline(always)]
+    pub(crate) fn length(&self) -> Option<usize> {
+        (self.items().map(<[Json]>::len))
+            .or_else(|| self.as_object().map(Object::len))
+            .or_else(|| self.as_str().map(str::len))
+    }
+
     pub(crate) fn type_name(&self) -> &'static str {
-        match self.0 {
+        match self.node() {
             Node::Null => "null",
             Node::Bool(_) => "bool",
             Node::Int(_) | Node::Large(_) | Node::Float(_) => "number",
@@ -150,126 +175,148 @@ impl Json {
         }
     }
 
-    /// Levels of containers: 0 for a scalar.
-    #[inline]
-    pub(super) fn depth(&self) -> u8 {
-        match &self.0 {
-            Node::Array(array) => array.nesting.depth(),
-            Node::Object(object) => object.nesting.depth(),
-            _ => 0,
-        }
+    /// The array, if this is one that nothing else holds.
+    #[inline(always)]
+    pub(crate) fn owned_array(&mut self) -> Option<&mut OwnedArray> {
+        self.0.heap_mut::<Array>()?.owned()
+    }
+
+    #[inline(always)]
+    pub(crate) fn owned_object(&mut self) -> Option<&mut OwnedObject> {
+        self.0.heap_mut::<Object>()?.owned()
     }
 
     /// The bytes that [`Json::make_array`] would allocate.
     #[inline]
     pub(crate) fn make_array_cost(&self) -> usize {
-        match &self.0 {
-            Node::Array(array) if array.is_unique() => 0,
-            Node::Array(array) => array.own_bytes(),
-            _ => Array::OVERHEAD,
+        match self.as_array() {
+            Some(array) if array.is_unique() => 0,
+            array => Array::cost(array.map_or(0, |array| array.items().len())),
         }
     }
 
     /// The array to change: this one, a copy if it is shared, or a new one if this is no array.
-    #[inline(always)]
-    pub(crate) fn make_array(&mut self) -> &mut Array {
-        if !matches!(self.0, Node::Array(_)) {
-            *self = Json::from_array(Array::default());
+    /// `extra` items are about to be added.
+    #[inline]
+    pub(crate) fn make_array(&mut self, extra: usize) -> &mut OwnedArray {
+        if self.as_array().is_none() {
+            *self = OwnedArray::default().into();
         }
-        let Node::Array(array) = &mut self.0 else { unreachable!("it was just made an array") };
-        Arc::make_mut(array)
+        let array = self.0.heap_mut::<Array>().expect("it was just made an array");
+        array.owned_or(|shared| shared.copy(extra))
     }
 
     /// The bytes that [`Json::make_object`] would allocate.
     #[inline]
     pub(crate) fn make_object_cost(&self) -> usize {
-        match &self.0 {
-            Node::Object(object) if object.is_unique() => 0,
-            Node::Object(object) => object.own_bytes(),
-            _ => Object::OVERHEAD,
+        match self.as_object() {
+            Some(object) if object.is_unique() => 0,
+            object => Object::cost(object.map_or(0, Object::len)),
         }
     }
 
     /// As [`Json::make_array`], for an object.
+    #[inline]
+    pub(crate) fn make_object(&mut self, extra: usize) -> &mut OwnedObject {
+        if self.as_object().is_none() {
+            *self = OwnedObject::default().into();
+        }
+        let object = self.0.heap_mut::<Object>().expect("it was just made an object");
+        object.owned_or(|shared| shared.copy(extra))
+    }
+
+    /// Names the allocation, if there is one and another value may hold it too.
+    #[inline]
+    pub(super) fn shared_address(&self) -> Option<usize> {
+        let is_unique = match self.node() {
+            Node::Str(text) => text.as_long()?.is_unique(),
+            Node::Array(array) => array.is_unique(),
+            Node::Object(object) => object.is_unique(),
+            Node::Null | Node::Bool(_) | Node::Int(_) | Node::Large(_) | Node::Float(_) => true,
+        };
+        (!is_unique).then(|| self.0.tail() as usize)
+    }
+
+    /// By value, so that a caller's fast path need not keep it in memory.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn published(self) -> Json {
+        self.publish();
+        self
+    }
+
+    /// See [`Value::publish`]. A published container holds only published children, so each is
+    /// visited once in its life.
+    #[inline(never)]
+    pub(crate) fn publish(&self) {
+        match self.node() {
+            Node::Str(text) => drop(text.publish()),
+            Node::Array(array) if array.publish_count() => {
+                array.items().iter().for_each(Json::publish);
+            }
+            Node::Object(object) if object.publish_count() => {
+                for (key, value) in object.unordered() {
+                    key.publish();
+                    value.publish();
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+/// `null`.
+impl Default for Json {
     #[inline(always)]
-    pub(crate) fn make_object(&mut self) -> &mut Object {
-        if !matches!(self.0, Node::Object(_)) {
-            *self = Json::from_object(Object::default());
-        }
-        let Node::Object(object) = &mut self.0 else { unreachable!("it was just made an object") };
-        Arc::make_mut(object)
-    }
-
-    /// Names a container's allocation, if another value may hold it too.
-    pub(super) fn shared_identity(&self) -> Option<usize> {
-        match &self.0 {
-            Node::Array(array) => super::census::shared_identity(array),
-            Node::Object(object) => super::census::shared_identity(object),
-            _ => None,
-        }
-    }
-
-    /// Compares each pair of shared containers once, as a value can hold one 2¹²⁸ times.
-    fn equals(&self, other: &Json, compared: &mut HashSet<(usize, usize)>) -> bool {
-        let (left, right) = (self.shared_identity(), other.shared_identity());
-        if left.or(right).is_some() {
-            let address = |json: &Json| std::ptr::from_ref(json).addr();
-            if !compared.insert((left.unwrap_or(address(self)), right.unwrap_or(address(other)))) {
-                return true;
-            }
-        }
-        match (&self.0, &other.0) {
-            (Node::Null, Node::Null) => true,
-            (Node::Bool(left), Node::Bool(right)) => left == right,
-            (Node::Int(left), Node::Int(right)) => left == right,
-            (Node::Large(left), Node::Large(right)) => left == right,
-            (Node::Float(left), Node::Float(right)) => left.to_bits() == right.to_bits(),
-            (Node::Str(left), Node::Str(right)) => left == right,
-            (Node::Array(left), Node::Array(right)) => {
-                left.items().len() == right.items().len()
-                    && left.items().iter().zip(right.items()).all(|(l, r)| l.equals(r, compared))
-            }
-            (Node::Object(left), Node::Object(right)) => {
-                let mut pairs = left.iter().zip(right.iter());
-                left.len() == right.len()
-                    && pairs.all(|(l, r)| l.0 == r.0 && l.1.equals(r.1, compared))
-            }
-            _ => false,
-        }
+    fn default() -> Json {
+        Json::NULL
     }
 }
 
-impl PartialEq for Json {
-    fn eq(&self, other: &Json) -> bool {
-        self.equals(other, &mut HashSet::new())
+impl From<OwnedArray> for Json {
+    #[inline(always)]
+    fn from(array: OwnedArray) -> Json {
+        Json(Packed::on_heap(array))
     }
 }
 
-impl Eq for Json {}
+impl From<OwnedObject> for Json {
+    #[inline(always)]
+    fn from(object: OwnedObject) -> Json {
+        Json(Packed::on_heap(object))
+    }
+}
 
 impl From<bool> for Json {
+    #[inline]
     fn from(bool: bool) -> Json {
-        Json(Node::Bool(bool))
+        Json(Packed::scalar(if bool { kind::TRUE } else { kind::FALSE }, 0))
     }
 }
 
 impl From<i64> for Json {
     #[inline]
     fn from(int: i64) -> Json {
-        Json(Node::Int(int))
+        Json(Packed::scalar(kind::INT, int.cast_unsigned()))
     }
 }
 
 /// A float that is not finite becomes `null`.
 impl From<f64> for Json {
+    #[inline]
     fn from(float: f64) -> Json {
-        if float.is_finite() { Json(Node::Float(float)) } else { Json::NULL }
+        if float.is_finite() {
+            Json(Packed::scalar(kind::FLOAT, float.to_bits()))
+        } else {
+            Json::NULL
+        }
     }
 }
 
 impl From<Str> for Json {
+    #[inline]
     fn from(text: Str) -> Json {
-        Json(Node::Str(text))
+        Json(text.0)
     }
 }
 
@@ -287,13 +334,12 @@ impl From<String> for Json {
 
 /// The conversion that `json.push` and `json.set` apply.
 impl From<&Value> for Json {
-    #[inline]
+    #[inline(always)]
     fn from(value: &Value) -> Json {
-        match value {
-            Value::Int(int) => Json::from(*int),
-            Value::Float(float) => Json::from(*float),
-            Value::Str(text) => Json::from(text.clone()),
-            Value::Json(json) => json.clone(),
+        match (value.packed(), value.as_int()) {
+            (Some(packed), _) => Json(packed.0.clone()),
+            (None, Some(int)) => Json::from(int),
+            (None, None) => value.as_float().map_or(Json::NULL, Json::from),
         }
     }
 }

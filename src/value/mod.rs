@@ -1,23 +1,46 @@
 //! Runtime values. They look immutable, and change in place when they have one owner.
 
+mod allowance;
 mod array;
 mod census;
+mod characters;
+mod counted;
+mod digits;
 mod display;
+mod equality;
+mod error;
+mod escapes;
+mod hash;
 mod json;
+#[cfg(machine_code)]
+pub(crate) mod layout;
 mod nesting;
 mod object;
+mod packed;
 mod parse;
+mod quick;
 mod text;
+pub(crate) mod types;
+mod write;
 
-use std::fmt;
+use std::mem;
 
-pub(crate) use array::Array;
+pub(crate) use allowance::{Allowance, pieces};
+pub(crate) use array::{Array, OwnedArray};
 pub(crate) use census::Census;
+pub use error::JsonError;
 pub use json::Json;
 pub(crate) use json::Node;
-pub use nesting::JsonError;
-pub(crate) use object::Object;
+pub(crate) use object::{Object, OwnedObject};
+use packed::Packed;
+#[cfg(machine_code)]
+pub(crate) use quick::NOTHING;
+use text::LongText;
 pub use text::Str;
+pub(crate) use text::TextBuilder;
+pub use types::Type;
+pub(crate) use types::Types;
+pub(crate) use write::Writer;
 
 /// What a register, a stack slot or a memory cell holds.
 ///
@@ -31,9 +54,8 @@ pub use text::Str;
 /// assert_eq!(Value::from("two").as_str(), Some("two"));
 /// assert_ne!(Value::from(2), Value::from(2.0));
 /// ```
-#[derive(Clone)]
 #[non_exhaustive]
-// Compiled code reads the tag in the first eight bytes and a number in the next eight.
+// Machine code relies on the layout that this gives: see `layout`.
 #[repr(u64)]
 pub enum Value {
     /// A 64-bit integer.
@@ -44,39 +66,6 @@ pub enum Value {
     Str(Str),
     /// A JSON value.
     Json(Json),
-}
-
-/// The type of a [`Value`]. It displays as `typeof` names it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Type {
-    /// `int`
-    Int,
-    /// `float`
-    Float,
-    /// `str`
-    Str,
-    /// `json`
-    Json,
-}
-
-impl Type {
-    pub(crate) const ALL: [Type; 4] = [Type::Int, Type::Float, Type::Str, Type::Json];
-
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Type::Int => "int",
-            Type::Float => "float",
-            Type::Str => "str",
-            Type::Json => "json",
-        }
-    }
-}
-
-impl fmt::Display for Type {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
-    }
 }
 
 impl Value {
@@ -128,46 +117,113 @@ impl Value {
         }
     }
 
-    /// Only JSON `null` and `false` are false.
-    #[inline]
-    pub(crate) fn is_true(&self) -> bool {
-        !matches!(self, Value::Json(Json(Node::Null | Node::Bool(false))))
+    #[inline(always)]
+    pub(crate) fn as_text(&self) -> Option<&Str> {
+        if let Value::Str(text) = self { Some(text) } else { None }
     }
 
-    /// Overwrites a number with a number. Over one of its own type, that is one store.
+    /// The two words of a value that is no number.
     #[inline(always)]
-    pub(crate) fn replace_number(&mut self, number: Value) -> Option<()> {
-        let number = std::mem::ManuallyDrop::new(number);
+    fn packed(&self) -> Option<&Json> {
+        match self {
+            Value::Int(_) | Value::Float(_) => None,
+            Value::Str(text) => Some(text.as_json()),
+            Value::Json(json) => Some(json),
+        }
+    }
+
+    /// Only JSON `null` and `false` are false.
+    #[inline(always)]
+    pub(crate) fn is_true(&self) -> bool {
+        self.as_json().is_none_or(Json::is_true)
+    }
+
+    /// Makes the value safe to use from several threads.
+    ///
+    /// What a VM makes for itself has counts that are not atomic. So whatever shows a VM's value
+    /// to a host, or keeps it where the VM does not take it along, must call this first. Every
+    /// public constructor gives a value that is published already.
+    #[inline]
+    pub(crate) fn publish(&self) -> &Value {
+        if let Some(json) = self.packed().filter(|json| json.0.is_counted()) {
+            json.publish();
+        }
+        self
+    }
+
+    /// As an assignment, but inlined, so that it calls nothing unless there is something to free.
+    #[inline(always)]
+    pub(crate) fn set(&mut self, value: Value) {
+        let old = match self {
+            Value::Int(_) | Value::Float(_) => Packed::NULL,
+            Value::Str(Str(packed)) | Value::Json(Json(packed)) => {
+                mem::replace(packed, Packed::NULL)
+            }
+        };
+        mem::forget(mem::replace(self, value));
+        drop(old);
+    }
+
+    /// Overwrites the value with a number, unless freeing the old one takes a call. Over a number
+    /// of its own type, that is one store.
+    #[inline(always)]
+    pub(crate) fn set_number_quickly(&mut self, number: Value) -> Option<()> {
+        let number = mem::ManuallyDrop::new(number);
         match (&mut *self, &*number) {
             (Value::Int(old), Value::Int(new)) => *old = *new,
             (Value::Float(old), Value::Float(new)) => *old = *new,
             _ => {
                 std::hint::cold_path();
-                self.as_float()?;
-                let number = std::mem::ManuallyDrop::into_inner(number);
-                std::mem::forget(std::mem::replace(self, number));
+                self.release_quickly()?;
+                mem::forget(mem::replace(self, mem::ManuallyDrop::into_inner(number)));
             }
         }
         Some(())
     }
 
-    /// Overwrites the value, without a call where there is nothing to free.
+    /// Overwrites the value with a copy of another, unless freeing the old one takes a call.
     #[inline(always)]
-    pub(crate) fn set(&mut self, value: Value) {
-        match self {
-            Value::Int(_)
-            | Value::Float(_)
-            | Value::Json(Json(Node::Null | Node::Bool(_) | Node::Int(_))) => {}
-            _ => *self = Value::Int(0),
+    pub(crate) fn copy_quickly(&mut self, from: &Value) -> Option<()> {
+        if let Value::Int(int) = *from {
+            return self.set_number_quickly(Value::Int(int));
         }
-        // Word by word. A wider load of what was only just stored would stall the processor.
-        let mut put = |value| std::mem::forget(std::mem::replace(self, value));
-        match value {
-            Value::Int(int) => put(Value::Int(int)),
-            Value::Str(text) => put(Value::Str(text)),
-            Value::Json(Json(Node::Object(object))) => put(Json(Node::Object(object)).into()),
-            Value::Json(Json(Node::Array(array))) => put(Json(Node::Array(array)).into()),
-            other => put(other),
+        self.set_quickly(|| from.clone())
+    }
+
+    /// Makes a value and overwrites this one, unless freeing it takes a call.
+    #[inline(always)]
+    pub(crate) fn set_quickly(&mut self, make: impl FnOnce() -> Value) -> Option<()> {
+        self.release_quickly()?;
+        mem::forget(mem::replace(self, make()));
+        Some(())
+    }
+
+    /// Whether overwriting the value would free nothing, and change no count that is atomic.
+    #[inline(always)]
+    pub(crate) fn is_quick_to_drop(&self) -> bool {
+        self.packed().is_none_or(|json| json.0.is_quick_to_drop())
+    }
+
+    /// After this the value holds no memory, and is only fit to be overwritten.
+    #[inline(always)]
+    fn release_quickly(&mut self) -> Option<()> {
+        match self {
+            Value::Int(_) | Value::Float(_) => Some(()),
+            Value::Str(Str(packed)) | Value::Json(Json(packed)) => {
+                packed.release_quickly().then_some(())
+            }
+        }
+    }
+}
+
+impl Clone for Value {
+    #[inline(always)]
+    fn clone(&self) -> Value {
+        match self {
+            Value::Int(int) => Value::Int(*int),
+            Value::Float(float) => Value::Float(*float),
+            Value::Str(text) => Value::Str(Str(text.0.clone())),
+            Value::Json(json) => Value::Json(Json(json.0.clone())),
         }
     }
 }

@@ -1,111 +1,106 @@
-//! The limit on JSON depth, which is what makes recursion over a value safe.
+//! Keeps JSON within its depth limit, at almost no cost to an update.
+//!
+//! A container holds only an upper bound on its depth: a deeper child raises it, and losing a child
+//! does not lower it. When a bound reaches the limit, we measure the real depth, and remember that
+//! until the container next changes.
 
-use super::Json;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU8};
 
-pub(crate) const MAX_DEPTH: u8 = 128;
+use super::error::MAX_DEPTH;
+use super::{Allowance, Json, JsonError, Node};
 
-/// Why a JSON value could not be made.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum JsonError {
-    /// It would be nested more than 128 levels deep.
-    #[error("JSON nests deeper than the limit of {MAX_DEPTH} levels")]
-    TooDeep,
-    /// The text is not JSON. The message names the line and column.
-    #[error("invalid JSON: {0}")]
-    Syntax(String),
-}
-
-/// Below this many children, counting them again is quick, and a table would outweigh them.
-const TABLE_FROM: usize = 256;
-
-/// The depth of a container's deepest children, and how many of them there are.
-///
-/// With the count, replacing a child needs a look at the others only when the last deep one goes.
-/// A large container keeps a table from that look on, so it never needs another.
-#[derive(Clone, Default)]
-pub(super) struct Nesting {
-    deepest: u8,
-    count: usize,
-    /// How many children have each depth. Scalars, at 0, are not counted.
-    table: Option<Box<[usize; MAX_DEPTH as usize]>>,
+#[derive(Default)]
+#[repr(C)]
+pub(crate) struct Nesting {
+    /// No child has more levels than this.
+    pub(super) deepest: AtomicU8,
+    /// Whether some child has exactly that many.
+    pub(super) is_exact: AtomicBool,
 }
 
 impl Nesting {
-    pub fn of<'a>(length: usize, children: impl Iterator<Item = &'a Json>) -> Nesting {
-        let table = (length >= TABLE_FROM).then(|| Box::new([0; MAX_DEPTH as usize]));
-        let mut nesting = Nesting { table, ..Nesting::default() };
-        children.for_each(|child| nesting.add(child));
-        nesting
-    }
-
-    /// The container's own depth.
-    #[inline]
-    pub fn depth(&self) -> u8 {
-        self.deepest + 1
-    }
-
-    #[inline]
-    pub fn add(&mut self, child: &Json) {
-        let depth = child.depth();
-        if depth == 0 {
-            return;
-        }
-        if let Some(table) = &mut self.table {
-            table[usize::from(depth)] += 1;
-        }
-        if depth > self.deepest {
-            (self.deepest, self.count) = (depth, 1);
-        } else if depth == self.deepest {
-            self.count += 1;
+    /// Takes note of a child that is new, or takes another's place.
+    #[inline(always)]
+    pub(super) fn admit(&mut self, child: &Json) {
+        self.forget();
+        if let Some(inner) = child.nesting() {
+            let deepest = self.deepest.get_mut();
+            *deepest = inner.depth().max(*deepest);
         }
     }
 
-    /// Returns whether the children must be counted again.
-    #[inline]
-    #[must_use]
-    pub fn remove(&mut self, child: &Json) -> bool {
-        let depth = child.depth();
-        if depth == 0 {
-            return false;
-        }
-        self.count -= usize::from(depth == self.deepest);
-        let Some(table) = &mut self.table else { return self.count == 0 };
-        table[usize::from(depth)] -= 1;
-        while self.count == 0 && self.deepest > 0 {
-            self.deepest -= 1;
-            self.count = table[usize::from(self.deepest)];
-        }
-        false
+    /// Takes note that a child is gone.
+    #[inline(always)]
+    pub(super) fn forget(&mut self) {
+        *self.is_exact.get_mut() = false;
+    }
+
+    /// The container's own depth, at most.
+    #[inline(always)]
+    fn depth(&self) -> u8 {
+        self.deepest.load(Relaxed) + 1
+    }
+
+    /// For a copy of the container.
+    pub(super) fn copy(&self) -> Nesting {
+        Nesting { deepest: self.deepest.load(Relaxed).into(), is_exact: false.into() }
     }
 }
 
 /// A JSON value that is shallow enough to go into a container.
 pub(crate) struct Child(pub(super) Json);
 
-impl Json {
-    #[inline]
-    pub(crate) fn into_child(self) -> Result<Child, JsonError> {
-        if self.depth() < MAX_DEPTH { Ok(Child(self)) } else { Err(JsonError::TooDeep) }
+impl From<super::Str> for Child {
+    #[inline(always)]
+    fn from(text: super::Str) -> Child {
+        Child(text.into())
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::value::Array;
+impl Json {
+    #[inline(always)]
+    fn nesting(&self) -> Option<&Nesting> {
+        self.as_array()
+            .map(|array| array.extra())
+            .or_else(|| Some(&self.as_object()?.extra().nesting))
+    }
 
-    #[test]
-    fn a_large_array_is_counted_again_only_once() {
-        let nested = |depth| (0..depth).fold(Json::NULL, |inner, _| Json::array([inner]).unwrap());
-        let mut array = Array::default();
-        let mut looked_at = array.set(999, Child(Json::NULL));
-        for step in 0..500_usize {
-            let depth = [0, 127, 0, 3, 1, 0, 0, 3, 0, 0, 0][step % 11];
-            looked_at += array.set(step % 3, Child(nested(depth)));
-            let deepest = array.items().iter().map(Json::depth).max().unwrap();
-            assert_eq!(array.nesting.depth(), deepest + 1);
+    #[inline(always)]
+    pub(super) fn is_surely_shallow(&self) -> bool {
+        self.nesting().is_none_or(|nesting| nesting.depth() < MAX_DEPTH)
+    }
+
+    /// Gives nothing if it takes a measurement to tell.
+    #[inline(always)]
+    pub(crate) fn into_child_quickly(self) -> Option<Child> {
+        self.is_surely_shallow().then_some(Child(self))
+    }
+
+    #[inline]
+    pub(crate) fn into_child<A: Allowance>(self, allowance: &mut A) -> Result<Child, A::Refusal> {
+        if self.is_surely_shallow() || self.measure(allowance)? < MAX_DEPTH {
+            return Ok(Child(self));
         }
-        assert_eq!(looked_at, 1000);
+        Err(JsonError::TooDeep.into())
+    }
+
+    /// The exact depth: 0 for a scalar.
+    fn measure<A: Allowance>(&self, allowance: &mut A) -> Result<u8, A::Refusal> {
+        let Some(nesting) = self.nesting() else { return Ok(0) };
+        if !nesting.is_exact.load(Acquire) {
+            let mut deepest = 0;
+            let visit = |child: &Json| {
+                deepest = deepest.max(child.measure(allowance)?);
+                allowance.work(size_of::<Json>())
+            };
+            match self.node() {
+                Node::Object(object) => object.unordered().map(|it| it.1).try_for_each(visit)?,
+                _ => self.items().unwrap_or_default().iter().try_for_each(visit)?,
+            }
+            nesting.deepest.store(deepest, Relaxed);
+            nesting.is_exact.store(true, Release);
+        }
+        Ok(nesting.depth())
     }
 }

@@ -5,13 +5,14 @@ use std::io::{self, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Instant;
 
+use super::argument::Argument;
 use super::error::{Fault, Mismatch, NativeError};
+use super::exit::Exit;
 use super::host::{Host, Output, POLL_WORK};
-use super::interpreter::Exit;
 use super::machine::Machine;
-use super::typed::Argument;
+use crate::arena::Arenas;
 use crate::isa::Slot;
-use crate::value::{Census, Str, Value};
+use crate::value::{Allowance, Census, Json, Str, Value, Writer};
 
 /// What a native can reach while it runs. A closure gets it by taking `&mut Call` first.
 pub struct Call<'a> {
@@ -22,6 +23,9 @@ pub struct Call<'a> {
     pub(super) result: Option<Value>,
     /// What this call has allocated, which a census may not find in any value yet.
     charged: usize,
+    /// The count of work at which to look at the clock next. It is out of reach for a native that
+    /// must not be stopped halfway.
+    next_poll: usize,
 }
 
 /// Calls `function` with the arguments in `registers`, and puts its result in `destination`.
@@ -52,7 +56,7 @@ pub(super) fn call_native<const UPDATES_FIRST: bool>(
         _ => None,
     };
 
-    let mut call = Call { machine, host, registers, result, charged: 0 };
+    let mut call = Call { machine, host, registers, result, charged: 0, next_poll: POLL_WORK };
     let outcome = catch_unwind(AssertUnwindSafe(|| function(&mut call)));
     if let Err(error) = outcome.unwrap_or_else(|panic| Err(panicked(&*panic))) {
         if let Some((register, subject)) = lent.zip(call.result) {
@@ -81,6 +85,12 @@ impl<'a> Call<'a> {
     /// The arguments, in order.
     #[inline]
     pub fn arguments(&self) -> impl ExactSizeIterator<Item = &'a Value> + use<'a> {
+        self.values().map(Value::publish)
+    }
+
+    /// The same for our own natives, which keep them inside the VM.
+    #[inline]
+    pub(crate) fn values(&self) -> impl ExactSizeIterator<Item = &'a Value> + use<'a> {
         let machine = self.machine;
         self.registers.iter().map(|bits| &machine.registers[Slot(*bits).index()])
     }
@@ -106,15 +116,12 @@ impl<'a> Call<'a> {
 
     /// When the run times out. A native that waits should give up by then.
     pub fn deadline(&self) -> Option<Instant> {
-        self.host.deadline
+        self.host.stop.deadline
     }
 
     /// Writes to the program's output, as `debug.print` does.
     pub fn write(&mut self, text: &str) -> Result<(), NativeError> {
-        self.write_bytes(text.as_bytes())
-    }
-
-    pub(crate) fn write_bytes(&mut self, bytes: &[u8]) -> Result<(), NativeError> {
+        let bytes = text.as_bytes();
         // A write can wait for its reader for any time.
         self.spend_much();
         if matches!(self.host.output, Output::Captured(_)) {
@@ -134,7 +141,7 @@ impl<'a> Call<'a> {
 
     /// The error for a native that gave up waiting at the deadline.
     pub(crate) fn timed_out(&self) -> NativeError {
-        Fault::Timeout(self.host.timeout).into()
+        Fault::Timeout(self.host.stop.timeout).into()
     }
 
     /// The argument at `position`, counted from 0, as the type that a closure would declare.
@@ -174,14 +181,15 @@ impl<'a> Call<'a> {
         self.mismatch(0, wanted, self.result.as_ref().unwrap_or(&Value::Int(0)))
     }
 
-    /// Counts work on this many bytes, so that slow natives do not hide a deadline.
+    /// Counts work on this many bytes, so that many quick calls do not hide a deadline. A loop
+    /// that can run for long uses [`Allowance::work`], which can also end it.
     #[inline(always)]
     pub(crate) fn spend(&mut self, bytes: usize) {
-        self.host.work = self.host.work.wrapping_add(bytes);
+        self.host.work = self.host.work.saturating_add(bytes);
     }
 
     pub(crate) fn memory_limit(&self) -> usize {
-        self.host.meter.limit
+        self.host.meter.limit()
     }
 
     /// Counts work of unknown size, so that the clock is read when this native returns.
@@ -194,14 +202,36 @@ impl<'a> Call<'a> {
     pub(crate) fn charge(&mut self, bytes: usize) -> Result<(), NativeError> {
         self.spend(bytes);
         self.charged = self.charged.saturating_add(bytes);
-        if self.host.meter.add(bytes) { Ok(()) } else { self.recount() }
+        self.host.meter.take(bytes).map_or_else(|| self.recount(), Ok)
     }
 
     #[cold]
     #[inline(never)]
     fn recount(&mut self) -> Result<(), NativeError> {
         self.spend_much();
-        Ok(self.host.meter.recount(self.machine.values().chain(&self.result), self.charged)?)
+        let (may_stop, mut reason) = (self.next_poll != usize::MAX, None);
+        let must_stop = &mut || {
+            reason = may_stop.then(|| self.host.stop.reason_to_give_up()).flatten();
+            reason.is_some()
+        };
+        let roots = self.machine.values().chain(&self.result);
+        let fits = self.host.meter.recount(roots, self.charged, must_stop);
+        fits.ok_or_else(|| reason.unwrap_or(Fault::Memory(self.memory_limit())).into())
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn poll(&mut self) -> Result<(), NativeError> {
+        #[cfg(test)]
+        POLLS.set(POLLS.get() + 1);
+        self.next_poll = self.host.work.saturating_add(POLL_WORK);
+        self.host.stop.reason_to_give_up().map_or(Ok(()), |reason| Err(reason.into()))
+    }
+
+    /// For a native that has effects which could not be undone, or made a second time.
+    #[inline(always)]
+    pub(super) fn run_to_the_end(&mut self) {
+        self.next_poll = usize::MAX;
     }
 
     /// Asks for memory that is kept outside any value, until [`Call::unpin`] or a reset.
@@ -219,15 +249,15 @@ impl<'a> Call<'a> {
     /// Counts the result of a host's native, which was made without asking.
     pub(super) fn charge_result(&mut self) -> Result<(), NativeError> {
         self.spend_much();
-        let Some(result @ (Value::Str(_) | Value::Json(_))) = &self.result else { return Ok(()) };
-        if self.host.meter.add(Census::of(result)) { Ok(()) } else { self.recount() }
+        let bytes = self.result.as_ref().map_or(0, |result| Census::of(result, self.values()));
+        self.host.meter.take(bytes).map_or_else(|| self.recount(), Ok)
     }
 
     /// A copy of some text, within the memory limit.
     #[inline]
     pub(crate) fn text(&mut self, text: &str) -> Result<Str, NativeError> {
-        self.charge(Str::OVERHEAD + text.len())?;
-        Ok(Str::from(text))
+        self.charge(Str::cost(text.len()))?;
+        Ok(Str::local(text))
     }
 
     /// Appends to the subject, which must be a string.
@@ -241,26 +271,21 @@ impl<'a> Call<'a> {
         Ok(())
     }
 
-    /// Adds a value's display form to `out`, within the memory limit.
-    pub(crate) fn display(&mut self, value: &Value, out: &mut Vec<u8>) -> Result<(), NativeError> {
-        let mut sink = Charged { call: self, out, refusal: None };
-        value.write_to(&mut sink).map_err(|error| sink.refusal.unwrap_or_else(|| error.into()))
-    }
-
     /// A value's display form, within the memory limit.
     pub(crate) fn display_text(&mut self, value: &Value) -> Result<Str, NativeError> {
-        if let Value::Str(text) = value {
-            return Ok(text.clone());
+        match value {
+            Value::Str(text) => return Ok(text.clone()),
+            Value::Int(int) => return self.text(&Str::from_int(*int)),
+            Value::Float(_) | Value::Json(_) => {}
         }
-        let mut bytes = Vec::new();
-        self.charge(Str::OVERHEAD)?;
-        self.display(value, &mut bytes)?;
-        Ok(String::from_utf8(bytes)?.into())
+        let mut writer = Writer::new();
+        writer.value(value, self)?;
+        writer.finish(self)
     }
 
-    /// State that a namespace keeps for the program until the VM is reset.
-    pub(crate) fn until_reset<T: Any + Send + Default>(&mut self) -> &mut T {
-        self.host.until_reset.get_or_default()
+    #[inline]
+    pub(crate) fn arenas(&mut self) -> &mut Arenas {
+        &mut self.host.arenas
     }
 
     /// Keeps something until a native takes it, or the run stops. A run that stops while it holds
@@ -273,35 +298,37 @@ impl<'a> Call<'a> {
         self.host.held.take()
     }
 
-    /// Whether this very string came from the image, and was not put together at run time.
+    /// Whether this very string came from the image, and was not put together at run time. Short
+    /// text can tell only if it `may_be_sql`.
     pub(crate) fn is_literal(&self, text: &Str) -> bool {
-        self.machine.literals.iter().flatten().any(|literal| literal.is_same(text))
+        !text.is_short()
+            && self
+                .machine
+                .literals
+                .iter()
+                .filter_map(Json::as_text)
+                .any(|literal| literal.is_same(text))
     }
 }
 
-/// A buffer that asks before it grows.
-struct Charged<'c, 'a> {
-    call: &'c mut Call<'a>,
-    out: &'c mut Vec<u8>,
-    refusal: Option<NativeError>,
+impl Allowance for Call<'_> {
+    type Refusal = NativeError;
+
+    #[inline(always)]
+    fn charge(&mut self, bytes: usize) -> Result<(), NativeError> {
+        Call::charge(self, bytes)
+    }
+
+    /// Fails at the deadline, or on a cancellation. The native must not have changed anything yet.
+    #[inline(always)]
+    fn work(&mut self, bytes: usize) -> Result<(), NativeError> {
+        self.spend(bytes);
+        if self.host.work > self.next_poll { self.poll() } else { Ok(()) }
+    }
 }
 
-impl Write for Charged<'_, '_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.write_all(bytes).map(|()| bytes.len())
-    }
-
-    #[inline]
-    fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
-        if let Err(refusal) = self.call.charge(bytes.len()) {
-            self.refusal = Some(refusal);
-            return Err(io::ErrorKind::OutOfMemory.into());
-        }
-        self.out.extend_from_slice(bytes);
-        Ok(())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
+#[cfg(test)]
+thread_local! {
+    /// How often natives have looked at the clock in the middle of their work.
+    pub(crate) static POLLS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
 }

@@ -2,16 +2,14 @@
 //!
 //! Between slices is the one place where budgets, deadlines, cancellation and pauses take effect.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::error::{Failure, Fault, RuntimeError};
+use super::exit::Exit;
 use super::host::Interruption;
-use super::interpreter::{Exit, interpret, is_free_stop};
+use super::interpreter::{SLICE, is_free_stop};
 use super::{Entry, Vm};
 use crate::isa::Address;
-
-/// Instructions between two looks at the clock: some tens of microseconds.
-pub(super) const SLICE: u32 = 1 << 14;
 
 /// How far a run got.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,10 +21,10 @@ pub(crate) enum Progress {
     Blocked,
 }
 
-/// A run that has begun and not ended.
+/// How many instructions a run may execute, and how many it has.
 #[derive(Clone, Copy)]
-pub(super) struct Grant {
-    budget: Option<u64>,
+pub(super) struct Budget {
+    limit: Option<u64>,
     spent: u64,
 }
 
@@ -37,9 +35,10 @@ impl Vm {
         self.machine.unwind();
         self.machine.pc = Address(0);
         self.host.held.clear();
-        #[cfg(feature = "jit")]
+        #[cfg(machine_code)]
         self.tier.begin_run();
-        self.grant(budget);
+        self.host.stop.overtime = Duration::ZERO;
+        self.start_limits(budget);
     }
 
     /// Prepares a run that starts at `entry` and ends when that returns.
@@ -65,29 +64,39 @@ impl Vm {
 
     /// Gives the run a fresh budget and deadline.
     #[inline]
-    pub(super) fn grant(&mut self, budget: Option<u64>) {
-        let timeout = self.limits.timeout;
-        self.grant = Some(Grant { budget, spent: 0 });
-        self.host.timeout = timeout.unwrap_or_default();
-        self.host.deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+    fn start_limits(&mut self, limit: Option<u64>) {
+        let (timeout, stop) = (self.limits.timeout, &mut self.host.stop);
+        self.budget = Some(Budget { limit, spent: 0 });
+        stop.timeout = timeout.unwrap_or_default();
+        stop.deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         self.host.halted = false;
     }
 
-    /// When the run was granted its time, without another look at the clock if it has a deadline.
+    /// As [`Vm::start_limits`], for a run that was stopped, if there is one.
+    pub(super) fn renew_limits(&mut self) {
+        if self.budget.is_some() {
+            self.start_limits(self.limits.budget);
+        }
+    }
+
+    /// When the run got its time, without another look at the clock if it has a deadline.
     pub(crate) fn started(&self) -> Instant {
-        self.host.deadline.map_or_else(Instant::now, |deadline| deadline - self.host.timeout)
+        let stop = &self.host.stop;
+        stop.deadline.map_or_else(Instant::now, |deadline| deadline - stop.timeout)
     }
 
     /// Runs until the end or a fault. With `pause_at`, it also stops soon after that moment, and
     /// before any blocking native.
     pub(crate) fn proceed(&mut self, pause_at: Option<Instant>) -> Result<Progress, RuntimeError> {
-        let Some(mut grant) = self.grant else { return Err(self.error(Fault::NotResumable, None)) };
+        let Some(mut budget) = self.budget else {
+            return Err(self.error(Fault::NotResumable, None));
+        };
         self.host.pause_at = pause_at;
-        let outcome = self.burn(&mut grant);
+        let outcome = self.run_slices(&mut budget);
         let is_paused = matches!(outcome, Ok(Progress::Paused | Progress::Blocked));
         let is_stopped =
             matches!(outcome, Err(Fault::Budget(_) | Fault::Timeout(_) | Fault::Cancelled));
-        self.grant = (is_paused || is_stopped && self.host.held.is_empty()).then_some(grant);
+        self.budget = (is_paused || is_stopped && self.host.held.is_empty()).then_some(budget);
         if !is_paused {
             self.host.held.clear();
         }
@@ -95,29 +104,36 @@ impl Vm {
     }
 
     #[inline]
-    fn burn(&mut self, grant: &mut Grant) -> Result<Progress, Fault> {
+    fn run_slices(&mut self, budget: &mut Budget) -> Result<Progress, Fault> {
         // The clock was read just now, so only a cancellation can be waiting.
-        let mut interruption = self.host.cancel.is_cancelled().then_some(Interruption::Cancel);
+        let mut interruption = self.host.stop.cancel.is_cancelled().then_some(Interruption::Cancel);
         loop {
             match interruption {
                 None => {}
                 Some(Interruption::Halt) => return Ok(Progress::Finished),
                 Some(Interruption::Pause) => return Ok(Progress::Paused),
-                Some(Interruption::Deadline) => return Err(Fault::Timeout(self.host.timeout)),
+                Some(Interruption::Deadline) => return Err(Fault::Timeout(self.host.stop.timeout)),
                 Some(Interruption::Cancel) => {
-                    self.host.cancel.withdraw();
+                    self.host.stop.cancel.withdraw();
                     return Err(Fault::Cancelled);
                 }
             }
-            let left = grant.budget.map_or(u64::MAX, |budget| budget - grant.spent);
+            let left = budget.limit.map_or(u64::MAX, |limit| limit - budget.spent);
             let (exit, spent) = self.run_slice(left);
-            grant.spent += u64::from(spent);
+            budget.spent += u64::from(spent);
             match exit {
                 Exit::Finished | Exit::Halted => return Ok(Progress::Finished),
-                Exit::Fault(fault) => return Err(*fault),
+                Exit::Fault(fault) => {
+                    if let Fault::Timeout(timeout) = *fault {
+                        let overtime = &mut self.host.stop.overtime;
+                        let more = timeout.max(Duration::from_millis(1));
+                        *overtime = overtime.saturating_mul(2).saturating_add(more);
+                    }
+                    return Err(*fault);
+                }
                 Exit::Blocked => return Ok(Progress::Blocked),
-                Exit::OutOfFuel if Some(grant.spent) == grant.budget => {
-                    return Err(Fault::Budget(grant.spent));
+                Exit::OutOfFuel if Some(budget.spent) == budget.limit => {
+                    return Err(Fault::Budget(budget.spent));
                 }
                 Exit::OutOfFuel | Exit::Interrupted => interruption = self.host.poll(),
             }
@@ -127,9 +143,19 @@ impl Vm {
     /// Runs at most `left` instructions, and says how many it ran.
     #[inline]
     fn run_slice(&mut self, left: u64) -> (Exit, u32) {
-        #[cfg(feature = "jit")]
+        #[cfg(machine_code)]
         if self.jit != super::Jit::Off && self.trace.is_none() {
-            return self.run_tiered(left);
+            let (shared, is_eager) = (&*self.program.0, self.jit == super::Jit::Always);
+            return super::jit::Engines {
+                machine: &mut self.machine,
+                host: &mut self.host,
+                interpreter: &mut self.interpreter,
+                tier: &mut self.tier,
+                code: &shared.code,
+                cache: &shared.compiled,
+                is_eager,
+            }
+            .run(left);
         }
         let mut slice = SLICE;
         if let Some(trace) = &mut self.trace {
@@ -140,7 +166,8 @@ impl Vm {
         }
         let given = left.min(slice.into()) as u32;
         let mut fuel = given;
-        let exit = interpret(&mut self.machine, &mut self.host, &self.program.0, &mut fuel);
+        let code = &self.program.0.code;
+        let exit = self.interpreter.run(&mut self.machine, &mut self.host, code, &mut fuel);
         (exit, given - fuel)
     }
 
@@ -151,8 +178,8 @@ impl Vm {
             fault,
             address,
             callers: self.machine.call_sites[..depth].iter().rev().copied().collect(),
-            image: self.program.0.image.clone(),
-            module: self.program.0.module_index,
+            image: self.program.0.code.image.clone(),
+            module: self.program.0.code.module_index,
         }))
     }
 }

@@ -73,21 +73,17 @@ impl Machine {
         Ok(())
     }
 
-    /// Leaves a frame that has only ints, and nothing on the stack.
+    /// Leaves a frame that has nothing to free, and nothing on the stack.
     #[inline(always)]
-    pub fn leave_ints(&mut self) -> Option<()> {
+    pub fn leave_in_place(&mut self) -> Option<()> {
         let frame = self.newest_frame()?;
         if self.stack.height > frame.stack_height as usize {
             cold_path();
             return None;
         }
-        // Where one is no int, `leave` follows, and would have zeroed those before it too.
+        // Where one needs freeing, `leave` follows, and would have zeroed those before it too.
         for local in self.locals.slots.get_mut(self.frame_base..self.locals.height)? {
-            let Value::Int(int) = local else {
-                cold_path();
-                return None;
-            };
-            *int = 0;
+            local.set_number_quickly(Value::Int(0))?;
         }
         self.locals.height = self.frame_base;
         self.close(frame);

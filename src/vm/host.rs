@@ -6,7 +6,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+use super::error::Fault;
 use super::meter::Meter;
+use crate::arena::Arenas;
 
 /// Natives may get through this many bytes before the clock and the cancel flag are looked at.
 pub(super) const POLL_WORK: usize = 256 << 10;
@@ -63,13 +65,6 @@ impl States {
         self.0.iter().find_map(|state| state.downcast_ref())
     }
 
-    pub fn get_or_default<T: Any + Send + Default>(&mut self) -> &mut T {
-        if self.get::<T>().is_none() {
-            self.0.push(Box::new(T::default()));
-        }
-        self.get().expect("it was just added")
-    }
-
     pub fn set<T: Any + Send>(&mut self, state: T) {
         match self.get() {
             Some(old) => *old = state,
@@ -102,19 +97,38 @@ pub(super) enum Interruption {
     Pause,
 }
 
+/// What stops a run from outside.
+#[derive(Default)]
+pub(super) struct StopConditions {
+    pub cancel: CancelHandle,
+    pub deadline: Option<Instant>,
+    /// How far the deadline lay from the start.
+    pub timeout: Duration,
+    /// How far past the deadline the next native may work. See `Vm::resume`.
+    pub overtime: Duration,
+}
+
+impl StopConditions {
+    /// Whether a native has to give up in the middle of its work, and with what.
+    pub fn reason_to_give_up(&self) -> Option<Fault> {
+        if self.cancel.is_cancelled() {
+            self.cancel.withdraw();
+            return Some(Fault::Cancelled);
+        }
+        let latest = self.deadline?.checked_add(self.overtime)?;
+        (latest <= Instant::now()).then_some(Fault::Timeout(self.timeout))
+    }
+}
+
 pub(super) struct Host {
     pub meter: Meter,
     pub output: Output,
     /// The embedder's. They outlive a reset.
     pub states: States,
-    /// What natives keep for the program, until a reset.
-    pub until_reset: States,
+    pub arenas: Arenas,
     /// What natives keep until the run ends, in whatever way.
     pub held: States,
-    pub cancel: CancelHandle,
-    pub deadline: Option<Instant>,
-    /// How far the deadline lay from the start.
-    pub timeout: Duration,
+    pub stop: StopConditions,
     /// When to hand control back, on a thread that must not be held up. While this is set, the run
     /// also pauses before a blocking native.
     pub pause_at: Option<Instant>,
@@ -130,11 +144,9 @@ impl Host {
             meter: Meter::new(memory_limit),
             output: Output::Standard,
             states: States::default(),
-            until_reset: States::default(),
+            arenas: Arenas::default(),
             held: States::default(),
-            cancel: CancelHandle::default(),
-            deadline: None,
-            timeout: Duration::ZERO,
+            stop: StopConditions::default(),
             pause_at: None,
             halted: false,
             work: 0,
@@ -143,26 +155,27 @@ impl Host {
 
     #[inline]
     pub fn reset(&mut self) {
-        self.meter = Meter::new(self.meter.limit);
-        self.until_reset.clear();
+        self.meter = Meter::new(self.meter.limit());
+        self.arenas.reset();
         self.held.clear();
-        self.cancel.withdraw();
+        self.stop.cancel.withdraw();
         if let Output::Captured(bytes) = &mut self.output {
             bytes.clear();
         }
     }
 
+    /// Whether the run has to stop before its next instruction.
     pub fn poll(&mut self) -> Option<Interruption> {
-        self.work = 0;
+        (self.work, self.stop.overtime) = (0, Duration::ZERO);
         if self.halted {
             return Some(Interruption::Halt);
         }
-        if self.cancel.is_cancelled() {
+        if self.stop.cancel.is_cancelled() {
             return Some(Interruption::Cancel);
         }
-        let now = self.deadline.or(self.pause_at).map(|_| Instant::now())?;
+        let now = self.stop.deadline.or(self.pause_at).map(|_| Instant::now())?;
         let passed = |moment: Option<Instant>| moment.is_some_and(|moment| moment <= now);
-        if passed(self.deadline) {
+        if passed(self.stop.deadline) {
             Some(Interruption::Deadline)
         } else {
             passed(self.pause_at).then_some(Interruption::Pause)

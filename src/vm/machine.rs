@@ -1,10 +1,10 @@
 //! The state that a program can see.
 
 use super::error::Fault;
-use super::pile::Pile;
+use super::stack::Stack;
 use crate::image::format::{Initial, Module};
 use crate::isa::{Address, Flags, MAX_CALL_DEPTH, MAX_FRAMES, MEMORY_CELLS, REGISTER_COUNT, Slot};
-use crate::value::{Str, Type, Value};
+use crate::value::{Json, Str, Value};
 
 /// Memory comes into being in steps of at least this many cells.
 const MEMORY_STEP: usize = 16;
@@ -14,7 +14,7 @@ pub(super) struct Machine {
     pub registers: [Value; Slot::COUNT],
     pub flags: Flags,
     pub pc: Address,
-    pub stack: Pile,
+    pub stack: Stack,
     /// Only the cells up to the highest one touched, which keeps a reset cheap.
     pub memory: Vec<Value>,
     /// How many calls have not returned.
@@ -22,14 +22,14 @@ pub(super) struct Machine {
     /// Where each of them was made. The stack cannot tell: a return address is a plain int.
     pub call_sites: [Address; MAX_CALL_DEPTH],
     /// The locals of all open frames. Those of the newest are last, from `frame_base` on.
-    pub locals: Pile,
+    pub locals: Stack,
     pub frame_base: usize,
     pub frames: [Frame; MAX_FRAMES],
     pub frame_count: usize,
     /// The pool's strings that this VM has used. Each VM has its own, so that threads do not
-    /// contend for reference counts.
-    pub literals: Vec<Option<Str>>,
-    type_names: [Option<Str>; Type::ALL.len()],
+    /// contend for reference counts. They are kept as JSON, with `null` for the others, since that
+    /// has a layout which machine code can read.
+    pub literals: Vec<Json>,
 }
 
 /// What `leave` restores.
@@ -39,22 +39,35 @@ pub(super) struct Frame {
     pub stack_height: u32,
 }
 
+/// The `db` natives take only a literal as their SQL, so one that could be a statement must be told
+/// from equal text that was put together, even if it is short.
+pub(super) fn may_be_sql(module: &Module<'_>, literal: &str) -> bool {
+    /// What a statement without a space in it can start with.
+    const STARTS: &str =
+        "select values vacuum analy reindex checkpoint cluster begin commit rollback /* ( ;";
+    let text = literal.trim();
+    let starts_with =
+        |start: &str| text.get(..start.len()).is_some_and(|it| it.eq_ignore_ascii_case(start));
+    module.natives.iter().any(|native| native.starts_with("db."))
+        && (text.contains(char::is_whitespace)
+            || text.len() > 1 && STARTS.split(' ').any(starts_with))
+}
+
 impl Machine {
     pub fn new() -> Machine {
         Machine {
             registers: [const { Value::Int(0) }; Slot::COUNT],
             flags: Flags::UNORDERED,
             pc: Address(0),
-            stack: Pile::default(),
+            stack: Stack::default(),
             memory: Vec::new(),
             depth: 0,
             call_sites: [Address(0); MAX_CALL_DEPTH],
-            locals: Pile::default(),
+            locals: Stack::default(),
             frame_base: 0,
             frames: [Frame::default(); MAX_FRAMES],
             frame_count: 0,
             literals: Vec::new(),
-            type_names: Default::default(),
         }
     }
 
@@ -110,22 +123,26 @@ impl Machine {
     /// A string of the pool. It is read from the image when it is first needed.
     #[inline]
     pub fn literal(&mut self, module: &Module<'_>, index: usize) -> Result<Str, Box<Fault>> {
-        match self.literals.get(index) {
-            Some(Some(text)) => Ok(text.clone()),
-            _ => self.read_literal(module, index),
+        match self.literals.get(index).and_then(Json::as_text) {
+            Some(text) => Ok(text.clone()),
+            None => self.read_literal(module, index),
         }
     }
 
     #[cold]
     fn read_literal(&mut self, module: &Module<'_>, index: usize) -> Result<Str, Box<Fault>> {
-        let text = Str::from(module.string(index).ok_or(Fault::ImageChanged)?);
-        if self.literals.len() <= index {
-            self.literals.resize(index + 1, None);
-        }
-        Ok(self.literals[index].insert(text).clone())
+        let text = module.string(index).ok_or(Fault::ImageChanged)?;
+        let text =
+            if may_be_sql(module, text) { Str::with_identity(text) } else { Str::local(text) };
+        self.make_room_for_literals(index + 1);
+        self.literals[index] = text.clone().into();
+        Ok(text)
     }
 
-    pub fn type_name(&mut self, of: Type) -> Str {
-        self.type_names[of as usize].get_or_insert_with(|| of.name().into()).clone()
+    #[inline]
+    pub fn make_room_for_literals(&mut self, count: usize) {
+        if self.literals.len() < count {
+            self.literals.resize(count, Json::NULL);
+        }
     }
 }

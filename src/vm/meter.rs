@@ -4,48 +4,77 @@
 //! the running total only ever overestimates. When it reaches the limit, a census of the values
 //! that are still alive replaces it. Values then need no link to a VM and no `Drop` of their own.
 
-use super::error::Fault;
 use crate::value::{Census, Value};
 
 pub(super) struct Meter {
-    pub limit: usize,
-    /// Never less than what is alive.
-    estimate: usize,
+    limit: usize,
+    /// What may still be allocated before the next census.
+    pub room: usize,
+    /// The running total at which that is due.
+    threshold: usize,
     /// Memory that no value holds, such as arenas and captured output.
     pinned: usize,
 }
 
 impl Meter {
     pub fn new(limit: usize) -> Meter {
-        Meter { limit, estimate: 0, pinned: 0 }
+        Meter { limit, room: limit, threshold: limit, pinned: 0 }
     }
 
-    /// Adds to the total, and returns whether that is still within the limit.
+    pub fn limit(&self) -> usize {
+        self.limit
+    }
+
+    #[inline]
+    pub fn set_limit(&mut self, limit: usize) {
+        if limit != self.limit {
+            let total = self.threshold - self.room;
+            self.limit = limit;
+            self.restart(total, limit);
+        }
+    }
+
+    fn restart(&mut self, total: usize, threshold: usize) {
+        self.threshold = threshold.max(total);
+        self.room = self.threshold - total;
+    }
+
+    /// Adds to the total, unless it takes a census to tell whether that fits.
     #[inline(always)]
-    #[must_use]
-    pub fn add(&mut self, bytes: usize) -> bool {
-        self.estimate = self.estimate.saturating_add(bytes);
-        self.estimate <= self.limit
+    pub fn take(&mut self, bytes: usize) -> Option<()> {
+        self.room = self.room.checked_sub(bytes)?;
+        Some(())
+    }
+
+    /// Adds what is already allocated. If it does not fit, the next allocation finds out.
+    pub fn add(&mut self, bytes: usize) {
+        self.restart((self.threshold - self.room).saturating_add(bytes), self.threshold);
     }
 
     /// Measures what is alive. `unrooted` bytes are, or are about to be, allocated besides.
+    /// Gives nothing if they do not fit, or the census was told to stop.
     #[cold]
     pub fn recount<'a>(
         &mut self,
         roots: impl Iterator<Item = &'a Value>,
         unrooted: usize,
-    ) -> Result<(), Fault> {
-        let mut census = Census::default();
-        roots.for_each(|value| census.add(value));
-        let alive = census.bytes + self.pinned;
-        // Without room in proportion to the census's cost, a program just under the limit could
-        // force one at every step.
-        if alive.saturating_add(unrooted.max(census.visits)) > self.limit {
-            self.estimate = alive;
-            return Err(Fault::Memory(self.limit));
+        must_stop: &mut dyn FnMut() -> bool,
+    ) -> Option<()> {
+        let (mut census, mut root_count) = (Census::new(must_stop), 0);
+        for root in roots {
+            root_count += 1;
+            census.add(root).ok()?;
         }
-        self.estimate = alive + unrooted;
-        Ok(())
+        let alive = census.bytes + self.pinned;
+        let Some(total) = alive.checked_add(unrooted).filter(|total| *total <= self.limit) else {
+            self.restart(alive, self.limit);
+            return None;
+        };
+        // A program just under the limit could force a census at every step. So the next one waits
+        // until enough was allocated to pay for this one, even if that passes the limit a little.
+        let pause = root_count + (census.bytes / 8).min(16 * census.visits);
+        self.restart(total, self.limit.max(total.saturating_add(pause)));
+        Some(())
     }
 
     /// Keeps bytes that were just added in the total, whatever a census finds.
@@ -55,5 +84,29 @@ impl Meter {
 
     pub fn unpin(&mut self, bytes: usize) {
         self.pinned = self.pinned.saturating_sub(bytes);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::value::Json;
+
+    #[test]
+    fn a_census_is_paid_for_by_what_was_allocated_since_the_last() {
+        let many_roots = vec![Value::Int(0); 100_000];
+        let many_items = vec![Json::array(vec![Json::NULL; 100_000]).unwrap().into()];
+        for roots in [many_roots, many_items] {
+            let alive: usize = roots.iter().map(|root| Census::of(root, [].iter())).sum();
+            let (mut meter, mut censuses) = (Meter::new(alive + 100), 0);
+            meter.add(alive);
+            for _ in 0..10_000 {
+                if meter.take(100).is_none() {
+                    meter.recount(roots.iter(), 100, &mut || false).unwrap();
+                    censuses += 1;
+                }
+            }
+            assert!((1..=10).contains(&censuses), "{censuses}");
+        }
     }
 }

@@ -1,21 +1,25 @@
 //! The virtual machine: state, limits, the interpreter and the registry of natives.
 
+mod argument;
 mod arithmetic;
 mod call;
 mod driver;
 mod error;
+mod exit;
 mod frames;
 mod host;
 mod interpreter;
-#[cfg(feature = "jit")]
+mod intrinsics;
+#[cfg(machine_code)]
 mod jit;
 mod limits;
+mod linked;
 mod machine;
 mod meter;
 mod natives;
 mod operations;
-mod pile;
 mod program;
+mod stack;
 mod typed;
 
 use std::any::Any;
@@ -23,14 +27,16 @@ use std::fmt;
 use std::io::{self, Write};
 
 pub use call::Call;
-use driver::Grant;
+#[cfg(test)]
+pub(crate) use call::POLLS;
+use driver::Budget;
 pub(crate) use driver::Progress;
 pub use error::{Fault, Mismatch, NativeError, RuntimeError};
 pub use host::CancelHandle;
 use host::{Host, Output};
+use interpreter::Interpreter;
 pub use limits::Limits;
 use machine::Machine;
-pub(crate) use natives::Native;
 pub use natives::Natives;
 pub use program::Program;
 pub(crate) use typed::Return;
@@ -62,13 +68,14 @@ impl From<Address> for Entry<'_> {
 
 /// When a [`Vm`] turns bytecode into machine code. The results are the same either way.
 ///
-/// Without the `jit` feature, or where the host allows no machine code, every choice interprets.
+/// Every choice interprets without the `jit` feature, on a processor other than x86-64, and where
+/// the host allows no machine code.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Jit {
     /// Never.
     Off,
-    /// Once code has run for about as long as compiling it would take.
+    /// Once code has run for long enough that compiling it is a small risk.
     #[default]
     Auto,
     /// Before the first instruction.
@@ -95,9 +102,11 @@ pub struct Vm {
     machine: Box<Machine>,
     host: Host,
     limits: Limits,
-    grant: Option<Grant>,
+    /// That of the run that has begun and not ended, if there is one.
+    budget: Option<Budget>,
+    interpreter: Interpreter,
     jit: Jit,
-    #[cfg(feature = "jit")]
+    #[cfg(machine_code)]
     tier: jit::Tier,
     /// Told of each instruction before it runs.
     trace: Option<Box<dyn FnMut(Address) + Send>>,
@@ -113,9 +122,10 @@ impl Vm {
             machine,
             host,
             limits,
-            grant: None,
+            budget: None,
+            interpreter: Interpreter::default(),
             jit: Jit::default(),
-            #[cfg(feature = "jit")]
+            #[cfg(machine_code)]
             tier: jit::Tier::default(),
             trace: None,
         }
@@ -155,6 +165,9 @@ impl Vm {
     /// the time of the VM's [`Limits`] anew. One that stopped between `db.begin` and `db.commit` has
     /// rolled back, and cannot go on.
     ///
+    /// A native that was stopped in the middle starts again. So that it ends some time, it gets
+    /// twice as long at each try.
+    ///
     /// ```
     /// # use flint::{Fault, Limits, Natives, Program, Register::R0, Vm};
     /// let image = flint::compile("again: add r0, r0, 1\ncmp r0, 1000\njl again")?;
@@ -168,9 +181,7 @@ impl Vm {
     /// # Ok::<(), flint::CompileError>(())
     /// ```
     pub fn resume(&mut self) -> Result<(), RuntimeError> {
-        if self.grant.is_some() {
-            self.grant(self.limits.budget);
-        }
+        self.renew_limits();
         self.finish()
     }
 
@@ -184,13 +195,13 @@ impl Vm {
     pub fn reset(&mut self) {
         self.machine.reset();
         self.host.reset();
-        self.grant = None;
+        self.budget = None;
     }
 
     /// Reads a register.
     #[inline]
     pub fn register(&self, register: Register) -> &Value {
-        self.machine.get(register.into())
+        self.machine.get(register.into()).publish()
     }
 
     /// Writes a register. The value counts against the memory limit from the program's next
@@ -199,14 +210,16 @@ impl Vm {
     pub fn set_register(&mut self, register: Register, value: impl Into<Value>) {
         let value = value.into();
         if matches!(value, Value::Str(_) | Value::Json(_)) {
-            let _ = self.host.meter.add(Census::of(&value));
+            self.host.meter.add(Census::of(&value, std::iter::empty()));
         }
-        *self.machine.at(register.into()) = value;
+        self.machine.at(register.into()).set(value);
     }
 
     /// What the last run left on the stack, with the top last.
     pub fn stack(&self) -> &[Value] {
-        self.machine.stack.values()
+        let values = self.machine.stack.values();
+        values.iter().map(Value::publish).for_each(drop);
+        values
     }
 
     /// Reads a memory cell, if the address is below 4096.
@@ -214,13 +227,13 @@ impl Vm {
         if address >= self.machine.memory.len() {
             self.machine.touch_memory(self.program.module(), address.try_into().ok()?).ok()?;
         }
-        self.machine.memory.get(address)
+        self.machine.memory.get(address).map(Value::publish)
     }
 
     /// Sets the limits of later runs.
     pub fn set_limits(&mut self, limits: Limits) {
         self.limits = limits;
-        self.host.meter.limit = limits.memory;
+        self.host.meter.set_limit(limits.memory);
     }
 
     /// Chooses when to use machine code.
@@ -230,15 +243,15 @@ impl Vm {
 
     /// How many instructions this VM has executed as machine code.
     pub fn compiled_instructions(&self) -> u64 {
-        #[cfg(feature = "jit")]
+        #[cfg(machine_code)]
         return self.tier.executed;
-        #[cfg(not(feature = "jit"))]
+        #[cfg(not(machine_code))]
         0
     }
 
     /// A handle with which another thread can stop this VM's runs.
     pub fn cancel_handle(&self) -> CancelHandle {
-        self.host.cancel.clone()
+        self.host.stop.cancel.clone()
     }
 
     /// Stores the one value of its type that natives find with [`Call::state`].

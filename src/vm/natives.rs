@@ -1,60 +1,44 @@
 //! The registry of natives.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
 use super::call::{Call, call_native};
 use super::error::{Fault, NativeError};
+use super::exit::Exit;
 use super::host::Host;
-use super::interpreter::Exit;
 use super::machine::Machine;
 use super::typed::{NativeFn, Return};
 use crate::isa::Slot;
-use crate::signature::{Arity, Signatures};
+use crate::signature::{Arity, Effect, Signature, Signatures};
 
 type Function =
     dyn Fn(&mut Machine, &mut Host, &[u8], Option<Slot>) -> Result<(), Exit> + Send + Sync;
 
 #[derive(Clone)]
-pub(crate) struct Native {
+pub(super) struct Native {
     function: Arc<Function>,
-    pub(super) arity: Arity,
-    blocking: bool,
+    pub signature: Signature,
 }
 
 impl Native {
-    /// A native that reads its own arguments, and asks for the memory that it allocates.
-    pub fn raw<R: Return>(
-        arity: Arity,
-        function: impl Fn(&mut Call<'_>) -> R + Send + Sync + 'static,
-    ) -> Native {
-        Native::new::<false, R>(arity, function)
-    }
-
-    /// As [`Native::raw`], for one whose result is its first argument, changed. See
-    /// [`Call::subject`].
-    pub fn updating<R: Return>(
-        arity: Arity,
-        function: impl Fn(&mut Call<'_>) -> R + Send + Sync + 'static,
-    ) -> Native {
-        Native::new::<true, R>(arity, function)
-    }
-
     fn new<const UPDATES_FIRST: bool, R: Return>(
-        arity: Arity,
+        signature: Signature,
         function: impl Fn(&mut Call<'_>) -> R + Send + Sync + 'static,
     ) -> Native {
+        debug_assert_eq!(UPDATES_FIRST, signature.effect == Effect::Updates);
+        let waits = signature.effect == Effect::Waits;
         let function: Arc<Function> = Arc::new(move |machine, host, registers, destination| {
             call_native::<UPDATES_FIRST>(machine, host, registers, destination, |call| {
+                if waits {
+                    call.run_to_the_end();
+                }
                 function(call).deliver(call)
             })
         });
-        Native { function, arity, blocking: false }
-    }
-
-    pub fn blocking(self) -> Native {
-        Native { blocking: true, ..self }
+        Native { function, signature }
     }
 
     #[inline(always)]
@@ -65,10 +49,11 @@ impl Native {
         registers: &[u8],
         destination: Option<Slot>,
     ) -> Result<(), Exit> {
-        if !self.arity.allows(registers.len()) {
-            return Err(Fault::ArgumentCount { wanted: self.arity, found: registers.len() }.into());
+        let Signature { arity, effect, .. } = self.signature;
+        if !arity.allows(registers.len()) {
+            return Err(Fault::ArgumentCount { wanted: arity, found: registers.len() }.into());
         }
-        if self.blocking && host.pause_at.is_some() {
+        if effect == Effect::Waits && host.pause_at.is_some() {
             return Err(Exit::Blocked);
         }
         (self.function)(machine, host, registers, destination)
@@ -92,7 +77,7 @@ impl Native {
 /// assert!(natives.contains("app.greet") && !natives.contains("env.get"));
 /// ```
 #[derive(Clone, Default)]
-pub struct Natives(BTreeMap<String, Native>);
+pub struct Natives(BTreeMap<Cow<'static, str>, Native>);
 
 impl Natives {
     /// An empty registry.
@@ -130,8 +115,8 @@ impl Natives {
     ) -> &mut Natives {
         self.register(name, function)
             .0
-            .entry(name.to_owned())
-            .and_modify(|native| native.blocking = true);
+            .entry(name.to_owned().into())
+            .and_modify(|native| native.signature.effect = Effect::Waits);
         self
     }
 
@@ -158,7 +143,7 @@ impl Natives {
 
     /// The names, in order.
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.0.keys().map(String::as_str)
+        self.0.keys().map(|name| &**name)
     }
 
     /// We cannot know what a host's native allocates or how long it takes, so we look afterwards.
@@ -168,29 +153,56 @@ impl Natives {
         arity: Arity,
         function: impl Fn(&mut Call<'_>) -> Result<(), NativeError> + Send + Sync + 'static,
     ) -> &mut Natives {
-        self.insert(
-            name,
-            Native::raw(arity, move |call| function(call).and_then(|()| call.charge_result())),
-        );
+        let native = Native::new::<false, _>(Signature::foreign(arity), move |call| {
+            // A host may keep an argument, or send it to another thread.
+            call.arguments().for_each(drop);
+            call.run_to_the_end();
+            function(call).and_then(|()| call.charge_result())
+        });
+        self.0.insert(name.to_owned().into(), native);
         self
     }
 
-    pub(crate) fn insert(&mut self, name: &str, native: Native) {
-        self.0.insert(name.to_owned(), native);
-    }
-
-    /// Adds one of our own natives, which asks for the memory that it allocates.
-    pub(crate) fn define<Shape, F: NativeFn<Shape>>(&mut self, name: &str, function: F) {
-        self.insert(
-            name,
-            Native::raw(Arity::exactly(F::ARGUMENTS), move |call| function.invoke(call, 0)),
-        );
+    /// Adds one of our own natives. It asks for the memory that it allocates, and reports its work.
+    pub(crate) fn define<Shape, F: NativeFn<Shape>>(
+        &mut self,
+        name: &'static str,
+        signature: Signature,
+        function: F,
+    ) {
+        debug_assert_eq!(signature.arity, Arity::exactly(F::ARGUMENTS), "{name}");
+        self.define_raw(name, signature, move |call| function.invoke(call, 0));
     }
 
     /// Adds a native that changes [`Call::subject`]. The closure takes the arguments after it.
-    pub(crate) fn define_update<Shape, F: NativeFn<Shape>>(&mut self, name: &str, function: F) {
-        let arity = Arity::exactly(1 + F::ARGUMENTS);
-        self.insert(name, Native::updating(arity, move |call| function.invoke(call, 1)));
+    pub(crate) fn define_update<Shape, F: NativeFn<Shape>>(
+        &mut self,
+        name: &'static str,
+        signature: Signature,
+        function: F,
+    ) {
+        debug_assert_eq!(signature.arity, Arity::exactly(1 + F::ARGUMENTS), "{name}");
+        self.define_raw_update(name, signature, move |call| function.invoke(call, 1));
+    }
+
+    /// As [`Natives::define`], for a native that reads its own arguments.
+    pub(crate) fn define_raw<R: Return>(
+        &mut self,
+        name: &'static str,
+        signature: Signature,
+        function: impl Fn(&mut Call<'_>) -> R + Send + Sync + 'static,
+    ) {
+        self.0.insert(name.into(), Native::new::<false, R>(signature, function));
+    }
+
+    /// As [`Natives::define_update`], for a native that reads its own arguments.
+    pub(crate) fn define_raw_update<R: Return>(
+        &mut self,
+        name: &'static str,
+        signature: Signature,
+        function: impl Fn(&mut Call<'_>) -> R + Send + Sync + 'static,
+    ) {
+        self.0.insert(name.into(), Native::new::<true, R>(signature, function));
     }
 
     pub(super) fn get(&self, name: &str) -> Option<&Native> {
@@ -198,7 +210,7 @@ impl Natives {
     }
 
     pub(crate) fn signatures(&self) -> Signatures {
-        self.0.iter().map(|(name, native)| (name.clone(), native.arity)).collect()
+        self.0.iter().map(|(name, native)| (name.to_string(), native.signature)).collect()
     }
 }
 

@@ -5,7 +5,7 @@ use super::error::{Fault, Mismatch};
 use super::machine::Machine;
 use crate::image::format::Module;
 use crate::isa::{Fetched, MAX_STACK, Slot};
-use crate::value::Value;
+use crate::value::{Str, Value};
 
 pub(super) type Checked<T> = Result<T, Box<Fault>>;
 
@@ -68,19 +68,17 @@ impl Machine {
         Ok(())
     }
 
-    #[inline(never)]
     pub fn mov(&mut self, word: Fetched<'_>) {
         *self.at(word.a()) = self.get(word.b()).clone();
     }
 
-    #[inline(never)]
     pub fn mov_text(&mut self, module: &Module<'_>, word: Fetched<'_>) -> Checked<()> {
         *self.at(word.a()) = Value::Str(self.literal(module, word.index())?);
         Ok(())
     }
 
     pub fn type_of(&mut self, word: Fetched<'_>) {
-        *self.at(word.a()) = Value::Str(self.type_name(self.get(word.b()).type_of()));
+        *self.at(word.a()) = Str::local(self.get(word.b()).type_of().name()).into();
     }
 
     /// The index of the memory cell whose address is in a register.

@@ -5,7 +5,8 @@ use std::sync::{Arc, OnceLock};
 
 use hashbrown::HashMap;
 
-use super::natives::{Native, Natives};
+use super::linked::Linked;
+use super::natives::Natives;
 use crate::image::format::Module;
 use crate::image::{Image, LabelValue};
 use crate::isa::Address;
@@ -15,24 +16,14 @@ use crate::isa::Address;
 /// Make one, and a [`Vm`](crate::Vm) from it for each thread. Clones share it, and the machine
 /// code that is made for it, which is freed with the last of them.
 #[derive(Clone)]
-pub struct Program(pub(super) Arc<Bound>);
+pub struct Program(pub(super) Arc<Shared>);
 
-pub(super) struct Bound {
-    pub image: Image,
-    pub module_index: usize,
-    /// For each name in the module's table, the native, if the registry had it.
-    pub natives: Box<[Option<Native>]>,
-    #[cfg(feature = "jit")]
-    pub compiled: super::jit::Store,
+pub(super) struct Shared {
+    pub code: Arc<Linked>,
+    #[cfg(machine_code)]
+    pub compiled: Arc<super::jit::CodeCache>,
     /// Built when a label is first called by name, so that loading stays free of it.
     labels: OnceLock<HashMap<Box<str>, Address>>,
-}
-
-impl Bound {
-    #[inline]
-    pub fn module(&self) -> &Module<'_> {
-        &self.image.modules()[self.module_index]
-    }
 }
 
 impl Program {
@@ -50,12 +41,9 @@ impl Program {
     }
 
     pub(crate) fn bind(image: &Image, module_index: usize, natives: &Natives) -> Program {
-        let names = &image.modules()[module_index].natives;
-        Program(Arc::new(Bound {
-            image: image.clone(),
-            module_index,
-            natives: names.iter().map(|name| natives.get(name).cloned()).collect(),
-            #[cfg(feature = "jit")]
+        Program(Arc::new(Shared {
+            code: Linked::new(image, module_index, natives).into(),
+            #[cfg(machine_code)]
             compiled: Default::default(),
             labels: OnceLock::new(),
         }))
@@ -75,7 +63,7 @@ impl Program {
     }
 
     pub(crate) fn module(&self) -> &Module<'_> {
-        self.0.module()
+        self.0.code.module()
     }
 }
 

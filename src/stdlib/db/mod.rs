@@ -19,9 +19,10 @@ use pool::Lease;
 use rows::{Rows, Wanted};
 
 use super::time_left;
-use crate::signature::Arity;
-use crate::value::{Json, Node, Str, Value};
-use crate::vm::{Call, Native, NativeError, Natives};
+use crate::signature::Effect::Waits;
+use crate::value::types::{ANY, ARRAY, INT, NONE, NULL, OBJECT, STR, Types};
+use crate::value::{Node, Str, Value};
+use crate::vm::{Call, NativeError, Natives};
 
 /// The connection of a transaction that is open. Dropping it rolls back.
 struct Transaction(Lease<Box<dyn Connection>>);
@@ -29,20 +30,29 @@ struct Transaction(Lease<Box<dyn Connection>>);
 impl Natives {
     /// Adds the `db` namespace, on this database. Needs the `sqlite` or the `postgres` feature.
     pub fn register_database(&mut self, database: &Database) -> &mut Natives {
-        for (name, wanted) in
-            [("db.exec", Wanted::Count), ("db.query", Wanted::All), ("db.one", Wanted::First)]
-        {
+        const ROW: Types = OBJECT.or(NULL);
+        for (name, wanted, result, summary) in [
+            ("db.exec", Wanted::Count, INT, "Runs a statement, and counts the rows it changed."),
+            ("db.query", Wanted::All, ARRAY, "The rows of a query, each an object."),
+            ("db.one", Wanted::First, ROW, "The first row of a query, or `null`."),
+        ] {
             let database = database.clone();
-            let native = move |call: &mut Call<'_>| in_time(query(call, &database, wanted), call);
-            self.insert(name, Native::raw(Arity::at_least(1), native).blocking());
+            self.define_raw(name, Waits.of(&[STR, ANY], result, summary).variadic(), move |call| {
+                in_time(query(call, &database, wanted), call)
+            });
         }
-        for (name, ending) in [("db.commit", Ending::Commit), ("db.rollback", Ending::Rollback)] {
-            let native = move |call: &mut Call<'_>| in_time(end(call, ending), call);
-            self.insert(name, Native::raw(Arity::exactly(0), native).blocking());
+        for (name, ending, summary) in [
+            ("db.commit", Ending::Commit, "Ends the transaction, and keeps its changes."),
+            ("db.rollback", Ending::Rollback, "Ends the transaction, and undoes its changes."),
+        ] {
+            self.define_raw(name, Waits.of(&[], NONE, summary), move |call| {
+                in_time(end(call, ending), call)
+            });
         }
         let database = database.clone();
-        let native = move |call: &mut Call<'_>| in_time(begin(call, &database), call);
-        self.insert("db.begin", Native::raw(Arity::exactly(0), native).blocking());
+        self.define_raw("db.begin", Waits.of(&[], NONE, "Starts a transaction."), move |call| {
+            in_time(begin(call, &database), call)
+        });
         self
     }
 }
@@ -78,7 +88,7 @@ fn query(call: &mut Call<'_>, database: &Database, wanted: Wanted) -> Result<Val
     if connection::steers_transaction(sql, transaction.is_some()) {
         return Err(Problem::SteersTransaction.into());
     }
-    let values = call.arguments().skip(1).map(|value| bind(call, value));
+    let values = call.values().skip(1).map(|value| bind(call, value));
     let query =
         Query { sql, values: &values.collect::<Result<Vec<_>, _>>()?, deadline: call.deadline() };
 
@@ -96,13 +106,20 @@ fn query(call: &mut Call<'_>, database: &Database, wanted: Wanted) -> Result<Val
 
 /// What a value binds as. Unlike in JSON, a float need not be finite.
 fn bind(call: &mut Call<'_>, value: &Value) -> Result<Bound, NativeError> {
+    // The text may go to the driver's thread.
+    let text = |text: &Str| Bound::Text(text.publish().clone());
     Ok(match value {
-        Value::Int(int) | Value::Json(Json(Node::Int(int))) => Bound::Int(*int),
-        Value::Float(float) | Value::Json(Json(Node::Float(float))) => Bound::Float(*float),
-        Value::Str(text) | Value::Json(Json(Node::Str(text))) => Bound::Text(text.clone()),
-        Value::Json(Json(Node::Null)) => Bound::Null,
-        Value::Json(Json(Node::Bool(bool))) => Bound::Bool(*bool),
-        Value::Json(Json(Node::Large(int))) => Bound::Float(*int as f64),
-        Value::Json(_) => Bound::Text(call.display_text(value)?),
+        Value::Int(int) => Bound::Int(*int),
+        Value::Float(float) => Bound::Float(*float),
+        Value::Str(string) => text(string),
+        Value::Json(json) => match json.node() {
+            Node::Null => Bound::Null,
+            Node::Bool(bool) => Bound::Bool(bool),
+            Node::Int(int) => Bound::Int(int),
+            Node::Large(int) => Bound::Float(int as f64),
+            Node::Float(float) => Bound::Float(float),
+            Node::Str(string) => text(string),
+            Node::Array(_) | Node::Object(_) => text(&call.display_text(value)?),
+        },
     })
 }

@@ -3,8 +3,7 @@
 use std::borrow::Cow;
 
 use super::Problem;
-use crate::stdlib::json;
-use crate::value::{Array, Json, Object, Str, Value};
+use crate::value::{Array, Json, Object, OwnedArray, OwnedObject, Str, Value};
 use crate::vm::{Call, NativeError};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -27,12 +26,12 @@ pub(super) struct Rows<'c, 'a> {
     wanted: Wanted,
     /// Shared by every row's object.
     names: Vec<Str>,
-    found: Array,
+    found: OwnedArray,
 }
 
 impl<'c, 'a> Rows<'c, 'a> {
     pub fn new(call: &'c mut Call<'a>, wanted: Wanted) -> Rows<'c, 'a> {
-        Rows { call, wanted, names: Vec::new(), found: Array::default() }
+        Rows { call, wanted, names: Vec::new(), found: OwnedArray::default() }
     }
 
     /// How many rows are wanted.
@@ -55,7 +54,7 @@ impl<'c, 'a> Rows<'c, 'a> {
         columns: impl Iterator<Item = Result<(&'r str, Cell<'r>), Problem>>,
     ) -> Result<(), NativeError> {
         self.call.charge(Array::ITEM_BYTES + Object::OVERHEAD)?;
-        let mut row = Object::default();
+        let mut row = OwnedObject::with_capacity(self.names.len().min(Object::MAX_LISTED));
         for (index, column) in columns.enumerate() {
             let (name, cell) = column?;
             if index == self.names.len() {
@@ -65,11 +64,11 @@ impl<'c, 'a> Rows<'c, 'a> {
             let value = match cell {
                 Cell::Plain(json) => json,
                 Cell::Text(text) => self.call.text(&text)?.into(),
-                Cell::JsonText(text) => json::parse(self.call, &text)?,
+                Cell::JsonText(text) => Json::parse(&text, self.call)?,
             };
-            row.insert(&self.names[index], value.into_child()?);
+            row.insert(&self.names[index], value.into_child(self.call)?);
         }
-        self.found.push(Json::from_object(row).into_child()?);
+        self.found.push(Json::from(row).into_child(self.call)?);
         Ok(())
     }
 
@@ -77,7 +76,7 @@ impl<'c, 'a> Rows<'c, 'a> {
         match self.wanted {
             Wanted::Count => changed.cast_signed().into(),
             Wanted::First => self.found.items().first().cloned().unwrap_or_default().into(),
-            Wanted::All => Json::from_array(self.found).into(),
+            Wanted::All => Json::from(self.found).into(),
         }
     }
 }

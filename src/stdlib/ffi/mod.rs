@@ -14,11 +14,12 @@ use libffi::middle::Cif;
 use libloading::Library;
 use prototype::{CType, MAX_PARAMETERS, Prototype};
 
-use super::arena::{ArenaError, Scalar, SlotId, arenas};
+use crate::arena::{ArenaError, Scalar, SlotId};
 use crate::diagnostic::{clip, count, printable, quote};
-use crate::signature::Arity;
+use crate::signature::Effect::Waits;
+use crate::value::types::{ANY, STR};
 use crate::value::{Json, Value};
-use crate::vm::{Call, Native, NativeError, Natives, Return};
+use crate::vm::{Call, NativeError, Natives, Return};
 
 type Function = unsafe extern "C" fn();
 
@@ -68,8 +69,13 @@ impl Natives {
 pub(crate) fn install(natives: &mut Natives, folder: &Path) {
     // Absolute, since the system would search its own folders for a bare name.
     let folder = std::path::absolute(Path::new(".").join(folder)).unwrap_or_default();
-    let native = Native::raw(Arity::at_least(2), move |call| call_c(call, &folder));
-    natives.insert("ffi.call", native.blocking());
+    natives.define_raw(
+        "ffi.call",
+        Waits
+            .of(&[STR, STR, ANY], ANY, "Calls a C function: library, declaration, values.")
+            .variadic(),
+        move |call| call_c(call, &folder),
+    );
 }
 
 /// Libraries stay for the life of the process, as one may have started threads.
@@ -98,7 +104,7 @@ fn call_c(call: &mut Call<'_>, folder: &Path) -> Result<(), NativeError> {
     }
     let library = call.argument::<&str>(0)?;
     let Prototype { result, name, parameters } = Prototype::parse(call.argument::<&str>(1)?)?;
-    let (wanted, found) = (parameters.len(), call.arguments().len() - 2);
+    let (wanted, found) = (parameters.len(), call.values().len() - 2);
     if wanted != found {
         return Err(FfiError::ArgumentCount { name: quote(name), wanted, found }.into());
     }
@@ -158,7 +164,7 @@ fn to_word(
         }
         CType::Pointer | CType::Void => {
             let slot = SlotId(call.argument::<i64>(position)?);
-            arenas(call).lend(slot).map_err(refused)?.expose_provenance()
+            call.arenas().lend(slot).map_err(refused)?.expose_provenance()
         }
     };
     Ok(address as u64)

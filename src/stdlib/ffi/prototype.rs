@@ -3,8 +3,8 @@
 use libffi::middle::Type;
 
 use super::FfiError;
+use crate::arena::Scalar;
 use crate::diagnostic::quote;
-use crate::stdlib::arena::Scalar;
 
 pub(super) const MAX_PARAMETERS: usize = 14;
 

@@ -8,19 +8,29 @@ pub(crate) use url::Site;
 
 use crate::controls::{CONTROLS, Control, Kind};
 use crate::html;
-use crate::signature::Arity;
-use crate::value::Value;
-use crate::vm::{Call, Native, NativeError, Natives};
+use crate::signature::Effect::Updates;
+use crate::value::types::{ANY, STR, Types};
+use crate::value::{Allowance, Value, pieces};
+use crate::vm::{Call, NativeError, Natives};
 
 pub(crate) const STYLE: &str = include_str!("flint.css");
 pub(crate) const SCRIPT: &str = include_str!("flint.js");
 
+/// The HTML so far, and then as many values as a control takes.
+const PARAMETERS: [Types; 6] = [STR, ANY, ANY, ANY, ANY, ANY];
+
 pub(super) fn install(natives: &mut Natives) {
     for control in CONTROLS {
-        let arity = Arity { min: 1 + control.required(), max: 1 + control.parameters.len() };
-        natives.insert(control.native, Native::updating(arity, move |call| render(call, control)));
+        let count = control.parameters.len();
+        let signature = Updates.of(&PARAMETERS[..=count], STR, "The HTML with one more control.");
+        let signature = signature.optional(count - control.required());
+        natives.define_raw_update(control.native, signature, move |call| render(call, control));
         if let Some((native, html)) = control.end {
-            natives.define_update(native, move |call: &mut Call| call.append(html));
+            natives.define_update(
+                native,
+                Updates.of(&[STR], STR, "The HTML with the end of a block."),
+                move |call: &mut Call| call.append(html),
+            );
         }
     }
 }
@@ -39,7 +49,7 @@ fn render(call: &mut Call<'_>, control: &Control) -> Result<(), NativeError> {
     piece.push_str(rest);
     match (control.name, control.end) {
         ("file", _) => return append_upload(call, &piece),
-        ("footer", Some((_, end))) if call.arguments().len() > 1 => piece.push_str(end),
+        ("footer", Some((_, end))) if call.values().len() > 1 => piece.push_str(end),
         _ => {}
     }
     call.append(&piece)
@@ -64,7 +74,7 @@ fn write_argument(
     index: usize,
     out: &mut String,
 ) -> Result<(), NativeError> {
-    let Some(value) = call.arguments().nth(1 + index) else { return Ok(()) };
+    let Some(value) = call.values().nth(1 + index) else { return Ok(()) };
     let (displayed, mut digits) = (&mut None, itoa::Buffer::new());
     let text: &str = match value {
         Value::Str(text) => text,
@@ -83,9 +93,12 @@ fn write_argument(
             (*words.iter().find(|word| word.eq_ignore_ascii_case(text)).unwrap_or(&words[0])).into()
         }
     };
-    call.charge(html::escaped_len(&text))?;
-    html::escape_into(out, &text);
-    Ok(())
+    pieces(&text).try_for_each(|piece| {
+        let before = out.len();
+        html::escape(piece, |escaped| out.push_str(escaped));
+        call.charge(out.len() - before)?;
+        call.work(piece.len())
+    })
 }
 
 /// A browser sends a file only from a multipart form, and the form's tag is already written.
@@ -93,7 +106,7 @@ fn append_upload(call: &mut Call<'_>, input: &str) -> Result<(), NativeError> {
     const OPEN: &str = "<form ";
     const MULTIPART: &str = r#"enctype="multipart/form-data" "#;
     let page = call.subject().as_str().unwrap_or_default();
-    let form = page.rfind(OPEN).map(|at| at + OPEN.len());
+    let form = memchr::memmem::rfind(page.as_bytes(), OPEN.as_bytes()).map(|at| at + OPEN.len());
     let searched = page.len() - form.unwrap_or(0);
     let needs_it =
         |at: &usize| !page[*at..].starts_with(MULTIPART) && !page[*at..].contains("</form>");

@@ -1,7 +1,7 @@
 //! The interpreter, which runs instruction words where they lie in the image.
 //!
-//! `step` says what every instruction does. `quick` has shortcuts for the usual cases on numbers,
-//! and leaves any other case to `step` before it has changed anything.
+//! `general` says what every instruction does. `quick` and `sites` have shortcuts for the usual
+//! cases, and leave any other case to `general` before they have changed anything.
 //!
 //! Each opcode has a handler, which ends by calling the next word's. An optimised build turns
 //! those calls into jumps, so the handlers' arguments stay in machine registers. Nothing depends on
@@ -11,76 +11,66 @@
 //! known, so handlers see the code cut off there. The bounds check on a fetch is then also the
 //! budget check, and only a taken jump does any arithmetic.
 
+mod general;
 mod quick;
-mod step;
+mod sites;
 mod successors;
 
 use std::hint::cold_path;
 
-use super::error::Fault;
+use super::exit::Exit;
 use super::host::Host;
+use super::linked::Linked;
 use super::machine::Machine;
-use super::program::Bound;
 use crate::image::format::Module;
 use crate::isa::{Address, Fetched, Op, RawWord, Word};
 use quick::HANDLERS;
+use sites::Site;
 
 /// The most instructions in one chain of handlers.
 const CHAIN: u32 = if cfg!(optimised) { 2048 } else { 32 };
 
-/// Why an engine stopped. `Machine::pc` is then the next instruction, or the one that failed.
-pub(super) enum Exit {
-    /// At the end of a file.
-    Finished,
-    /// After `hlt`.
-    Halted,
-    OutOfFuel,
-    /// After a native, the host had a reason to stop.
-    Interrupted,
-    /// Before a native that may not be called on this thread.
-    Blocked,
-    Fault(Box<Fault>),
+/// Instructions between two looks at the clock: some tens of microseconds.
+pub(super) const SLICE: u32 = 1 << 14;
+
+/// What one VM's interpreter has learnt about its program.
+#[derive(Default)]
+pub(super) struct Interpreter {
+    sites: Vec<Site>,
 }
 
-impl From<Box<Fault>> for Exit {
-    #[inline(always)]
-    fn from(fault: Box<Fault>) -> Exit {
-        Exit::Fault(fault)
-    }
-}
-
-impl From<Fault> for Exit {
-    #[cold]
-    #[inline(never)]
-    fn from(fault: Fault) -> Exit {
-        Exit::Fault(Box::new(fault))
-    }
-}
-
-/// Runs at most `fuel` instructions, and leaves in `fuel` what was not used.
-pub(super) fn interpret(
-    machine: &mut Machine,
-    host: &mut Host,
-    program: &Bound,
-    fuel: &mut u32,
-) -> Exit {
-    let module = program.module();
-    let code = module.words();
-    let mut run = Run { host, program, module, code, spare_fuel: 0, exit: Exit::OutOfFuel };
-    loop {
-        let given = CHAIN.min(*fuel);
-        let window = run.open_window(machine.pc.index(), given as usize);
-        let mut window = Cursor { machine, run: &mut run, window }.dispatch();
-        if matches!(run.exit, Exit::Halted | Exit::Interrupted) {
-            window = &window[1..];
-        }
-        machine.pc = Address(run.address_of(window) as u32);
-        *fuel -= given - (window.len() + run.spare_fuel) as u32;
-        match run.exit {
-            Exit::OutOfFuel if is_free_stop(code, machine.pc.index()) => return Exit::Finished,
-            Exit::OutOfFuel if *fuel > 0 => {}
-            exit => return exit,
-        }
+impl Interpreter {
+    /// Runs at most `fuel` instructions, and leaves in `fuel` what was not used.
+    pub fn run(
+        &mut self,
+        machine: &mut Machine,
+        host: &mut Host,
+        code: &Linked,
+        fuel: &mut u32,
+    ) -> Exit {
+        let (module, sites) = (code.module(), std::mem::take(&mut self.sites));
+        let words = module.words();
+        let mut run =
+            Run { host, code, module, words, sites, spare_fuel: 0, exit: Exit::OutOfFuel };
+        let exit = loop {
+            let given = CHAIN.min(*fuel);
+            let window = run.open_window(machine.pc.index(), given as usize);
+            let mut window = Cursor { machine, run: &mut run, window }.dispatch();
+            if matches!(run.exit, Exit::Halted | Exit::Interrupted) {
+                window = &window[1..];
+            }
+            machine.pc = Address(run.address_of(window) as u32);
+            *fuel -= given - (window.len() + run.spare_fuel) as u32;
+            match run.exit {
+                Exit::OutOfFuel if is_free_stop(words, machine.pc.index()) => {
+                    break Exit::Finished;
+                }
+                Exit::OutOfFuel if *fuel > 0 => {}
+                exit => break exit,
+            }
+        };
+        self.sites = run.sites;
+        exit
     }
 }
 
@@ -98,9 +88,11 @@ type Handler = for<'a> fn(&mut Machine, &mut Run<'a>, Window<'a>) -> Window<'a>;
 /// What handlers need only now and then.
 struct Run<'a> {
     host: &'a mut Host,
-    program: &'a Bound,
+    code: &'a Linked,
     module: &'a Module<'a>,
-    code: &'a [RawWord],
+    words: &'a [RawWord],
+    /// The interpreter's, moved here to save a load on each call.
+    sites: Vec<Site>,
     /// Fuel that the window cannot show, because the code ends first.
     spare_fuel: usize,
     exit: Exit,
@@ -110,9 +102,9 @@ impl<'a> Run<'a> {
     /// An address past the end of the code counts as the end.
     #[inline(always)]
     fn open_window(&mut self, address: usize, fuel: usize) -> Window<'a> {
-        let rest = self.code.get(address..).unwrap_or_else(|| {
+        let rest = self.words.get(address..).unwrap_or_else(|| {
             cold_path();
-            &self.code[self.code.len()..]
+            &self.words[self.words.len()..]
         });
         let length = fuel.min(rest.len());
         self.spare_fuel = fuel - length;
@@ -121,7 +113,7 @@ impl<'a> Run<'a> {
 
     #[inline(always)]
     fn address_of(&self, window: Window<'a>) -> usize {
-        (window.as_ptr().addr() - self.code.as_ptr().addr()) / size_of::<RawWord>()
+        (window.as_ptr().addr() - self.words.as_ptr().addr()) / size_of::<RawWord>()
     }
 }
 

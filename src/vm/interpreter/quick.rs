@@ -1,10 +1,10 @@
-//! Shortcuts for instructions on numbers. None calls anything, so none needs a stack frame.
+//! Shortcuts for the usual cases of instructions. None calls anything, so none needs a stack frame.
 //!
-//! A shortcut gives `None` where the word at the cursor needs more, and `step` then runs it.
+//! A shortcut gives `None` where the word at the cursor needs more, and `general` then runs it.
 
 use std::hint::cold_path;
 
-use super::{Cursor, Handler, step};
+use super::{Cursor, Handler, general, sites};
 use crate::isa::{Address, Fetched, Flags, Op, Slot};
 use crate::value::Value;
 use crate::vm::arithmetic::{
@@ -14,7 +14,7 @@ use crate::vm::arithmetic::{
 macro_rules! handlers {
     (|$cursor:ident, $word:ident| $($($op:ident)|+ => $shortcut:expr,)* ; $($plain:ident)*) => {
         pub(super) static HANDLERS: [Handler; 256] = {
-            let mut table: [Handler; 256] = [step::any; 256];
+            let mut table: [Handler; 256] = [general::any; 256];
             $(
                 let handler: Handler = |machine, run, window| {
                     let mut $cursor = Cursor { machine, run, window };
@@ -27,11 +27,13 @@ macro_rules! handlers {
                         return $cursor.dispatch();
                     }
                     cold_path();
-                    step::any($cursor.machine, $cursor.run, $cursor.window)
+                    general::any($cursor.machine, $cursor.run, $cursor.window)
                 };
                 $(table[Op::$op as usize] = handler;)+
             )*
-            $(table[Op::$plain as usize] = step::only::<{ Op::$plain as u8 }>;)*
+            $(table[Op::$plain as usize] = general::only::<{ Op::$plain as u8 }>;)*
+            table[Op::Ncall as usize] = sites::call;
+            table[Op::Ncallr as usize] = sites::call;
             table
         };
     };
@@ -43,6 +45,7 @@ handlers! { |at, word|
     MovData | Lea => at.put(word.a(), word.immediate().into()),
     MovWide => at.put(word.a(), at.constant(word)?),
     MovFloat => at.put_float(word.a(), f64::from_bits(at.constant(word)? as u64)),
+    MovText => at.mov_text(word),
     GetLocal => at.get_local(word)?.then_arithmetic(),
     SetLocal => at.set_local(word)?.then_get_local(),
     Load => at.load(word)?.then_test(),
@@ -73,6 +76,9 @@ handlers! { |at, word|
     ShrInt => at.with_int(word, word.int(), shr)?.then_add(),
     Inc => at.count(word.a(), 1),
     Dec => at.count(word.a(), -1),
+    IncLocal => at.count_local(word, 1),
+    DecLocal => at.count_local(word, -1),
+    Neg => at.put(word.a(), at.int(word.b())?.checked_neg()?),
 
     Addf => at.with_floats(word, addf)?.then_count(),
     Subf => at.with_floats(word, subf),
@@ -84,6 +90,8 @@ handlers! { |at, word|
     CmpWide => at.compare(at.int(word.a())?, at.constant(word)?),
     Cmpf => at.set_flags(Flags::of(at.float(word.a())?, at.float(word.b())?)),
     Jmp | Jl | Je | Jle | Jg | Jge | Jne => at.if_branch(word),
+    Jt => at.if_true(word, true),
+    Jf => at.if_true(word, false),
     Call => at.call(word),
     Ret => at.ret(word),
 
@@ -92,21 +100,11 @@ handlers! { |at, word|
     Enter => at.enter(word)?.then_set_local(),
     Leave => at.leave(word)?.then_ret(),
     ;
-    Ncall Ncallr MovText Jt Jf JmpReg CallReg IncLocal DecLocal
+    JmpReg CallReg
 }
 
 /// The cursor, past the word that was run.
 pub(super) type Done<'s, 'r, 'a> = Option<&'s mut Cursor<'r, 'a>>;
-
-/// Copies a number over a number.
-#[inline(always)]
-fn copy(to: &mut Value, from: &Value) -> Option<()> {
-    if let Value::Int(int) = *from {
-        return to.replace_number(Value::Int(int));
-    }
-    cold_path();
-    to.replace_number(Value::Float(from.as_float()?))
-}
 
 /// Has the compiler lay out the code for `Some` as the straight path.
 #[inline(always)]
@@ -146,22 +144,49 @@ impl<'r, 'a> Cursor<'r, 'a> {
 
     #[inline(always)]
     pub(super) fn put(&mut self, register: Slot, int: i64) -> Done<'_, 'r, 'a> {
-        self.machine.at(register).replace_number(Value::Int(int))?;
+        self.machine.at(register).set_number_quickly(Value::Int(int))?;
         self.done()
     }
 
     #[inline(always)]
-    fn put_float(&mut self, register: Slot, float: f64) -> Done<'_, 'r, 'a> {
-        self.machine.at(register).replace_number(Value::Float(float))?;
+    pub(super) fn put_float(&mut self, register: Slot, float: f64) -> Done<'_, 'r, 'a> {
+        self.machine.at(register).set_number_quickly(Value::Float(float))?;
         self.done()
     }
 
     #[inline(always)]
     fn mov(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
-        match self.machine.get(word.b()).as_int() {
-            Some(int) => self.put(word.a(), int),
-            None => self.put_float(word.a(), self.float(word.b())?),
+        if let Some(int) = self.machine.get(word.b()).as_int() {
+            return self.put(word.a(), int);
         }
+        let registers = [word.a().index(), word.b().index()];
+        let [to, from] = self.machine.registers.get_disjoint_mut(registers).ok()?;
+        to.copy_quickly(from)?;
+        self.done()
+    }
+
+    #[inline(always)]
+    fn mov_text(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
+        let text = self.machine.literals.get(word.index())?.as_text()?;
+        self.machine.registers[word.a().index()].set_quickly(|| text.clone().into())?;
+        self.done()
+    }
+
+    #[inline(always)]
+    fn count_local(&mut self, word: Fetched<'_>, by: i64) -> Done<'_, 'r, 'a> {
+        let index = self.machine.local(word)?;
+        let Value::Int(int) = self.machine.locals.slots.get_mut(index)? else { return None };
+        *int = int.checked_add(by)?;
+        self.done()
+    }
+
+    #[inline(always)]
+    fn if_true(&mut self, word: Fetched<'_>, wanted: bool) -> Option<()> {
+        match self.machine.get(word.a()).is_true() == wanted {
+            true => self.jump(word.index()),
+            false => self.advance(),
+        }
+        Some(())
     }
 
     #[inline(always)]
@@ -195,14 +220,17 @@ impl<'r, 'a> Cursor<'r, 'a> {
     #[inline(always)]
     fn load(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
         let cell = self.machine.memory.get(self.cell(word.b())?)?;
-        copy(&mut self.machine.registers[word.a().index()], cell)?;
+        self.machine.registers[word.a().index()].copy_quickly(cell)?;
         self.done()
     }
 
     #[inline(always)]
     fn store(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
         let address = self.cell(word.a())?;
-        copy(self.machine.memory.get_mut(address)?, &self.machine.registers[word.b().index()])?;
+        self.machine
+            .memory
+            .get_mut(address)?
+            .copy_quickly(&self.machine.registers[word.b().index()])?;
         self.done()
     }
 
@@ -215,28 +243,41 @@ impl<'r, 'a> Cursor<'r, 'a> {
     #[inline(always)]
     pub(super) fn get_local(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
         let local = self.machine.locals.slots.get(self.machine.local(word)?)?;
-        copy(&mut self.machine.registers[word.a().index()], local)?;
+        self.machine.registers[word.a().index()].copy_quickly(local)?;
         self.done()
     }
 
     #[inline(always)]
     pub(super) fn set_local(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
         let index = self.machine.local(word)?;
-        copy(self.machine.locals.slots.get_mut(index)?, &self.machine.registers[word.a().index()])?;
+        self.machine
+            .locals
+            .slots
+            .get_mut(index)?
+            .copy_quickly(&self.machine.registers[word.a().index()])?;
         self.done()
     }
 
     #[inline(always)]
     fn push(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
-        self.machine.stack.push_int(self.int(word.a())?)?;
+        let value = &self.machine.registers[word.a().index()];
+        match *value {
+            Value::Int(int) => self.machine.stack.push_int(int)?,
+            _ => self.machine.stack.push_in_place(|| value.clone())?,
+        }
         self.done()
     }
 
     #[inline(always)]
     fn pop(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
-        let (int, height) = (self.machine.stack.top()?.as_int()?, self.machine.stack.height);
-        self.machine.at(word.a()).replace_number(Value::Int(int))?;
-        self.machine.stack.height = height - 1;
+        let height = self.machine.stack.height.wrapping_sub(1);
+        let top = self.machine.stack.slots.get_mut(height)?;
+        let register = &mut self.machine.registers[word.a().index()];
+        match *top {
+            Value::Int(int) => register.set_number_quickly(Value::Int(int))?,
+            _ => register.set_quickly(|| std::mem::take(top))?,
+        }
+        self.machine.stack.height = height;
         self.done()
     }
 
@@ -248,7 +289,7 @@ impl<'r, 'a> Cursor<'r, 'a> {
 
     #[inline(always)]
     fn leave(&mut self, _: Fetched<'_>) -> Done<'_, 'r, 'a> {
-        likely(self.machine.leave_ints())?;
+        likely(self.machine.leave_in_place())?;
         self.done()
     }
 

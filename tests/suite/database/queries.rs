@@ -56,6 +56,11 @@ fn misuse_is_an_error_with_its_line(store: &Store) {
     store.query("CREATE TABLE child (id INTEGER REFERENCES parent DEFERRABLE INITIALLY DEFERRED)");
     let built =
         "mov r0, \"SELECT 1\"\nmov r1, \"\"\nncallr r0, string.concat, r0, r1\nncall db.one, r0\n";
+    for jit in ["off", "always"] {
+        store.run(built, &["--jit", jit]).ends(1, "must be a string literal");
+        let short = call("one", "SELECT 1", "") + &call("exec", "VACUUM", "");
+        store.run(&short, &["--jit", jit]).ends(0, "");
+    }
     for (source, words) in [
         (built.to_owned(), "must be a string literal"),
         (call("one", "SELEC 1", ""), "syntax error"),

@@ -1,0 +1,177 @@
+//! JSON objects.
+//!
+//! Large documents are mostly arrays of like records. So we keep a record as a template for the next
+//! one at the same path. While that one's keys are written as the template's were, there is no key
+//! to make, look up or sort: each value goes to its known slot in a copy of the template.
+
+use super::Parser;
+use crate::value::nesting::Child;
+use crate::value::{Allowance, Json, Object, OwnedObject, Str};
+
+const TEMPLATE_COUNT: usize = 64;
+const MAX_TEMPLATE_FIELDS: usize = 64;
+/// A template is made from every so many records that fit none, which bounds what unlike records
+/// lose. The first that it is made from is the second.
+const MISSES_PER_TEMPLATE: u8 = 8;
+
+/// A hash of the way from the top to a value, in which the items of an array are all alike.
+#[derive(Clone, Copy)]
+pub(super) struct Path {
+    hash: u8,
+    is_in_array: bool,
+}
+
+impl Path {
+    pub const ROOT: Path = Path { hash: 0, is_in_array: false };
+
+    pub fn item(self) -> Path {
+        Path { is_in_array: true, ..self.field(usize::MAX / 3) }
+    }
+
+    fn field(self, position: usize) -> Path {
+        Path {
+            hash: self.hash.wrapping_mul(37).wrapping_add(position as u8).wrapping_add(1),
+            ..self
+        }
+    }
+}
+
+struct Template<'a> {
+    /// An object with the keys, whose values are `null`.
+    blank: OwnedObject,
+    /// In the order of the text: each key as it was written, up to its colon, and its slot.
+    keys: Vec<(&'a str, usize)>,
+}
+
+/// For each hash of a path, its template and a count of the records that did not fit.
+#[derive(Default)]
+pub(super) struct Templates<'a>(Vec<(Option<Box<Template<'a>>>, u8)>);
+
+impl<'a> Templates<'a> {
+    fn at(&mut self, path: Path) -> &mut (Option<Box<Template<'a>>>, u8) {
+        if self.0.is_empty() {
+            self.0.resize_with(TEMPLATE_COUNT, Default::default);
+        }
+        &mut self.0[usize::from(path.hash) % TEMPLATE_COUNT]
+    }
+}
+
+impl<'a, A: Allowance> Parser<'a, A> {
+    #[inline(never)]
+    pub(super) fn object(&mut self, path: Path) -> Option<Json> {
+        self.open(Object::OVERHEAD)?;
+        let object = if self.skip(b'}') {
+            OwnedObject::with_capacity(0)
+        } else if !path.is_in_array {
+            self.fields(OwnedObject::default(), path, |_, _| {})?
+        } else if let Some(template) = self.templates.at(path).0.take() {
+            // It is ours meanwhile, as an inner object's path may have the same hash.
+            let (object, fits) = self.fields_by_template(&template, path)?;
+            let (kept, misses) = self.templates.at(path);
+            *misses = if fits { 1 } else { misses.wrapping_add(1) };
+            *kept = Some(template).filter(|_| fits || *misses % MISSES_PER_TEMPLATE != 1);
+            object
+        } else {
+            self.fields_for_template(path)?
+        };
+        self.depth -= 1;
+        Some(object.into())
+    }
+
+    #[inline(always)]
+    fn has_more_fields(&mut self) -> Option<bool> {
+        self.goes_on(b'}', "expected `,` or `}`")
+    }
+
+    /// Adds the fields from here to the closing brace. `note` hears of each key and its spelling.
+    #[inline(never)]
+    fn fields(
+        &mut self,
+        mut object: OwnedObject,
+        path: Path,
+        mut note: impl FnMut(&'a str, &Str),
+    ) -> Option<OwnedObject> {
+        loop {
+            if self.peek() != Some(b'"') {
+                return self.fail("a key must be a string");
+            }
+            let (start, key) = (self.at, self.string()?);
+            if !self.skip(b':') {
+                return self.fail("expected `:`");
+            }
+            note(&self.text[start..self.at], &key);
+            let value = self.value(path.field(object.len()))?;
+            self.charge(Object::FIELD_BYTES)?;
+            object.insert(&key, Child(value));
+            if !self.has_more_fields()? {
+                return Some(object);
+            }
+        }
+    }
+
+    fn fields_for_template(&mut self, path: Path) -> Option<OwnedObject> {
+        let misses = &mut self.templates.at(path).1;
+        *misses = misses.wrapping_add(1);
+        if *misses % MISSES_PER_TEMPLATE != 2 {
+            return self.fields(OwnedObject::default(), path, |_, _| {});
+        }
+        let mut written = Vec::new();
+        let object = self.fields(OwnedObject::default(), path, |spelling, key| {
+            written.extend((written.len() <= MAX_TEMPLATE_FIELDS).then(|| (spelling, key.clone())));
+        })?;
+        // A repeated key makes the two counts differ.
+        if written.len() == object.len() && written.len() <= MAX_TEMPLATE_FIELDS {
+            let mut blank = object.copy(0);
+            blank.clear_values();
+            // Its copies then know their order too.
+            let sorted = blank.try_for_each(self.allowance, |_, _, _| Ok(()));
+            self.granted(sorted)?;
+            let keys = written
+                .iter()
+                .filter_map(|(spelling, key)| Some((*spelling, blank.position(key)?)));
+            let keys = keys.collect();
+            self.templates.at(path).0 = Some(Box::new(Template { blank, keys }));
+        }
+        Some(object)
+    }
+
+    /// Also tells whether the template fitted.
+    #[inline(always)]
+    fn fields_by_template(
+        &mut self,
+        template: &Template<'a>,
+        path: Path,
+    ) -> Option<(OwnedObject, bool)> {
+        let (mut object, mut count, mut has_more) = (template.blank.copy(0), 0, true);
+        while has_more
+            && let Some((spelling, slot)) = template.keys.get(count)
+            && self.peek().is_some()
+            && starts_with(&self.text.as_bytes()[self.at..], spelling.as_bytes())
+        {
+            self.at += spelling.len();
+            let value = self.value(path.field(count))?;
+            object.set_slot(*slot, Child(value));
+            self.charge(Object::FIELD_BYTES)?;
+            (count, has_more) = (count + 1, self.has_more_fields()?);
+        }
+        if count < template.keys.len() {
+            object = object.only_slots(template.keys[..count].iter().map(|(_, slot)| *slot));
+        }
+        let fits = count == template.keys.len() && !has_more;
+        Some((if has_more { self.fields(object, path, |_, _| {})? } else { object }, fits))
+    }
+}
+
+/// Most keys are compared in two loads, where a call of `memcmp` would cost more than they do.
+#[inline(always)]
+fn starts_with(text: &[u8], start: &[u8]) -> bool {
+    fn ends_agree<const N: usize>(left: &[u8], right: &[u8]) -> bool {
+        left.first_chunk::<N>() == right.first_chunk()
+            && left.last_chunk::<N>() == right.last_chunk()
+    }
+    text.get(..start.len()).is_some_and(|text| match start.len() {
+        4..8 => ends_agree::<4>(text, start),
+        8..=16 => ends_agree::<8>(text, start),
+        _ => text == start,
+    })
+}

@@ -1,0 +1,32 @@
+//! Why an engine stops.
+
+use super::error::Fault;
+
+/// `Machine::pc` is then the next instruction, or the one that failed.
+pub(super) enum Exit {
+    /// At the end of a file.
+    Finished,
+    /// After `hlt`.
+    Halted,
+    OutOfFuel,
+    /// After a native, the host had a reason to stop.
+    Interrupted,
+    /// Before a native that may not be called on this thread.
+    Blocked,
+    Fault(Box<Fault>),
+}
+
+impl From<Box<Fault>> for Exit {
+    #[inline(always)]
+    fn from(fault: Box<Fault>) -> Exit {
+        Exit::Fault(fault)
+    }
+}
+
+impl From<Fault> for Exit {
+    #[cold]
+    #[inline(never)]
+    fn from(fault: Fault) -> Exit {
+        Exit::Fault(Box::new(fault))
+    }
+}

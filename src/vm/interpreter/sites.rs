@@ -1,0 +1,196 @@
+//! Calls of natives.
+//!
+//! The image describes a call by indexes that take several steps to follow. So when a VM first
+//! makes a call, it notes a handler for that site, which for an intrinsic holds the whole of it.
+
+use std::mem::ManuallyDrop;
+
+use super::{Cursor, Run, Window, general};
+use crate::isa::{Fetched, Op, Slot};
+use crate::signature::{Intrinsic, PerIntrinsic};
+use crate::value::types::NONE;
+use crate::value::{Array, Value};
+use crate::vm::host::Host;
+use crate::vm::intrinsics::{self, Arguments};
+use crate::vm::machine::Machine;
+
+type SiteHandler = for<'a> fn(&mut Machine, &mut Run<'a>, Window<'a>, Arguments) -> Window<'a>;
+
+/// In place of the instruction, for a site that has no handler yet.
+const UNBOUND: Op = Op::Hlt;
+
+#[derive(Clone, Copy)]
+pub(super) struct Site {
+    handler: SiteHandler,
+    arguments: Arguments,
+    intrinsic: Option<Intrinsic>,
+    /// The instruction that suits the intrinsic: `ncallr` if it has a result.
+    op: Op,
+}
+
+/// The handler for `ncall` and for `ncallr`.
+pub(super) fn call<'a>(machine: &mut Machine, run: &mut Run<'a>, window: Window<'a>) -> Window<'a> {
+    let Some(word) = window.first().map(Fetched::from) else { return window };
+    match run.site(word) {
+        Some(site) => (site.handler)(machine, run, window, site.arguments),
+        None => bind(machine, run, window),
+    }
+}
+
+impl Run<'_> {
+    /// The site that a word calls, if it is such a word and the site has a handler.
+    #[inline(always)]
+    fn site(&self, word: Fetched<'_>) -> Option<Site> {
+        self.sites.get(word.index()).filter(|site| word.is(site.op)).copied()
+    }
+}
+
+/// Notes the handler for a site that has none, and makes this one call the general way.
+#[inline(never)]
+fn bind<'a>(machine: &mut Machine, run: &mut Run<'a>, window: Window<'a>) -> Window<'a> {
+    let Some(word) = window.first().map(Fetched::from) else { return window };
+    if let Some(site) = run.module.site(word.index())
+        && let Some(Some(native)) = run.code.natives.get(site.native)
+        && native.signature.arity.allows(site.arguments.len())
+    {
+        let general = Site {
+            handler: |machine, run, window, _| general::native(machine, run, window),
+            arguments: Arguments::new(site.arguments),
+            intrinsic: None,
+            op: word.op().unwrap_or(UNBOUND),
+        };
+        if run.sites.len() <= word.index() {
+            run.sites.resize(word.index() + 1, Site { op: UNBOUND, ..general });
+        }
+        run.sites[word.index()] = native.signature.intrinsic.map_or(general, |intrinsic| Site {
+            handler: intrinsic.select::<Handlers>(),
+            intrinsic: Some(intrinsic),
+            op: if native.signature.result == NONE { Op::Ncall } else { Op::Ncallr },
+            ..general
+        });
+    }
+    general::native(machine, run, window)
+}
+
+struct Handlers;
+
+impl PerIntrinsic for Handlers {
+    type Output = SiteHandler;
+
+    fn of<const INDEX: usize>() -> SiteHandler {
+        shortcut::<INDEX>
+    }
+}
+
+/// Like the handlers in `quick`, this calls nothing, and so needs no stack frame.
+fn shortcut<'a, const INDEX: usize>(
+    machine: &mut Machine,
+    run: &mut Run<'a>,
+    window: Window<'a>,
+    arguments: Arguments,
+) -> Window<'a> {
+    let mut cursor = Cursor { machine, run, window };
+    let Some(word) = cursor.word() else { return window };
+    match cursor.try_intrinsic::<INDEX>(word.a(), arguments) {
+        Some(()) => cursor.dispatch_after_native(),
+        None => usual::<INDEX>(cursor.machine, cursor.run, cursor.window, arguments),
+    }
+}
+
+#[inline(never)]
+fn usual<'a, const INDEX: usize>(
+    machine: &mut Machine,
+    run: &mut Run<'a>,
+    window: Window<'a>,
+    arguments: Arguments,
+) -> Window<'a> {
+    /// Apart from the handler, which could not end in a jump if it had values on its own stack.
+    #[inline(never)]
+    fn attempt<const INDEX: usize>(
+        machine: &mut Machine,
+        host: &mut Host,
+        to: Slot,
+        arguments: Arguments,
+    ) -> bool {
+        intrinsics::run::<INDEX>(machine, host, to, arguments).is_some()
+    }
+    let Some((word, rest)) = window.split_first() else { return window };
+    if attempt::<INDEX>(machine, run.host, Fetched::from(word).a(), arguments) {
+        return Cursor { machine, run, window: rest }.dispatch();
+    }
+    general::native(machine, run, window)
+}
+
+impl<'a> Cursor<'_, 'a> {
+    /// Natives come in runs, so it pays to go straight to the next one's handler.
+    #[inline(always)]
+    fn dispatch_after_native(self) -> Window<'a> {
+        match self.word().filter(|word| word.is(Op::Ncallr)).and_then(|word| self.run.site(word)) {
+            Some(site) => (site.handler)(self.machine, self.run, self.window, site.arguments),
+            None => self.dispatch(),
+        }
+    }
+
+    /// The cases of the commonest intrinsics that allocate and free nothing.
+    #[inline(always)]
+    fn try_intrinsic<const INDEX: usize>(&mut self, to: Slot, arguments: Arguments) -> Option<()> {
+        let [a, b, c] = arguments.slots().map(Slot::index);
+        let registers = &mut self.machine.registers;
+        match const { Intrinsic::ALL[INDEX] } {
+            Intrinsic::JsonGet => return self.get(to, arguments),
+            Intrinsic::JsonSet if to.index() == a => {
+                let Ok([Value::Json(subject), key, value]) = registers.get_disjoint_mut([a, b, c])
+                else {
+                    return None;
+                };
+                subject.replace_quickly(key, value)?;
+            }
+            Intrinsic::JsonPush if to.index() == a => {
+                let Ok([Value::Json(subject), item]) = registers.get_disjoint_mut([a, b]) else {
+                    return None;
+                };
+                let room = self.run.host.meter.room.checked_sub(Array::ITEM_BYTES)?;
+                subject.push_quickly(item)?;
+                self.run.host.meter.room = room;
+            }
+            Intrinsic::JsonToInt => {
+                return self.put(to, self.machine.registers[a].as_json()?.as_int()?).map(drop);
+            }
+            Intrinsic::JsonToFloat => {
+                return self
+                    .put_float(to, self.machine.registers[a].as_json()?.as_float()?)
+                    .map(drop);
+            }
+            Intrinsic::JsonLen => {
+                return self
+                    .put(to, self.machine.registers[a].as_json()?.items()?.len() as i64)
+                    .map(drop);
+            }
+            _ => return None,
+        }
+        self.advance();
+        Some(())
+    }
+
+    #[inline(always)]
+    fn get(&mut self, to: Slot, arguments: Arguments) -> Option<()> {
+        let [container, key, _] = arguments.slots().map(|slot| self.machine.get(slot));
+        let child = container.as_json()?.child_quickly(key)?;
+        // An integer is often converted at once, and then need never be JSON in a register.
+        if let Some(int) = child.as_int()
+            && let Some(next) = self.window.get(1).map(Fetched::from)
+            && let Some(site) = self.run.site(next)
+            && site.intrinsic == Some(Intrinsic::JsonToInt)
+            && next.a() == to
+            && site.arguments.slots()[0] == to
+        {
+            self.put(to, int)?.advance();
+            return Some(());
+        }
+        self.machine.get(to).is_quick_to_drop().then_some(())?;
+        let child = ManuallyDrop::new(child.clone());
+        self.machine.at(to).set_quickly(|| ManuallyDrop::into_inner(child).into())?;
+        self.advance();
+        Some(())
+    }
+}

@@ -1,0 +1,222 @@
+//! The usual cases of the common natives, without the cost of a general call.
+//!
+//! Both engines come here first. A case gives `None`, having changed nothing, where the call would
+//! fail, copy a container, need a census or work for long. The native itself then runs.
+
+use super::host::Host;
+use super::machine::Machine;
+use crate::arena::SlotId;
+use crate::isa::Slot;
+use crate::signature::Intrinsic;
+use crate::value::{Array, Json, Object, OwnedArray, OwnedObject, Str, Value};
+
+/// The most text that a case goes through. Each then takes so little time that fuel measures it.
+const MAX_TEXT_BYTES: usize = 256;
+
+/// The registers of a call's arguments. No intrinsic takes more.
+#[derive(Clone, Copy, Default)]
+#[repr(C, align(4))]
+pub(super) struct Arguments([u8; 4]);
+
+impl Arguments {
+    pub fn new(registers: &[u8]) -> Arguments {
+        Arguments(std::array::from_fn(|position| registers.get(position).copied().unwrap_or(0)))
+    }
+
+    #[cfg(machine_code)]
+    pub fn to_bits(self) -> u32 {
+        u32::from_le_bytes(self.0)
+    }
+
+    #[inline(always)]
+    pub fn slots(self) -> [Slot; 3] {
+        [Slot(self.0[0]), Slot(self.0[1]), Slot(self.0[2])]
+    }
+}
+
+/// Runs the intrinsic with this index, whose result, if it has one, goes to register `to`.
+#[inline(always)]
+pub(super) fn run<const INDEX: usize>(
+    machine: &mut Machine,
+    host: &mut Host,
+    to: Slot,
+    arguments: Arguments,
+) -> Option<()> {
+    let [a, b, c] = arguments.slots();
+    let (first, second, third) = (machine.get(a), machine.get(b), machine.get(c));
+    let slot = || first.as_int().map(SlotId);
+    // With a constant, only the one arm is compiled.
+    let result: Value = match const { Intrinsic::ALL[INDEX] } {
+        Intrinsic::JsonNull => Json::NULL.into(),
+        Intrinsic::JsonBool => Json::from(first.as_int()? != 0).into(),
+        Intrinsic::JsonArray => {
+            host.meter.take(Array::cost(0))?;
+            Json::from(OwnedArray::default()).into()
+        }
+        Intrinsic::JsonObject => {
+            host.meter.take(Object::cost(0))?;
+            Json::from(OwnedObject::default()).into()
+        }
+        Intrinsic::JsonFromInt => Json::from(first.as_int()?).into(),
+        Intrinsic::JsonFromStr => Json::from(first.as_text()?.clone()).into(),
+        Intrinsic::JsonToInt => first.as_json()?.as_int()?.into(),
+        Intrinsic::JsonToFloat => first.as_json()?.as_float()?.into(),
+        Intrinsic::JsonToBool => first.as_json()?.as_bool()?.into(),
+        Intrinsic::JsonToStr => first.as_json()?.as_text()?.clone().into(),
+        Intrinsic::JsonGet => child(first, second)?.cloned().unwrap_or_default().into(),
+        Intrinsic::JsonHas => first.as_json()?.field(brief(second)?).is_some().into(),
+        Intrinsic::JsonLen => (first.as_json()?.length()? as i64).into(),
+        Intrinsic::JsonSet if to == a => return set(machine, host, a, b, c),
+        Intrinsic::JsonPush if to == a => return push(machine, host, a, b),
+        Intrinsic::JsonSet | Intrinsic::JsonPush => return None,
+
+        Intrinsic::StringLen => (first.as_text()?.character_count() as i64).into(),
+        Intrinsic::StringEquals => (first.as_text()? == brief(second)?).into(),
+        Intrinsic::StringSlice => {
+            let slice = first.as_text()?.characters(second.as_int()?, third.as_int()?);
+            text(host, slice)?.into()
+        }
+        Intrinsic::StringConcat => return concat(machine, host, to, a, b),
+        Intrinsic::StringFromInt => {
+            Some(Str::from_int(first.as_int()?)).filter(Str::is_short)?.into()
+        }
+
+        Intrinsic::MathAbs => match *first {
+            Value::Int(int) => int.checked_abs()?.into(),
+            _ => first.as_float()?.abs().into(),
+        },
+        Intrinsic::MathMin => pick(first, second, i64::min, f64::min)?,
+        Intrinsic::MathMax => pick(first, second, i64::max, f64::max)?,
+        Intrinsic::MathFloor => {
+            round(first, |whole, exact| whole - i64::from(exact < whole as f64))?
+        }
+        Intrinsic::MathCeil => {
+            round(first, |whole, exact| whole + i64::from(exact > whole as f64))?
+        }
+        Intrinsic::MathToInt => round(first, |whole, _| whole)?,
+        Intrinsic::MathToFloat => first.as_float()?.into(),
+        Intrinsic::MathSqrt => first.as_float()?.sqrt().into(),
+
+        Intrinsic::ArenaGet => host.arenas.read_quickly(slot()?, Some(field_name(second)?))?,
+        Intrinsic::ArenaLoad => host.arenas.read_quickly(slot()?, None)?,
+        Intrinsic::ArenaSet => {
+            return host.arenas.write_quickly(slot()?, Some(field_name(second)?), third);
+        }
+        Intrinsic::ArenaStore => return host.arenas.write_quickly(slot()?, None, second),
+    };
+    machine.at(to).set(result);
+    Some(())
+}
+
+/// The text, if it is brief enough to compare or copy here.
+#[inline(always)]
+pub(super) fn brief(value: &Value) -> Option<&Str> {
+    value.as_text().filter(|text| text.is_short() || text.len() <= MAX_TEXT_BYTES)
+}
+
+#[inline(always)]
+fn field_name(key: &Value) -> Option<&Value> {
+    key.as_text().is_none_or(Str::is_short).then_some(key)
+}
+
+#[inline(always)]
+fn text(host: &mut Host, text: &str) -> Option<Str> {
+    if Str::cost(text.len()) > 0 {
+        (text.len() <= MAX_TEXT_BYTES).then(|| host.meter.take(Str::cost(text.len())))??;
+    }
+    Some(Str::local(text))
+}
+
+/// What `json.get` finds, if anything.
+#[inline(always)]
+fn child<'a>(container: &'a Value, key: &Value) -> Option<Option<&'a Json>> {
+    let container = container.as_json()?;
+    Some(match *key {
+        Value::Int(index) => container.items()?.get(usize::try_from(index).ok()?),
+        _ => container.field(brief(key)?),
+    })
+}
+
+/// A subject that is its own value is no longer unique once that value is made.
+#[inline(always)]
+fn set(
+    machine: &mut Machine,
+    host: &mut Host,
+    subject: Slot,
+    key: Slot,
+    value: Slot,
+) -> Option<()> {
+    let value = Json::from(machine.get(value)).into_child_quickly()?;
+    let [subject, key] = machine.registers.get_disjoint_mut([subject.index(), key.index()]).ok()?;
+    let Value::Json(subject) = subject else { return None };
+    if let Value::Int(index) = *key {
+        let index = usize::try_from(index).ok().filter(|index| *index <= Array::MAX_SET_INDEX)?;
+        let array = subject.owned_array().filter(|array| index <= array.items().len())?;
+        if index == array.items().len() {
+            host.meter.take(Array::ITEM_BYTES)?;
+        }
+        array.set(index, value);
+    } else {
+        let (object, key) = (subject.owned_object()?, brief(key)?);
+        if let Err(value) = object.replace(key, value) {
+            host.meter.take(Object::FIELD_BYTES)?;
+            object.add(key.clone(), value);
+        }
+    }
+    Some(())
+}
+
+#[inline(always)]
+fn push(machine: &mut Machine, host: &mut Host, subject: Slot, item: Slot) -> Option<()> {
+    let item = Json::from(machine.get(item)).into_child_quickly()?;
+    let Value::Json(subject) = machine.at(subject) else { return None };
+    let array = subject.owned_array()?;
+    host.meter.take(Array::ITEM_BYTES)?;
+    array.push(item);
+    Some(())
+}
+
+#[inline(always)]
+fn concat(machine: &mut Machine, host: &mut Host, to: Slot, front: Slot, back: Slot) -> Option<()> {
+    if to == front
+        && let Ok([Value::Str(front), back]) =
+            machine.registers.get_disjoint_mut([front.index(), back.index()])
+        && front.grows_in_place()
+    {
+        let back = brief(back)?;
+        host.meter.take(back.len())?;
+        front.append_text(back);
+        return Some(());
+    }
+    let (front, back) = (brief(machine.get(front))?, brief(machine.get(back))?);
+    host.meter.take(Str::cost(front.len() + back.len()))?;
+    let joined = front.concat(back);
+    machine.at(to).set(joined.into());
+    Some(())
+}
+
+#[inline(always)]
+fn pick(
+    left: &Value,
+    right: &Value,
+    of_ints: fn(i64, i64) -> i64,
+    of_floats: fn(f64, f64) -> f64,
+) -> Option<Value> {
+    Some(match (left, right) {
+        (Value::Int(left), Value::Int(right)) => of_ints(*left, *right).into(),
+        _ => of_floats(left.as_float()?, right.as_float()?).into(),
+    })
+}
+
+/// `adjust` gets a float rounded toward zero, and the float itself.
+#[inline(always)]
+fn round(number: &Value, adjust: fn(i64, f64) -> i64) -> Option<Value> {
+    const SURELY_FITS: f64 = (1_i64 << 62) as f64;
+    match *number {
+        Value::Int(int) => Some(int.into()),
+        Value::Float(float) if float.abs() < SURELY_FITS => {
+            Some(adjust(float as i64, float).into())
+        }
+        _ => None,
+    }
+}
