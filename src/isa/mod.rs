@@ -1,10 +1,12 @@
 //! The instruction set: the machine's dimensions, the instruction table and the word layout.
 
+mod effect;
 mod table;
 mod word;
 
 use std::fmt;
 
+pub(crate) use effect::{Access, Control, Effect, FrameChange, Written};
 pub(crate) use table::{Op, Operand};
 pub(crate) use word::{Fetched, RawWord, Slot, Word};
 

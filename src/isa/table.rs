@@ -1,4 +1,12 @@
-//! The one table of instructions. The assembler, verifier, linker and disassembler all read it.
+//! The one table of instructions. The assembler, verifier, linker, disassembler and flow analysis
+//! all read it.
+
+use super::effect::Access::{Read, Update, Write};
+use super::effect::Control::{Branch, Call, CallRegister, Jump, JumpToRegister, Return, Stop};
+use super::effect::FrameChange::{Close, Open};
+use super::effect::Written::{LikeB, OfNative, Stored};
+use super::effect::{Effect, NEXT, goes, sets, writes};
+use crate::value::types::{ANY, FLOAT, INT, NUMBER, STR};
 
 /// What an instruction takes in one position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,12 +42,12 @@ impl Operand {
 }
 
 macro_rules! instructions {
-    ($($opcode:literal $name:ident $mnemonic:literal [$($operand:ident),*] $effect:literal)*) => {
+    ($($opcode:literal $name:ident $mnemonic:literal [$($operand:ident),*] $effect:expr, $doc:literal)*) => {
         /// One form of an instruction. The numbers are part of the image format.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[repr(u8)]
         pub(crate) enum Op {
-            $(#[doc = $effect] $name = $opcode,)*
+            $(#[doc = $doc] $name = $opcode,)*
         }
 
         impl Op {
@@ -65,109 +73,110 @@ macro_rules! instructions {
                     $(Op::$name => &[$(Operand::$operand),*],)*
                 }
             }
+
+            pub const fn effect(self) -> &'static Effect {
+                match self {
+                    $(Op::$name => &const { $effect },)*
+                }
+            }
         }
     };
 }
 
 instructions! {
-    0x01 Hlt       "hlt"     []                "Stops the run."
-    0x02 EndFile   "endfile" []                "Stops the run, at no cost in budget."
-    0x03 Ncall     "ncall"   [Site]            "Calls a native and drops its result."
-    0x04 Ncallr    "ncallr"  [Reg, Site]       "a = the native's result"
+    0x01 Hlt       "hlt"     []                goes(Stop),                            "Stops the run."
+    0x02 EndFile   "endfile" []                goes(Stop),                            "Stops the run, at no cost in budget."
+    0x03 Ncall     "ncall"   [Site]            NEXT,                                  "Calls a native and drops its result."
+    0x04 Ncallr    "ncallr"  [Reg, Site]       writes(OfNative),                      "a = the native's result"
 
-    0x05 Mov       "mov"     [Reg, Reg]        "a = b"
-    0x06 MovInt    "mov"     [Reg, Int]        "a = int"
-    0x07 MovWide   "mov"     [Reg, Wide]       "a = int"
-    0x08 MovFloat  "mov"     [Reg, Float]      "a = float"
-    0x09 MovText   "mov"     [Reg, Text]       "a = string"
-    0x0A GetLocal  "mov"     [Reg, Local]      "a = local"
-    0x0B SetLocal  "mov"     [Local, Reg]      "local = a"
-    0x0C MovData   "mov"     [Reg, Data]       "a = the address of a memory cell"
-    0x0D Lea       "lea"     [Reg, Target]     "a = the address of an instruction"
-    0x0E Load      "load"    [Reg, Cell]       "a = memory at b"
-    0x0F Store     "store"   [Cell, Reg]       "memory at a = b"
+    0x05 Mov       "mov"     [Reg, Reg]        writes(LikeB).b(ANY),                  "a = b"
+    0x06 MovInt    "mov"     [Reg, Int]        sets(INT),                             "a = int"
+    0x07 MovWide   "mov"     [Reg, Wide]       sets(INT),                             "a = int"
+    0x08 MovFloat  "mov"     [Reg, Float]      sets(FLOAT),                           "a = float"
+    0x09 MovText   "mov"     [Reg, Text]       sets(STR),                             "a = string"
+    0x0A GetLocal  "mov"     [Reg, Local]      writes(Stored).local(Read),            "a = local"
+    0x0B SetLocal  "mov"     [Local, Reg]      NEXT.a(ANY).local(Write),              "local = a"
+    0x0C MovData   "mov"     [Reg, Data]       sets(INT),                             "a = the address of a memory cell"
+    0x0D Lea       "lea"     [Reg, Target]     sets(INT),                             "a = the address of an instruction"
+    0x0E Load      "load"    [Reg, Cell]       writes(Stored).b(INT).cell(Read),      "a = memory at b"
+    0x0F Store     "store"   [Cell, Reg]       NEXT.a(INT).b(ANY).cell(Write),        "memory at a = b"
 
-    0x10 Add       "add"     [Reg, Reg, Reg]   "a = b + c"
-    0x11 AddInt    "add"     [Reg, Reg, Int]   "a = b + int"
-    0x12 AddWide   "add"     [Reg, Reg, Wide]  "a = b + int"
-    0x13 Sub       "sub"     [Reg, Reg, Reg]   "a = b - c"
-    0x14 SubInt    "sub"     [Reg, Reg, Int]   "a = b - int"
-    0x15 SubWide   "sub"     [Reg, Reg, Wide]  "a = b - int"
-    0x16 Mul       "mul"     [Reg, Reg, Reg]   "a = b * c"
-    0x17 MulInt    "mul"     [Reg, Reg, Int]   "a = b * int"
-    0x18 MulWide   "mul"     [Reg, Reg, Wide]  "a = b * int"
-    0x19 Div       "div"     [Reg, Reg, Reg]   "a = b / c, toward zero"
-    0x1A DivInt    "div"     [Reg, Reg, Int]   "a = b / int, toward zero"
-    0x1B DivWide   "div"     [Reg, Reg, Wide]  "a = b / int, toward zero"
-    0x1C Mod       "mod"     [Reg, Reg, Reg]   "a = b % c"
-    0x1D ModInt    "mod"     [Reg, Reg, Int]   "a = b % int"
-    0x1E ModWide   "mod"     [Reg, Reg, Wide]  "a = b % int"
-    0x1F And       "and"     [Reg, Reg, Reg]   "a = b & c"
-    0x20 AndInt    "and"     [Reg, Reg, Int]   "a = b & int"
-    0x21 AndWide   "and"     [Reg, Reg, Wide]  "a = b & int"
-    0x22 Or        "or"      [Reg, Reg, Reg]   "a = b | c"
-    0x23 OrInt     "or"      [Reg, Reg, Int]   "a = b | int"
-    0x24 OrWide    "or"      [Reg, Reg, Wide]  "a = b | int"
-    0x25 Xor       "xor"     [Reg, Reg, Reg]   "a = b ^ c"
-    0x26 XorInt    "xor"     [Reg, Reg, Int]   "a = b ^ int"
-    0x27 XorWide   "xor"     [Reg, Reg, Wide]  "a = b ^ int"
-    0x28 Shl       "shl"     [Reg, Reg, Reg]   "a = b << c"
-    0x29 ShlInt    "shl"     [Reg, Reg, Int]   "a = b << int"
-    0x2A ShlWide   "shl"     [Reg, Reg, Wide]  "a = b << int"
-    0x2B Shr       "shr"     [Reg, Reg, Reg]   "a = b >> c, keeping the sign"
-    0x2C ShrInt    "shr"     [Reg, Reg, Int]   "a = b >> int, keeping the sign"
-    0x2D ShrWide   "shr"     [Reg, Reg, Wide]  "a = b >> int, keeping the sign"
-    0x2E Not       "not"     [Reg, Reg]        "a = !b"
-    0x2F Neg       "neg"     [Reg, Reg]        "a = -b, for an int or a float"
+    0x10 Add       "add"     [Reg, Reg, Reg]   sets(INT).b(INT).c(INT),               "a = b + c"
+    0x11 AddInt    "add"     [Reg, Reg, Int]   sets(INT).b(INT),                      "a = b + int"
+    0x12 AddWide   "add"     [Reg, Reg, Wide]  sets(INT).b(INT),                      "a = b + int"
+    0x13 Sub       "sub"     [Reg, Reg, Reg]   sets(INT).b(INT).c(INT),               "a = b - c"
+    0x14 SubInt    "sub"     [Reg, Reg, Int]   sets(INT).b(INT),                      "a = b - int"
+    0x15 SubWide   "sub"     [Reg, Reg, Wide]  sets(INT).b(INT),                      "a = b - int"
+    0x16 Mul       "mul"     [Reg, Reg, Reg]   sets(INT).b(INT).c(INT),               "a = b * c"
+    0x17 MulInt    "mul"     [Reg, Reg, Int]   sets(INT).b(INT),                      "a = b * int"
+    0x18 MulWide   "mul"     [Reg, Reg, Wide]  sets(INT).b(INT),                      "a = b * int"
+    0x19 Div       "div"     [Reg, Reg, Reg]   sets(INT).b(INT).c(INT),               "a = b / c, toward zero"
+    0x1A DivInt    "div"     [Reg, Reg, Int]   sets(INT).b(INT),                      "a = b / int, toward zero"
+    0x1B DivWide   "div"     [Reg, Reg, Wide]  sets(INT).b(INT),                      "a = b / int, toward zero"
+    0x1C Mod       "mod"     [Reg, Reg, Reg]   sets(INT).b(INT).c(INT),               "a = b % c"
+    0x1D ModInt    "mod"     [Reg, Reg, Int]   sets(INT).b(INT),                      "a = b % int"
+    0x1E ModWide   "mod"     [Reg, Reg, Wide]  sets(INT).b(INT),                      "a = b % int"
+    0x1F And       "and"     [Reg, Reg, Reg]   sets(INT).b(INT).c(INT),               "a = b & c"
+    0x20 AndInt    "and"     [Reg, Reg, Int]   sets(INT).b(INT),                      "a = b & int"
+    0x21 AndWide   "and"     [Reg, Reg, Wide]  sets(INT).b(INT),                      "a = b & int"
+    0x22 Or        "or"      [Reg, Reg, Reg]   sets(INT).b(INT).c(INT),               "a = b | c"
+    0x23 OrInt     "or"      [Reg, Reg, Int]   sets(INT).b(INT),                      "a = b | int"
+    0x24 OrWide    "or"      [Reg, Reg, Wide]  sets(INT).b(INT),                      "a = b | int"
+    0x25 Xor       "xor"     [Reg, Reg, Reg]   sets(INT).b(INT).c(INT),               "a = b ^ c"
+    0x26 XorInt    "xor"     [Reg, Reg, Int]   sets(INT).b(INT),                      "a = b ^ int"
+    0x27 XorWide   "xor"     [Reg, Reg, Wide]  sets(INT).b(INT),                      "a = b ^ int"
+    0x28 Shl       "shl"     [Reg, Reg, Reg]   sets(INT).b(INT).c(INT),               "a = b << c"
+    0x29 ShlInt    "shl"     [Reg, Reg, Int]   sets(INT).b(INT),                      "a = b << int"
+    0x2A ShlWide   "shl"     [Reg, Reg, Wide]  sets(INT).b(INT),                      "a = b << int"
+    0x2B Shr       "shr"     [Reg, Reg, Reg]   sets(INT).b(INT).c(INT),               "a = b >> c, keeping the sign"
+    0x2C ShrInt    "shr"     [Reg, Reg, Int]   sets(INT).b(INT),                      "a = b >> int, keeping the sign"
+    0x2D ShrWide   "shr"     [Reg, Reg, Wide]  sets(INT).b(INT),                      "a = b >> int, keeping the sign"
+    0x2E Not       "not"     [Reg, Reg]        sets(INT).b(INT),                      "a = !b"
+    0x2F Neg       "neg"     [Reg, Reg]        writes(LikeB).b(NUMBER),               "a = -b, for an int or a float"
 
-    0x30 Inc       "inc"     [Reg]             "a += 1"
-    0x31 IncLocal  "inc"     [Local]           "local += 1"
-    0x32 Dec       "dec"     [Reg]             "a -= 1"
-    0x33 DecLocal  "dec"     [Local]           "local -= 1"
-    0x34 Addf      "addf"    [Reg, Reg, Reg]   "a = b + c, as floats"
-    0x35 Subf      "subf"    [Reg, Reg, Reg]   "a = b - c, as floats"
-    0x36 Mulf      "mulf"    [Reg, Reg, Reg]   "a = b * c, as floats"
-    0x37 Divf      "divf"    [Reg, Reg, Reg]   "a = b / c, as floats"
-    0x38 Typeof    "typeof"  [Reg, Reg]        "a = the name of b's type"
-    0x39 Cmp       "cmp"     [Reg, Reg]        "Sets the flags from a and b."
-    0x3A CmpInt    "cmp"     [Reg, Int]        "Sets the flags from a and an int."
-    0x3B CmpWide   "cmp"     [Reg, Wide]       "Sets the flags from a and an int."
-    0x3C Cmpf      "cmpf"    [Reg, Reg]        "Sets the flags from a and b, as floats."
-    0x3D Jt        "jt"      [Reg, Target]     "Jumps unless a is JSON null or false."
-    0x3E Jf        "jf"      [Reg, Target]     "Jumps if a is JSON null or false."
+    0x30 Inc       "inc"     [Reg]             sets(INT).a(INT),                      "a += 1"
+    0x31 IncLocal  "inc"     [Local]           NEXT.local(Update),                    "local += 1"
+    0x32 Dec       "dec"     [Reg]             sets(INT).a(INT),                      "a -= 1"
+    0x33 DecLocal  "dec"     [Local]           NEXT.local(Update),                    "local -= 1"
+    0x34 Addf      "addf"    [Reg, Reg, Reg]   sets(FLOAT).b(NUMBER).c(NUMBER),       "a = b + c, as floats"
+    0x35 Subf      "subf"    [Reg, Reg, Reg]   sets(FLOAT).b(NUMBER).c(NUMBER),       "a = b - c, as floats"
+    0x36 Mulf      "mulf"    [Reg, Reg, Reg]   sets(FLOAT).b(NUMBER).c(NUMBER),       "a = b * c, as floats"
+    0x37 Divf      "divf"    [Reg, Reg, Reg]   sets(FLOAT).b(NUMBER).c(NUMBER),       "a = b / c, as floats"
+    0x38 Typeof    "typeof"  [Reg, Reg]        sets(STR).b(ANY),                      "a = the name of b's type"
+    0x39 Cmp       "cmp"     [Reg, Reg]        NEXT.a(INT).b(INT).flags(Write),       "Sets the flags from a and b."
+    0x3A CmpInt    "cmp"     [Reg, Int]        NEXT.a(INT).flags(Write),              "Sets the flags from a and an int."
+    0x3B CmpWide   "cmp"     [Reg, Wide]       NEXT.a(INT).flags(Write),              "Sets the flags from a and an int."
+    0x3C Cmpf      "cmpf"    [Reg, Reg]        NEXT.a(NUMBER).b(NUMBER).flags(Write), "Sets the flags from a and b, as floats."
+    0x3D Jt        "jt"      [Reg, Target]     goes(Branch).a(ANY),                   "Jumps unless a is JSON null or false."
+    0x3E Jf        "jf"      [Reg, Target]     goes(Branch).a(ANY),                   "Jumps if a is JSON null or false."
 
     // The low four bits of these opcodes are the set of `Flags` on which they jump.
-    0x41 Jl        "jl"      [Target]          "Jumps if less."
-    0x42 Je        "je"      [Target]          "Jumps if equal."
-    0x43 Jle       "jle"     [Target]          "Jumps if less or equal."
-    0x44 Jg        "jg"      [Target]          "Jumps if greater."
-    0x46 Jge       "jge"     [Target]          "Jumps if greater or equal."
-    0x4D Jne       "jne"     [Target]          "Jumps unless equal."
+    0x41 Jl        "jl"      [Target]          goes(Branch).flags(Read),              "Jumps if less."
+    0x42 Je        "je"      [Target]          goes(Branch).flags(Read),              "Jumps if equal."
+    0x43 Jle       "jle"     [Target]          goes(Branch).flags(Read),              "Jumps if less or equal."
+    0x44 Jg        "jg"      [Target]          goes(Branch).flags(Read),              "Jumps if greater."
+    0x46 Jge       "jge"     [Target]          goes(Branch).flags(Read),              "Jumps if greater or equal."
+    0x4D Jne       "jne"     [Target]          goes(Branch).flags(Read),              "Jumps unless equal."
 
-    0x50 JmpReg    "jmp"     [Reg]             "Jumps to the address in a."
-    0x4F Jmp       "jmp"     [Target]          "Jumps."
-    0x51 CallReg   "call"    [Reg]             "Pushes the next address and jumps to the one in a."
-    0x52 Call      "call"    [Target]          "Pushes the next address and jumps."
-    0x53 Ret       "ret"     []                "Pops an address and jumps to it."
-    0x54 Push      "push"    [Reg]             "Pushes a."
-    0x55 Pop       "pop"     [Reg]             "Pops into a."
-    0x56 Dup       "dup"     []                "x → x x"
-    0x57 Dup2      "dup2"    []                "x y → x y x y"
-    0x58 Swap      "swap"    []                "x y → y x"
-    0x59 Over      "over"    []                "x y → x y x"
-    0x5A Drop      "drop"    []                "x →"
-    0x5B Enter     "enter"   [Locals]          "Opens a frame."
-    0x5C Leave     "leave"   []                "Closes a frame and drops what was pushed in it."
+    0x50 JmpReg    "jmp"     [Reg]             goes(JumpToRegister).a(INT),           "Jumps to the address in a."
+    0x4F Jmp       "jmp"     [Target]          goes(Jump),                            "Jumps."
+    0x51 CallReg   "call"    [Reg]             goes(CallRegister).a(INT).stack(0, 1), "Pushes the next address and jumps to the one in a."
+    0x52 Call      "call"    [Target]          goes(Call).stack(0, 1),                "Pushes the next address and jumps."
+    0x53 Ret       "ret"     []                goes(Return).stack(1, 0),              "Pops an address and jumps to it."
+    0x54 Push      "push"    [Reg]             NEXT.a(ANY).stack(0, 1),               "Pushes a."
+    0x55 Pop       "pop"     [Reg]             writes(Stored).stack(1, 0),            "Pops into a."
+    0x56 Dup       "dup"     []                NEXT.stack(1, 2),                      "x → x x"
+    0x57 Dup2      "dup2"    []                NEXT.stack(2, 4),                      "x y → x y x y"
+    0x58 Swap      "swap"    []                NEXT.stack(2, 2),                      "x y → y x"
+    0x59 Over      "over"    []                NEXT.stack(2, 3),                      "x y → x y x"
+    0x5A Drop      "drop"    []                NEXT.stack(1, 0),                      "x →"
+    0x5B Enter     "enter"   [Locals]          NEXT.frame(Open),                      "Opens a frame."
+    0x5C Leave     "leave"   []                NEXT.frame(Close),                     "Closes a frame and drops what was pushed in it."
 }
 
 impl Op {
     pub fn register_count(self) -> usize {
         self.operands().iter().filter(|operand| operand.is_register()).count()
-    }
-
-    pub fn may_jump(self) -> bool {
-        let has_target = self.operands().last() == Some(&Operand::Target) && self != Op::Lea;
-        has_target || matches!(self, Op::JmpReg | Op::CallReg | Op::Ret)
     }
 
     /// What the immediate stands for, if this form has one.
@@ -178,7 +187,27 @@ impl Op {
 
 #[cfg(test)]
 mod tests {
-    use super::Op;
+    use super::*;
+
+    #[test]
+    fn an_effect_accounts_for_each_operand() {
+        for op in Op::ALL {
+            let Effect { reads, result, control, local, cell, .. } = *op.effect();
+            for (position, read) in reads.iter().enumerate() {
+                let is_used = read.may_be(ANY) || position == 0 && result.is_some();
+                assert_eq!(is_used, position < op.register_count(), "{op:?}");
+            }
+            let has = |operand| op.operands().contains(&operand);
+            assert_eq!(
+                matches!(control, Branch | Jump | Call),
+                has(Operand::Target) && *op != Op::Lea
+            );
+            assert_eq!(
+                (local.is_some(), cell.is_some()),
+                (has(Operand::Local), has(Operand::Cell))
+            );
+        }
+    }
 
     #[test]
     fn released_opcodes_keep_their_numbers() {
