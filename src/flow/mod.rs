@@ -1,0 +1,17 @@
+//! Control flow and types over verified code.
+//!
+//! All that is known here of an instruction is its `Effect`, and of a native its `Signature`.
+
+mod code;
+mod explore;
+mod flags;
+mod graph;
+mod inlining;
+mod types;
+
+pub(crate) use code::{Code, Instruction, NativeCall};
+pub(crate) use explore::Start;
+pub(crate) use flags::live_flags;
+pub(crate) use graph::{Graph, InlinedCall, InlinedId, Node, NodeId, NodeKind, PerNode};
+pub(crate) use inlining::MAX_INLINED_DEPTH;
+pub(crate) use types::{RegisterTypes, infer_types};

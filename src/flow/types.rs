@@ -1,0 +1,108 @@
+//! The types that each register may hold before each instruction.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::ops::{Index, IndexMut};
+
+use super::{Graph, Instruction, NodeId, PerNode};
+use crate::isa::{REGISTER_COUNT, Register, Written};
+use crate::value::types::{ANY, FLOAT, INT, JSON, NONE, STR, Types};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct RegisterTypes(pub [Types; REGISTER_COUNT]);
+
+impl Index<Register> for RegisterTypes {
+    type Output = Types;
+
+    fn index(&self, register: Register) -> &Types {
+        &self.0[register.index()]
+    }
+}
+
+impl IndexMut<Register> for RegisterTypes {
+    fn index_mut(&mut self, register: Register) -> &mut Types {
+        &mut self.0[register.index()]
+    }
+}
+
+impl RegisterTypes {
+    pub const UNKNOWN: RegisterTypes = RegisterTypes([ANY; REGISTER_COUNT]);
+
+    /// What holds on either of two ways in.
+    pub fn or(self, other: RegisterTypes) -> RegisterTypes {
+        RegisterTypes(std::array::from_fn(|index| self.0[index].or(other.0[index])))
+    }
+
+    /// What holds once an instruction has accepted its operands, or nothing if it cannot.
+    ///
+    /// A register is narrowed only to what one look at its tag confirms: int, float, str or JSON.
+    pub fn accepted_by(mut self, instruction: &Instruction<'_>) -> Option<RegisterTypes> {
+        for (register, wanted) in instruction.reads() {
+            let wanted = if wanted.may_be(JSON) { wanted.or(JSON) } else { wanted };
+            let narrowed = Some(self[register].and(wanted)).filter(|types| *types != NONE)?;
+            if [INT, FLOAT, STR, JSON].iter().any(|tag| narrowed.is_within(*tag)) {
+                self[register] = narrowed;
+            }
+        }
+        Some(self)
+    }
+
+    /// The types of an instruction's result, if it accepted these operands. `stored` is what a
+    /// cell, a local or the stack is taken to hold.
+    pub fn result_of(&self, instruction: &Instruction<'_>, stored: Types) -> Types {
+        match instruction.effect().result {
+            None => NONE,
+            Some(Written::Typed(types)) => types,
+            Some(Written::LikeB) => {
+                self[instruction.word.register(1)].and(instruction.effect().reads[1])
+            }
+            Some(Written::Stored) => stored,
+            Some(Written::OfNative) => instruction.call.map_or(ANY, |call| {
+                let mut first = [NONE; 3];
+                for (position, register) in call.registers().take(first.len()).enumerate() {
+                    first[position] = self[register].and(call.signature.parameter(position));
+                }
+                call.signature.result_for(&first[..call.arguments.len().min(first.len())])
+            }),
+        }
+    }
+
+    fn after(self, instruction: &Instruction<'_>, stored: Types) -> Option<RegisterTypes> {
+        let mut types = self.accepted_by(instruction)?;
+        if let Some(destination) = instruction.destination() {
+            types[destination] =
+                Some(types.result_of(instruction, stored)).filter(|it| *it != NONE)?;
+        }
+        Some(types)
+    }
+}
+
+/// The types before each node, or nothing for one that no run reaches.
+pub(crate) fn infer_types(
+    graph: &Graph<'_>,
+    at_root: RegisterTypes,
+    stored: impl Fn(NodeId) -> Types,
+) -> PerNode<Option<RegisterTypes>> {
+    let (mut before, mut is_pending) = (graph.per_node(None), graph.per_node(false));
+    before[graph.root] = Some(at_root);
+    // In the order of the code, so that the ways into a node mostly come before it.
+    let mut pending = BinaryHeap::from([Reverse(graph.root)]);
+    while let Some(Reverse(id)) = pending.pop() {
+        is_pending[id] = false;
+        let node = &graph.nodes[id];
+        let after = before[id].and_then(|types| {
+            node.instruction()
+                .map_or(Some(types), |instruction| types.after(instruction, stored(id)))
+        });
+        let Some(after) = after else { continue };
+        for next in node.successors() {
+            let merged = Some(before[next].map_or(after, |known| known.or(after)));
+            if std::mem::replace(&mut before[next], merged) != merged
+                && !std::mem::replace(&mut is_pending[next], true)
+            {
+                pending.push(Reverse(next));
+            }
+        }
+    }
+    before
+}
