@@ -1,5 +1,5 @@
 //! Fingerprints this build of the compiler, so that the build cache never mixes two of them,
-//! and tells the interpreter whether it is optimised.
+//! and tells the engines what kind of build it is.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
@@ -32,6 +32,16 @@ fn main() -> io::Result<()> {
     println!("cargo::rustc-check-cfg=cfg(optimised)");
     if std::env::var("OPT_LEVEL").is_ok_and(|level| level == "2" || level == "3") {
         println!("cargo::rustc-cfg=optimised");
+    }
+
+    // The JIT writes code for one kind of processor.
+    println!("cargo::rustc-check-cfg=cfg(machine_code)");
+    let is = |name, value| std::env::var(name).is_ok_and(|found| found == value);
+    if is("CARGO_FEATURE_JIT", "1")
+        && is("CARGO_CFG_TARGET_ARCH", "x86_64")
+        && is("CARGO_CFG_TARGET_POINTER_WIDTH", "64")
+    {
+        println!("cargo::rustc-cfg=machine_code");
     }
     Ok(())
 }

@@ -8,6 +8,7 @@ mod database;
 mod disassembly;
 mod docs;
 mod embedding;
+#[cfg(target_arch = "x86_64")]
 mod engines;
 #[cfg(unix)]
 mod ffi;
@@ -20,6 +21,8 @@ mod interpreter;
 mod layout;
 mod linking;
 mod loader;
+#[cfg(target_arch = "x86_64")]
+mod machine_code;
 mod model;
 mod natives;
 mod outcome;

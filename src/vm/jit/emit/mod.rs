@@ -1,0 +1,330 @@
+//! Writes a region's machine code, one node after the other.
+
+mod arenas;
+mod arithmetic;
+mod calls;
+mod containers;
+mod control;
+mod exits;
+mod flags;
+mod floats;
+mod helpers;
+mod locals;
+mod natives;
+mod storage;
+mod values;
+
+use std::mem::offset_of;
+
+use self::arithmetic::IntOp;
+use self::flags::Compared;
+use self::helpers::Trampoline;
+use super::homes::{FUEL, Homes, MACHINE};
+use super::plan::Plan;
+use super::runtime::{Shadow, Site};
+use super::snapshot::{Cause, Snapshot};
+use super::x64::{Alu, Assembler, Condition, Gpr, Label, Memory, Shift, Sse};
+use crate::flow::{InlinedCall, Instruction, Node, NodeId, NodeKind, PerNode, RegisterTypes};
+use crate::isa::{Address, Op, REGISTER_COUNT};
+use crate::value::types::NONE;
+use crate::vm::linked::Linked;
+
+/// A field of the `Machine`, or of the `Shadow` on the processor's stack.
+macro_rules! field {
+    (Machine.$($path:tt)+) => {
+        $crate::vm::jit::emit::in_machine(std::mem::offset_of!($crate::vm::machine::Machine, $($path)+))
+    };
+    (Shadow.$($path:tt)+) => {
+        $crate::vm::jit::emit::in_shadow(std::mem::offset_of!($crate::vm::jit::runtime::Shadow, $($path)+))
+    };
+}
+use field;
+
+const fn in_machine(offset: usize) -> Memory {
+    MACHINE.at(offset as i32)
+}
+
+const fn in_shadow(offset: usize) -> Memory {
+    const { assert!(offset_of!(Shadow, visit) == 0) };
+    Gpr::Rsp.at(offset as i32)
+}
+
+/// A place where a run can come into machine code.
+#[derive(Clone)]
+pub(super) struct Entry {
+    pub offset: u32,
+    /// What the code assumes there.
+    pub types: RegisterTypes,
+    /// See [`State::unpaid`].
+    pub unpaid: i32,
+}
+
+/// What machine code refers to by index.
+#[derive(Default)]
+pub(super) struct Tables {
+    pub snapshots: Vec<Snapshot>,
+    pub sites: Vec<Site>,
+    pub inlined: Vec<InlinedCall>,
+    /// The code takes this many memory cells to be there, and does not check.
+    pub cells_assumed: usize,
+    /// Likewise for the places of literals, though each may be empty.
+    pub literals_assumed: usize,
+}
+
+impl Tables {
+    pub fn bytes(&self) -> usize {
+        size_of_val(&*self.snapshots) + size_of_val(&*self.sites) + size_of_val(&*self.inlined)
+    }
+}
+
+/// What is known at one point of the code. Where ways join, only the types remain.
+#[derive(Clone)]
+struct State {
+    types: RegisterTypes,
+    /// Instructions that have run and were not yet taken from the fuel. Straight code subtracts
+    /// nothing. A jump makes up the difference to the count that its target starts with.
+    unpaid: i32,
+    constants: [Option<i64>; REGISTER_COUNT],
+    /// The newest frame has at least this many locals.
+    locals: usize,
+    /// The comparison that the next instruction can branch on without reading the flags.
+    compared: Option<Compared>,
+}
+
+struct Emitter<'a> {
+    asm: Assembler,
+    code: &'a Linked,
+    plan: &'a Plan<'a>,
+    homes: Homes,
+    tables: Tables,
+    /// Each join's label, and the unpaid count with which it is reached.
+    joins: PerNode<Option<(Label, i32)>>,
+    /// The label of each snapshot's side exit.
+    exits: Vec<Label>,
+    trampolines: Vec<(Trampoline, Label)>,
+    /// The table that leads from an address to its code, if some dispatch node needs it.
+    jump_table: Option<calls::JumpTable>,
+
+    /// The node that is being translated, and those after it.
+    id: NodeId,
+    rest: &'a [NodeId],
+    state: State,
+    /// The side exit before this instruction, while the state is still the one that it has.
+    exit: Option<Label>,
+    /// Whether control runs on from what was written last.
+    is_open: bool,
+}
+
+pub(super) struct Translation {
+    /// The code, which starts with the function that enters it.
+    pub bytes: Vec<u8>,
+    pub tables: Tables,
+    pub entries: Vec<(Address, Entry)>,
+}
+
+pub(super) fn translate(code: &Linked, plan: &Plan<'_>, homes: Homes) -> Option<Translation> {
+    let mut emitter = Emitter {
+        asm: Assembler::new(),
+        code,
+        plan,
+        homes,
+        tables: Tables { inlined: plan.graph.inlined.clone(), ..Tables::default() },
+        joins: plan.graph.per_node(None),
+        exits: Vec::new(),
+        trampolines: Vec::new(),
+        jump_table: None,
+        id: plan.graph.root,
+        rest: &plan.order,
+        state: State::new(RegisterTypes::UNKNOWN, 0),
+        exit: None,
+        is_open: false,
+    };
+    emitter.prologue();
+    while emitter.advance() {
+        emitter.node();
+    }
+    emitter.write_jump_table();
+    emitter.write_exits();
+    emitter.write_trampolines();
+
+    let assembled = emitter.asm.finish();
+    debug_assert!(assembled.is_some(), "a label is not bound");
+    let assembled = assembled?;
+    let entries = plan.order.iter().filter_map(|id| {
+        let (node, (label, unpaid)) = (&plan.graph.nodes[*id], emitter.joins[*id]?);
+        node.instruction().filter(|_| node.inlined.is_none())?;
+        Some((
+            node.at,
+            Entry { offset: assembled.offset_of(label)?, types: plan.types(*id), unpaid },
+        ))
+    });
+    let entries = entries.collect();
+    Some(Translation { bytes: assembled.bytes, tables: emitter.tables, entries })
+}
+
+impl State {
+    fn new(types: RegisterTypes, unpaid: i32) -> State {
+        State { types, unpaid, constants: [None; _], locals: 0, compared: None }
+    }
+}
+
+impl<'a> Emitter<'a> {
+    fn current(&self) -> &'a Node<'a> {
+        &self.plan.graph.nodes[self.id]
+    }
+
+    /// Moves on to the next node, if there is one.
+    fn advance(&mut self) -> bool {
+        self.exit = None;
+        self.rest.split_off_first().map(|id| self.id = *id).is_some()
+    }
+
+    fn node(&mut self) {
+        let node = self.current();
+        if let NodeKind::Dispatch(_) = node.kind {
+            return;
+        }
+        if self.plan.is_join[self.id] {
+            self.begin_join();
+        }
+        if !std::mem::take(&mut self.is_open) {
+            return;
+        }
+        let Some(instruction) = node.instruction() else { return self.leave(Cause::Boundary) };
+        let compared = self.state.compared.take();
+        if self.check_operands(instruction).is_none() {
+            return self.leave(Cause::Guard);
+        }
+        let result = self.state.types.result_of(instruction, self.plan.guesses[self.id]);
+        if result == NONE && instruction.destination().is_some() {
+            return self.leave(Cause::Guard);
+        }
+        self.instruction(instruction, compared);
+        // An instruction may have taken the next one with it.
+        if let Some(next) = self.current().next {
+            self.state.unpaid += i32::from(self.current().target.is_none());
+            self.go_to(next);
+        }
+    }
+
+    fn begin_join(&mut self) {
+        let (label, unpaid) = self.join(self.id);
+        self.state = State::new(self.plan.types(self.id), unpaid);
+        self.is_open = true;
+        if !self.plan.is_checkpoint[self.id] {
+            return self.asm.bind(label);
+        }
+        self.asm.align(16);
+        self.asm.bind(label);
+        self.asm.test(FUEL);
+        self.leave_if(Condition::Negative);
+    }
+
+    /// Writes code for a rare case, out of the way. It must end with a jump.
+    fn cold(&mut self, write: impl FnOnce(&mut Self)) -> Label {
+        let saved = (self.state.clone(), self.exit);
+        self.asm.enter_cold();
+        let label = self.asm.here();
+        write(self);
+        self.asm.leave_cold();
+        (self.state, self.exit) = saved;
+        label
+    }
+
+    /// Runs `rare` out of the way if the condition holds, and `usual` if not.
+    fn either(
+        &mut self,
+        condition: Condition,
+        rare: impl FnOnce(&mut Self),
+        usual: impl FnOnce(&mut Self),
+    ) {
+        let done = self.asm.label();
+        let rare = self.cold(|this| {
+            rare(this);
+            this.asm.jump(done);
+        });
+        self.asm.jump_if(condition, rare);
+        usual(self);
+        self.asm.bind(done);
+    }
+
+    fn instruction(&mut self, instruction: &Instruction<'a>, compared: Option<Compared>) {
+        let Instruction { op, word, constant, call } = *instruction;
+        let [a, b, c] = [0, 1, 2].map(|position| word.register(position));
+        let (number, right) = (constant.unwrap_or_default(), self.right_operand(c, constant));
+        match op {
+            Op::Hlt | Op::EndFile => self.leave(Cause::Boundary),
+            Op::Ncall | Op::Ncallr => {
+                call.into_iter().for_each(|call| self.native(instruction, &call))
+            }
+
+            Op::Mov => self.mov(a, b),
+            Op::MovInt | Op::MovWide | Op::MovData | Op::Lea => self.write_constant(a, number),
+            Op::MovFloat => self.write_float_bits(a, number),
+            Op::MovText => self.mov_text(a, word),
+            Op::Typeof => self.type_of(a, word),
+            Op::Load => self.load(a, b),
+            Op::Store => self.store(a, b),
+            Op::GetLocal => self.get_local(a, word.index()),
+            Op::SetLocal => self.set_local(word.index(), a),
+            Op::IncLocal => self.add_to_local(word.index(), 1),
+            Op::DecLocal => self.add_to_local(word.index(), -1),
+
+            Op::Add | Op::AddInt | Op::AddWide => {
+                self.int_operation(IntOp::Alu(Alu::Add), a, b, right)
+            }
+            Op::Sub | Op::SubInt | Op::SubWide => {
+                self.int_operation(IntOp::Alu(Alu::Sub), a, b, right)
+            }
+            Op::And | Op::AndInt | Op::AndWide => {
+                self.int_operation(IntOp::Alu(Alu::And), a, b, right)
+            }
+            Op::Or | Op::OrInt | Op::OrWide => self.int_operation(IntOp::Alu(Alu::Or), a, b, right),
+            Op::Xor | Op::XorInt | Op::XorWide => {
+                self.int_operation(IntOp::Alu(Alu::Xor), a, b, right)
+            }
+            Op::Mul | Op::MulInt | Op::MulWide => self.int_operation(IntOp::Mul, a, b, right),
+            Op::Div | Op::DivInt | Op::DivWide => self.int_operation(IntOp::Div, a, b, right),
+            Op::Mod | Op::ModInt | Op::ModWide => self.int_operation(IntOp::Mod, a, b, right),
+            Op::Shl | Op::ShlInt | Op::ShlWide => {
+                self.int_operation(IntOp::Shift(Shift::Left), a, b, right)
+            }
+            Op::Shr | Op::ShrInt | Op::ShrWide => {
+                self.int_operation(IntOp::Shift(Shift::RightSigned), a, b, right);
+            }
+            Op::Not => self.int_operation(IntOp::Alu(Alu::Xor), a, b, (-1).into()),
+            Op::Inc => self.int_operation(IntOp::Alu(Alu::Add), a, a, 1.into()),
+            Op::Dec => self.int_operation(IntOp::Alu(Alu::Sub), a, a, 1.into()),
+            Op::Neg => self.negate(a, b),
+            Op::Addf => self.float_operation(Sse::Add, a, b, c),
+            Op::Subf => self.float_operation(Sse::Sub, a, b, c),
+            Op::Mulf => self.float_operation(Sse::Mul, a, b, c),
+            Op::Divf => self.float_operation(Sse::Div, a, b, c),
+
+            Op::Cmp | Op::CmpInt | Op::CmpWide => {
+                self.compare_ints(a, self.right_operand(b, constant))
+            }
+            Op::Cmpf => self.compare_floats(a, b),
+            Op::Jl | Op::Je | Op::Jle | Op::Jg | Op::Jge | Op::Jne => {
+                self.branch_on_flags(word, compared)
+            }
+            Op::Jt => self.branch_on_truth(a, true),
+            Op::Jf => self.branch_on_truth(a, false),
+            Op::Jmp => self.jump(),
+            Op::JmpReg => self.jump_to_register(a, false),
+            Op::CallReg => self.jump_to_register(a, true),
+            Op::Call => self.call(),
+            Op::Ret => self.ret(),
+
+            Op::Push => self.push(a),
+            Op::Pop => self.pop(a),
+            Op::Dup => self.duplicate(1, 1),
+            Op::Dup2 => self.duplicate(2, 2),
+            Op::Over => self.duplicate(2, 1),
+            Op::Swap => self.swap(),
+            Op::Drop => self.drop_top(),
+            Op::Enter => self.enter(word.index()),
+            Op::Leave => self.leave_frame(),
+        }
+    }
+}

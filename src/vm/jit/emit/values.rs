@@ -1,0 +1,257 @@
+//! Reading, writing and counting values. A *place* is the memory of one `Value`.
+//!
+//! Counting and copying use only `rdx`, so the other scratch registers can hold addresses and
+//! results meanwhile.
+
+use super::{Emitter, field};
+use crate::flow::Instruction;
+use crate::isa::{Register, Word};
+use crate::value::Str;
+use crate::value::layout::{COUNT, ITEM_BYTES, PAYLOAD, TAIL, VALUE_BYTES, kind, tag};
+use crate::value::types::{CONTAINER, COUNTED, FLOAT, INT, JSON, NUMBER, STR, Types};
+use crate::vm::jit::runtime::{self, GO_ON, Helper};
+use crate::vm::jit::x64::Condition::{BelowOrEqual, Equal, Less, LessOrEqual, NotEqual};
+use crate::vm::jit::x64::Gpr::{Rax, Rcx, Rdx, Rsi};
+use crate::vm::jit::x64::{Memory, Operand};
+use crate::vm::machine::may_be_sql;
+
+/// The tag that all of these types have, if they have the same.
+fn tag_of(types: Types) -> Option<i32> {
+    let tags = [(INT, tag::INT), (FLOAT, tag::FLOAT), (STR, tag::STR), (JSON, tag::JSON)];
+    tags.into_iter().find(|(all, _)| types.is_within(*all)).map(|(_, tag)| tag)
+}
+
+impl Emitter<'_> {
+    pub(super) fn place(&self, register: Register) -> Memory {
+        field!(Machine.registers).plus(register.index() as i32 * VALUE_BYTES)
+    }
+
+    /// The two words of a register's string or JSON.
+    pub(super) fn head(&self, register: Register) -> Memory {
+        self.place(register).plus(PAYLOAD)
+    }
+
+    pub(super) fn tail(&self, register: Register) -> Memory {
+        self.head(register).plus(TAIL)
+    }
+
+    pub(super) fn types(&self, register: Register) -> Types {
+        self.state.types[register]
+    }
+
+    pub(super) fn set_types(&mut self, register: Register, types: Types) {
+        self.state.types[register] = types;
+        self.state.constants[register.index()] = None;
+        self.exit = None;
+    }
+
+    /// Where a register's number is while it has these types.
+    pub(super) fn home(&self, register: Register, types: Types) -> Operand {
+        let home = match types {
+            INT => self.homes.int(register).map(Operand::from),
+            FLOAT => self.homes.float(register).map(Operand::from),
+            _ => None,
+        };
+        home.unwrap_or(self.head(register).into())
+    }
+
+    /// Where a register's number is now.
+    pub(super) fn number(&self, register: Register) -> Operand {
+        self.home(register, self.types(register))
+    }
+
+    /// Copies a word, through `rdx` if both places are memory. It keeps the flags.
+    pub(super) fn move_word(&mut self, to: impl Into<Operand>, from: impl Into<Operand>) {
+        match (to.into(), from.into()) {
+            (to @ Operand::Memory(_), from @ Operand::Memory(_)) if to != from => {
+                self.asm.mov(Rdx, from);
+                self.asm.mov(to, Rdx);
+            }
+            (to, from) => self.asm.mov(to, from),
+        }
+    }
+
+    /// Brings a register's place up to date. It keeps the flags.
+    pub(super) fn spill(&mut self, register: Register) {
+        self.asm.mov(self.head(register), self.number(register));
+    }
+
+    /// Takes note that a register's place holds a value of these types.
+    pub(super) fn reload(&mut self, register: Register, types: Types) {
+        self.set_types(register, types);
+        self.asm.mov(self.number(register), self.head(register));
+    }
+
+    /// Guards the types of the operands, where one tag tells. Gives nothing if they cannot be right.
+    pub(super) fn check_operands(&mut self, instruction: &Instruction<'_>) -> Option<()> {
+        let accepted = self.state.types.accepted_by(instruction)?;
+        for (register, _) in instruction.reads() {
+            if accepted[register] != self.types(register) {
+                self.asm.cmp(self.place(register), tag_of(accepted[register])?);
+                self.leave_if(NotEqual);
+                self.reload(register, accepted[register]);
+            }
+        }
+        Some(())
+    }
+
+    /// Runs `count` with the address of the count in `rdx`, if the two words at `head` have one.
+    fn if_counted(&mut self, head: Memory, types: Types, count: impl FnOnce(&mut Self)) {
+        if !types.may_be(COUNTED) {
+            return;
+        }
+        let done = self.asm.label();
+        if types.may_be(NUMBER) {
+            self.asm.cmp(head.plus(-PAYLOAD), tag::FLOAT);
+            self.asm.jump_if(BelowOrEqual, done);
+        }
+        if !types.without(NUMBER).is_within(CONTAINER) {
+            self.asm.test8(head, kind::COUNTED);
+            self.asm.jump_if(Equal, done);
+        }
+        self.asm.mov(Rdx, head.plus(TAIL));
+        count(self);
+        self.asm.bind(done);
+    }
+
+    /// Adds a reference to what lies at `head`. If that may be a number, a tag lies before it.
+    pub(super) fn retain(&mut self, head: Memory, types: Types) {
+        self.if_counted(head, types, |this| {
+            this.asm.cmp(Rdx.at(COUNT), 0);
+            this.either(
+                Less,
+                |this| this.asm.lock_dec(Rdx.at(COUNT)),
+                |this| this.asm.add(Rdx.at(COUNT), 1),
+            );
+        });
+    }
+
+    /// Gives a reference up likewise. It must then be overwritten.
+    pub(super) fn release(&mut self, head: Memory, types: Types) {
+        self.if_counted(head, types, |this| {
+            let last_or_published = |this: &mut Self| {
+                this.asm.lea(Rdx, head);
+                this.call_unnoticed(runtime::release as Helper);
+            };
+            this.asm.cmp(Rdx.at(COUNT), 1);
+            this.either(LessOrEqual, last_or_published, |this| this.asm.sub(Rdx.at(COUNT), 1));
+        });
+    }
+
+    /// Releases a place's `old` value, and gives it the tag of the `new` types.
+    pub(super) fn retag(&mut self, place: Memory, old: Types, new: Types) {
+        self.release(place.plus(PAYLOAD), old);
+        if let Some(tag) = tag_of(new).filter(|tag| Some(*tag) != tag_of(old)) {
+            self.asm.mov(place, tag);
+        }
+    }
+
+    /// The same for a place that most likely holds a number of the new type already.
+    pub(super) fn retag_rarely(&mut self, place: Memory, old: Types, new: Types) {
+        match tag_of(new).filter(|_| new.is_within(NUMBER) && old.may_be(COUNTED)) {
+            Some(tag) => {
+                self.asm.cmp(place, tag);
+                self.either(NotEqual, |this| this.retag(place, old, new), |_| {});
+            }
+            None => self.retag(place, old, new),
+        }
+    }
+
+    /// Readies a register for a value of these types, and gives the place for its number.
+    pub(super) fn overwrite(&mut self, register: Register, types: Types) -> Operand {
+        self.retag(self.place(register), self.types(register), types);
+        self.set_types(register, types);
+        self.number(register)
+    }
+
+    /// `number` must not be in `rdx`.
+    pub(super) fn write_number(&mut self, to: Register, types: Types, number: impl Into<Operand>) {
+        let home = self.overwrite(to, types);
+        self.move_word(home, number);
+    }
+
+    pub(super) fn write_constant(&mut self, to: Register, int: i64) {
+        let int_operand = self.constant(int, Rax);
+        self.write_number(to, INT, int_operand);
+        self.state.constants[to.index()] = Some(int);
+    }
+
+    /// Writes a string or a JSON value whose reference is ours already.
+    pub(super) fn write_packed(
+        &mut self,
+        to: Register,
+        types: Types,
+        head: impl Into<Operand>,
+        tail: impl Into<Operand>,
+    ) {
+        self.overwrite(to, types);
+        self.move_word(self.head(to), head);
+        self.move_word(self.tail(to), tail);
+    }
+
+    /// Moves the value of one place over the `old` value of another. The first keeps a stale copy.
+    pub(super) fn move_value(&mut self, to: Memory, old: Types, from: Memory, types: Types) {
+        self.retag(to, old, types);
+        let first = if tag_of(types).is_some() { PAYLOAD } else { 0 };
+        for offset in (first..VALUE_BYTES).step_by(8) {
+            self.move_word(to.plus(offset), from.plus(offset));
+        }
+    }
+
+    pub(super) fn copy_value(&mut self, to: Memory, old: Types, from: Memory, types: Types) {
+        self.retain(from.plus(PAYLOAD), types);
+        self.move_value(to, old, from, types);
+    }
+
+    /// Copies a register's value over the `old` value of a cell, a local or a slot of the stack.
+    pub(super) fn store_register(&mut self, to: Memory, old: Types, from: Register) {
+        match self.types(from) {
+            types @ (INT | FLOAT) => {
+                self.retag_rarely(to, old, types);
+                self.move_word(to.plus(PAYLOAD), self.number(from));
+            }
+            types => self.copy_value(to, old, self.place(from), types),
+        }
+    }
+
+    pub(super) fn mov(&mut self, to: Register, from: Register) {
+        match (self.types(from), self.state.constants[from.index()]) {
+            _ if to == from => {}
+            (_, Some(int)) => self.write_constant(to, int),
+            (types @ (INT | FLOAT), None) => self.write_number(to, types, self.number(from)),
+            (types, None) => {
+                self.copy_value(self.place(to), self.types(to), self.place(from), types);
+                self.set_types(to, types);
+            }
+        }
+    }
+
+    pub(super) fn mov_text(&mut self, to: Register, word: Word) {
+        let module = self.code.module();
+        let text = module.string(word.index()).filter(|text| !may_be_sql(module, text));
+        if let Some([head, tail]) = text.and_then(Str::short_words) {
+            let (head, tail) = (self.constant(head as i64, Rax), self.constant(tail as i64, Rcx));
+            return self.write_packed(to, STR, head, tail);
+        }
+        self.tables.literals_assumed = self.tables.literals_assumed.max(word.index() + 1);
+        self.asm.mov_constant(Rsi, word.index() as i64 * i64::from(ITEM_BYTES));
+        self.asm.add(Rsi, field!(Shadow.literals));
+        let first_use = |this: &mut Self| {
+            this.call_with_word(runtime::mov_text as Helper, word);
+            this.asm.cmp(Rax, GO_ON as i32);
+            this.leave_if(NotEqual);
+        };
+        self.asm.cmp8(Rsi.at(0), kind::NULL);
+        self.either(Equal, first_use, |this| this.copy_packed(to, STR, Rsi.at(0)));
+    }
+
+    pub(super) fn type_of(&mut self, to: Register, word: Word) {
+        self.call_with_word(runtime::type_of as Helper, word);
+        self.set_types(to, STR);
+    }
+
+    fn call_with_word(&mut self, helper: Helper, word: Word) {
+        self.asm.mov_constant(Rsi, i64::from_le_bytes(word.to_raw()));
+        self.call_helper(helper);
+    }
+}

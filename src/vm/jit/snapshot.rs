@@ -1,0 +1,62 @@
+//! What a side exit leaves undone, and how that is made up for.
+
+use crate::flow::{InlinedCall, InlinedId};
+use crate::isa::{Address, REGISTER_COUNT};
+use crate::value::Value;
+use crate::vm::machine::Machine;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Cause {
+    /// The instruction needs the interpreter, or the fuel is low.
+    Guard,
+    /// A loaded value had another type than was guessed.
+    WrongGuess,
+    /// The region ends here.
+    Boundary,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Snapshot {
+    /// The instruction that has not run.
+    pub at: Address,
+    pub cause: Cause,
+    /// Instructions that have run, and were not yet taken from the fuel.
+    pub unpaid: i32,
+    /// A bit for each Flint register whose number is in a processor's register.
+    pub ints: u16,
+    pub floats: u16,
+    /// The innermost call that was inlined, and so has pushed nothing.
+    pub inlined: Option<InlinedId>,
+}
+
+/// The numbers that were in the processor's registers, by the Flint register whose home that is.
+#[derive(Default)]
+#[repr(C)]
+pub(super) struct Numbers {
+    pub ints: [i64; REGISTER_COUNT],
+    pub floats: [f64; REGISTER_COUNT],
+}
+
+impl Snapshot {
+    pub fn restore(&self, machine: &mut Machine, numbers: &Numbers, calls: &[InlinedCall]) {
+        let mut unstored = self.ints | self.floats;
+        while unstored != 0 {
+            let index = unstored.trailing_zeros() as usize;
+            unstored &= unstored - 1;
+            match &mut machine.registers[index] {
+                Value::Int(int) => *int = numbers.ints[index],
+                Value::Float(float) => *float = numbers.floats[index],
+                Value::Str(_) | Value::Json(_) => unreachable!("tags are always right"),
+            }
+        }
+        make_calls(machine, self.inlined, calls);
+        machine.pc = self.at;
+    }
+}
+
+fn make_calls(machine: &mut Machine, innermost: Option<InlinedId>, calls: &[InlinedCall]) {
+    if let Some(call) = innermost.map(|id| calls[id.index()]) {
+        make_calls(machine, call.outer, calls);
+        machine.call(call.site).expect("machine code keeps room for the calls that it inlines");
+    }
+}
