@@ -52,6 +52,9 @@ mod http;
 #[cfg(feature = "cli")]
 mod testing;
 
+#[cfg(all(test, feature = "cli"))]
+mod registry_tests;
+
 /// The `flint` binary's entry point. It is not part of the library's API.
 #[cfg(feature = "cli")]
 #[doc(hidden)]

@@ -8,7 +8,7 @@ mod failure;
 mod input;
 mod inspect;
 mod limits;
-mod natives;
+pub(crate) mod natives;
 mod new;
 mod render;
 mod run;

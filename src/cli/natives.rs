@@ -12,7 +12,7 @@ use crate::{http, stdlib, testing};
 const DATABASE_URL: &str = "FLINT_DATABASE_URL";
 
 /// `ffi_from` is the program's file or folder, if it may call C.
-pub(super) fn all(ffi_from: Option<&Path>, database: Option<Database>) -> Natives {
+pub(crate) fn all(ffi_from: Option<&Path>, database: Option<Database>) -> Natives {
     let mut natives = Natives::standard();
     http::install(&mut natives);
     stdlib::script::install(&mut natives);
