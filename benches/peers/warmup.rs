@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use crate::measure::{Outcome, build_image, flint_run, folder, time_any_status};
 
-const MIN_ROUNDS: usize = 3;
+const MIN_ROUNDS: usize = 5;
 /// Short runs are the noisiest, and get the most rounds in this time.
 const TIME_FOR_A_LENGTH: Duration = Duration::from_secs(1);
 
@@ -69,21 +69,18 @@ fn print_ratios(image: &Path) -> Outcome {
     Ok(())
 }
 
-/// The ratio of the best times, and whether the program reached its end.
+/// The median of the ratios of runs that follow each other, and whether the program reached its end.
 fn compare(image: &Path, budget: u64) -> Outcome<(f64, bool)> {
     let mut commands = ["auto", "off"].map(|jit| flint_run(image, &budget.to_string(), jit));
-    let mut best = [f64::INFINITY; 2];
-    let (start, mut rounds, mut finished) = (Instant::now(), 0, false);
-    while rounds < MIN_ROUNDS || start.elapsed() < TIME_FOR_A_LENGTH {
-        for (command, best) in commands.iter_mut().zip(&mut best) {
-            let seconds;
-            (seconds, finished) = time_within_budget(command)?;
-            *best = best.min(seconds);
-        }
-        rounds += 1;
+    let (start, mut ratios, mut finished) = (Instant::now(), Vec::new(), false);
+    while ratios.len() < MIN_ROUNDS || start.elapsed() < TIME_FOR_A_LENGTH {
+        let [default, off] = commands.each_mut().map(time_within_budget);
+        let (default, off) = (default?, off?);
+        finished = off.1;
+        ratios.push(default.0 / off.0);
     }
-    let [default, off] = best;
-    Ok((default / off, finished))
+    ratios.sort_by(f64::total_cmp);
+    Ok((ratios[ratios.len() / 2], finished))
 }
 
 /// Every runtime error has status 1, so only the message shows that the budget ended the run.
