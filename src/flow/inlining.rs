@@ -26,6 +26,12 @@ pub(super) struct Body {
 #[derive(Default)]
 pub(super) struct Bodies(HashMap<Address, Option<Rc<Body>>>);
 
+/// Whether the instruction at an address is a call whose function is copied into its callers.
+pub(crate) fn is_inlined(code: &Code<'_>, call: Address) -> bool {
+    let call = code.instruction(call).filter(|it| it.effect().control == Control::Call);
+    call.is_some_and(|call| Bodies::default().get(code, call.word.target()).is_some())
+}
+
 impl Bodies {
     /// The body of the function that starts here, if it is to be inlined.
     pub fn get(&mut self, code: &Code<'_>, entry: Address) -> Option<Rc<Body>> {

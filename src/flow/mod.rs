@@ -13,5 +13,5 @@ pub(crate) use code::{Code, Instruction, NativeCall};
 pub(crate) use explore::Start;
 pub(crate) use flags::live_flags;
 pub(crate) use graph::{Graph, InlinedCall, InlinedId, Node, NodeId, NodeKind, PerNode};
-pub(crate) use inlining::MAX_INLINED_DEPTH;
+pub(crate) use inlining::{MAX_INLINED_DEPTH, is_inlined};
 pub(crate) use types::{RegisterTypes, infer_types};

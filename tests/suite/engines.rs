@@ -65,6 +65,16 @@ fn a_hot_loop_is_entered_in_the_middle_and_a_short_one_is_left_alone() {
 }
 
 #[test]
+fn a_small_function_with_many_callers_is_compiled_with_them_wherever_it_is_found_hot() {
+    for callers in 50..56 {
+        let calls = "call empty\n".repeat(callers);
+        let mut vm = vm(&format!("again:\n{calls}jmp again\nempty: ret"), Jit::Auto);
+        vm.run_with_instruction_limit(4_000_000).unwrap_err();
+        assert!(vm.compiled_instructions() > 2_000_000, "{callers} callers");
+    }
+}
+
+#[test]
 fn a_hot_loop_stops_at_its_exact_budget() {
     for budget in 5_000_000..5_000_003 {
         let mut vm = vm(COUNT, Jit::Auto);

@@ -211,7 +211,7 @@ impl CodeCache {
     }
 }
 
-fn flow_code(code: &Linked) -> Code<'_> {
+pub(super) fn flow_code(code: &Linked) -> Code<'_> {
     let signatures = code.natives.iter().map(|native| Some(&native.as_ref()?.signature));
     Code { module: code.module(), signatures: signatures.collect() }
 }

@@ -7,9 +7,9 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::cache::{CodeCache, Entries, HotSpot, Patience};
+use super::cache::{CodeCache, Entries, HotSpot, Patience, flow_code};
 use super::snapshot::Cause;
-use crate::flow::{RegisterTypes, Start};
+use crate::flow::{RegisterTypes, Start, is_inlined};
 use crate::isa::{Address, Control, Word};
 use crate::value::Types;
 use crate::value::types::{ARRAY, JSON, OBJECT};
@@ -54,6 +54,8 @@ pub(in crate::vm) struct Tier {
     slices_outside: u32,
     /// Whether the current address starts a run, a loop, a function, or code beyond a region.
     is_at_head: bool,
+    /// Whether the place that the next `ret` goes to counts as one too.
+    awaits_return: bool,
 }
 
 impl Tier {
@@ -168,8 +170,14 @@ impl Engines<'_> {
         if self.is_at_end() {
             return;
         }
-        self.tier.is_sampling = false;
         let machine = &*self.machine;
+        // Code that started in such a function could return to only one of its callers.
+        let call = machine.call_sites[..machine.depth].last().filter(|_| !self.is_eager);
+        self.tier.awaits_return = call.is_some_and(|call| is_inlined(&flow_code(self.code), *call));
+        if self.tier.awaits_return {
+            return;
+        }
+        self.tier.is_sampling = false;
         let (mut inside, mut returns) = (machine.pc, Vec::new());
         for site in machine.call_sites[..machine.depth].iter().rev().map(|call| call.next()) {
             if returns.len() < RETURNS_FOLLOWED && !returns.contains(&(inside, site)) {
@@ -216,7 +224,8 @@ impl Engines<'_> {
         tier.is_at_head = match control {
             Control::Call | Control::CallRegister | Control::JumpToRegister => true,
             Control::Branch | Control::Jump => self.machine.pc <= Address(from.0 + offset),
-            Control::Next | Control::Return | Control::Stop => false,
+            Control::Return => std::mem::take(&mut tier.awaits_return),
+            Control::Next | Control::Stop => false,
         };
         tier.search_cost = (tier.search_cost + STRETCH_COST).min(SEARCH_STRETCHES * STRETCH_COST);
         tier.search = tier.search.saturating_sub(1);
