@@ -16,12 +16,15 @@ use crate::flow::{Code, Graph, RegisterTypes, Start};
 use crate::isa::Address;
 use crate::vm::linked::Linked;
 
-/// How many instructions the interpreter runs before each compilation. That takes over ten times as
-/// long as the compilation holds the run up, so a run that gains nothing loses little.
-const PRICE: u64 = 1_500_000;
-/// A region of up to this many instructions is compiled in less time than starting a thread for it
-/// and waiting for the result would lose.
-const SMALL_REGION: usize = 128;
+/// How many instructions the interpreter runs before each compilation, at least. A price takes some
+/// twenty times as long as its compilation holds the run up, so a run that gains nothing loses little.
+const LEAST_PRICE: u64 = 1_500_000;
+const PRICE_PER_INSTRUCTION: u64 = 4500;
+/// Even on another thread, compiling costs the run some milliseconds: the two contend for the
+/// process's page tables.
+const PRICE_OF_A_THREAD: u64 = 16_000_000;
+/// A region of up to this many instructions is compiled in less time than that.
+const SMALL_REGION: usize = 1000;
 /// This keeps one compilation to some milliseconds, and a few megabytes.
 const LARGE_REGION: usize = 16_000;
 /// The memory that all compilations for one program may take, given up or not.
@@ -67,6 +70,8 @@ pub(in crate::vm) struct CodeCache {
     version: AtomicU64,
     /// Interpreted instructions that have not yet paid for a compilation.
     credit: AtomicU64,
+    /// What the compilation that was put off last would cost, until the next one.
+    price: AtomicU64,
     state: Mutex<State>,
 }
 
@@ -107,11 +112,14 @@ impl CodeCache {
 
     /// Adds interpreted instructions, and returns whether they pay for a compilation.
     pub(super) fn earn(&self, instructions: u32) -> bool {
-        self.credit.fetch_add(instructions.into(), Relaxed) >= PRICE
+        self.credit.fetch_add(instructions.into(), Relaxed)
+            >= self.price.load(Relaxed).max(LEAST_PRICE)
     }
 
     /// Compiles the code around a hot spot, now or on another thread, if that is worth a try.
     pub(super) fn compile(self: &Arc<Self>, code: &Arc<Linked>, spot: HotSpot, patience: Patience) {
+        let credit = self.credit.swap(0, Relaxed);
+        self.price.store(0, Relaxed);
         let Some(spot) = self.accept(spot, patience) else { return };
         let flow = flow_code(code);
         let graph = match patience {
@@ -119,6 +127,11 @@ impl CodeCache {
             Patience::Brief => Graph::whole(&flow, &spot.start, SMALL_REGION),
             Patience::None => None,
         };
+        let size = graph.as_ref().map(|graph| graph.ids().len() as u64);
+        let price = size.map_or(PRICE_OF_A_THREAD, |size| size * PRICE_PER_INSTRUCTION);
+        if credit < price && patience != Patience::Unlimited {
+            return self.put_off(&spot, credit, price);
+        }
         if let Some(graph) = graph {
             return self.finish(code, graph, &spot);
         }
@@ -136,7 +149,6 @@ impl CodeCache {
     /// The spot with the types to assume there, if it is to be compiled.
     fn accept(&self, spot: HotSpot, patience: Patience) -> Option<HotSpot> {
         let state = &mut *self.state();
-        self.credit.store(0, Relaxed);
         let is_busy = state.is_compiling && patience != Patience::Unlimited;
         if is_busy || state.is_unavailable || state.bytes >= MAX_BYTES {
             return None;
@@ -152,6 +164,15 @@ impl CodeCache {
         let types = if history.attempts < MAX_ATTEMPTS { types } else { RegisterTypes::UNKNOWN };
         (history.types, state.is_compiling) = (Some(types), true);
         Some(HotSpot { types, ..spot })
+    }
+
+    /// Takes an acceptance back, until the credit has grown to the price.
+    fn put_off(&self, spot: &HotSpot, credit: u64, price: u64) {
+        let state = &mut *self.state();
+        state.is_compiling = false;
+        state.histories.entry(spot.start.at).and_modify(|history| history.attempts -= 1);
+        self.credit.fetch_add(credit, Relaxed);
+        self.price.store(price, Relaxed);
     }
 
     fn finish(&self, code: &Linked, graph: Graph<'_>, spot: &HotSpot) {

@@ -32,7 +32,7 @@ const STRETCH_COST: u32 = 32;
 /// How many of the calls under way a hot spot takes in.
 const RETURNS_FOLLOWED: usize = 16;
 /// With less time than this left, a run does not wait even for a small region.
-const SPARE_TIME: Duration = Duration::from_millis(5);
+const SPARE_TIME: Duration = Duration::from_millis(10);
 
 #[derive(Default)]
 pub(in crate::vm) struct Tier {
