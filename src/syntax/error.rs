@@ -13,6 +13,8 @@ pub(crate) enum SyntaxError {
     CurlyQuote(char),
     #[error("this string does not close on its line")]
     OpenString,
+    #[error("this long string never closes")]
+    OpenLongString,
     #[error("unknown escape `{0}`")]
     UnknownEscape(String),
     #[error("invalid Unicode escape")]
@@ -63,7 +65,10 @@ impl SyntaxError {
                 _ => return None,
             },
             SyntaxError::CurlyQuote(_) => "write a straight `\"` instead",
-            SyntaxError::OpenString => "add a `\"`; write `\\n` for a line break",
+            SyntaxError::OpenString => {
+                "add a `\"`; a string of several lines goes between `\"\"\"`"
+            }
+            SyntaxError::OpenLongString => "end it with `\"\"\"`",
             SyntaxError::UnknownEscape(_) => {
                 r#"the escapes are \" \\ \n \t \r \0 and \u{…}; write \\ for a backslash"#
             }

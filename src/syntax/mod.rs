@@ -4,6 +4,7 @@ pub(crate) mod ast;
 mod decode;
 mod error;
 mod line;
+mod long_string;
 pub(crate) mod page;
 mod token;
 
@@ -18,15 +19,27 @@ use ast::{Item, Line};
 ///
 /// The lines are produced on demand, so a large file never has its whole tree in memory.
 pub(crate) fn parse(text: &str) -> impl Iterator<Item = Line<'_>> {
-    lines(text).zip(1..).map(|(text, number)| line::parse(text, number))
+    lines(text, 1).map(|(text, number)| line::parse(text, number))
 }
 
-fn lines(text: &str) -> impl Iterator<Item = &str> {
-    let mut start = 0;
-    memchr::memchr_iter(b'\n', text.as_bytes()).chain([text.len()]).map(move |end| {
-        let line = &text[start..end];
-        start = end + 1;
-        line
+fn has_long_string(text: &str) -> bool {
+    memchr::memmem::find(text.as_bytes(), long_string::QUOTES.as_bytes()).is_some()
+}
+
+/// Each line with its number. One that holds a long string takes in all the lines of that.
+fn lines(text: &str, mut number: u32) -> impl Iterator<Item = (&str, u32)> {
+    let (mut rest, has_long_string) = (Some(text), has_long_string(text));
+    std::iter::from_fn(move || {
+        let (text, first) = (rest?, number);
+        let end = match has_long_string {
+            true => long_string::line_length(text),
+            false => memchr::memchr(b'\n', text.as_bytes()).unwrap_or(text.len()),
+        };
+        if has_long_string {
+            number += text[..end].matches('\n').count() as u32;
+        }
+        (rest, number) = (text.get(end + 1..), number + 1);
+        Some((&text[..end], first))
     })
 }
 
@@ -36,6 +49,9 @@ pub(crate) fn uses(path: &str, text: &str) -> Vec<String> {
         Some(Ok(Item::Use(path))) => Some(path.value.into_owned()),
         _ => None,
     };
+    if has_long_string(text) && !page::is_page(path) {
+        return parse(text).filter_map(used).collect();
+    }
     if page::is_page(path) {
         return page::parse(path, "", text, &OnceCell::new())
             .into_iter()

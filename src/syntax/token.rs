@@ -10,8 +10,8 @@ use nom::error::{ErrorKind, ParseError};
 use nom::sequence::{delimited, preceded};
 use nom::{Err, Parser};
 
-use super::SyntaxError;
 use super::ast::{Literal, Spanned};
+use super::{SyntaxError, long_string};
 use crate::diagnostic::quote;
 use crate::name::{continues as continues_name, starts as starts_name};
 
@@ -130,7 +130,10 @@ fn integer(negative: bool, radix: u32, digits: &str) -> Option<i64> {
 
 /// A string in quotes. It borrows unless it has an escape.
 pub(super) fn string(input: &str) -> Parsed<'_, Cow<'_, str>> {
-    let mut plain = take_till(|c| c == '"' || c == '\\');
+    if input.starts_with(long_string::QUOTES) {
+        return long_string::parse(input, unescape, mistake);
+    }
+    let mut plain = take_till(|c| c == '"' || c == '\\' || c == '\n');
     let (mut rest, start) = preceded(char('"'), &mut plain).parse(input)?;
     let mut text = Cow::Borrowed(start);
     while rest.len() > 1 && rest.starts_with('\\') {
@@ -143,6 +146,17 @@ pub(super) fn string(input: &str) -> Parsed<'_, Cow<'_, str>> {
         Some(rest) => Ok((rest, text)),
         None => Err(mistake(input, SyntaxError::OpenString)),
     }
+}
+
+fn unescape<'a>(mut line: &'a str, text: &mut String) -> Result<(), Err<Refusal<'a>>> {
+    while let Some(at) = line.find('\\') {
+        text.push_str(&line[..at]);
+        let escaped;
+        (line, escaped) = escape(&line[at..])?;
+        text.push(escaped);
+    }
+    text.push_str(line);
+    Ok(())
 }
 
 fn escape(input: &str) -> Parsed<'_, char> {

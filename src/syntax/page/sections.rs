@@ -16,6 +16,7 @@ use super::commands::{self, Renderer};
 use super::directive;
 use crate::syntax::ast::{Argument, Item, Line, Section};
 use crate::syntax::line::{self, finish, last, word};
+use crate::syntax::lines;
 use crate::syntax::token::{Parsed, space};
 
 /// Where `.render` starts, under whichever global label is above it.
@@ -67,7 +68,7 @@ fn sort<'a>(text: &'a str, code: &mut Code<'a>) -> Sections<'a> {
     let mut sections = Sections::default();
     // `None` is `.render`.
     let mut current = Some(Section::Text);
-    for (span, number) in text.split('\n').zip(1..) {
+    for (span, number) in lines(text, 1) {
         let at = At { line: number, span };
         if line::end(span).is_ok() || directive::parse(span, number, code) {
             continue;

@@ -17,7 +17,8 @@ use super::{PageError, directive};
 use crate::isa::Register;
 use crate::syntax::ast::Argument;
 use crate::syntax::line::{self, finish};
-use crate::syntax::token::{Parsed, expect, literal, name};
+use crate::syntax::token::{Parsed, Refusal, expect, literal, name};
+use crate::syntax::{lines, long_string};
 
 pub(super) fn parse<'a>(text: &'a str, code: &mut Code<'a>) {
     let (mut input, mut line) = skip_directives(text, code);
@@ -36,7 +37,7 @@ pub(super) fn parse<'a>(text: &'a str, code: &mut Code<'a>) {
         };
         match block.strip_prefix('=') {
             Some(shown) => show(At { line, span: shown }, code),
-            None => block.split('\n').zip(line..).for_each(|it| code.push(line::parse(it.0, it.1))),
+            None => lines(block, line).for_each(|it| code.push(line::parse(it.0, it.1))),
         }
         (input, line) = (after, line + breaks(block));
     }
@@ -62,21 +63,29 @@ fn markup(input: &str) -> Parsed<'_, &str> {
 }
 
 /// All up to the first `%>` outside a string. It stops at a `<%`, which shows that one is missing.
-fn block(input: &str) -> Parsed<'_, &str> {
+fn block<'a>(input: &'a str) -> Parsed<'a, &'a str> {
     let inner = |stops| preceded(not(alt((tag("%>"), tag("<%")))), none_of(stops));
     let plain = || take_till(|c| matches!(c, '"' | '\\' | '\n'));
     let escapes = many0_count((char('\\'), opt(none_of("\n")), plain()));
     let string = recognize((char('"'), plain(), escapes, char('"')));
+    let long = |input: &'a str| {
+        let length =
+            input.starts_with(long_string::QUOTES).then(|| long_string::length(input)).flatten();
+        let (string, rest) = input.split_at(length.ok_or(nom::Err::Error(Refusal(None)))?);
+        Ok((rest, string))
+    };
     let comment = recognize((char(';'), many0_count(inner("\n"))));
     // A string that does not close is its line's mistake, and no quote after it can close either.
     let open_string = recognize((char('"'), many0_count(inner("\n"))));
-    recognize(many0_count(alt((string, open_string, comment, recognize(inner("")))))).parse(input)
+    recognize(many0_count(alt((long, string, open_string, comment, recognize(inner(""))))))
+        .parse(input)
 }
 
 /// Appends a value's display form, escaped.
 fn show<'a>(at: At<'a>, code: &mut Code<'a>) {
     let register = map_opt(name, Register::from_name).map(Argument::Register);
-    let value = expect("a register or a literal", alt((register, literal.map(Argument::Literal))));
+    let value =
+        expect("a register, a number or a string", alt((register, literal.map(Argument::Literal))));
     match finish(at.span, terminated(value, expect("`%>`", eof)).parse(at.span)) {
         Ok(value) => {
             let register = code.load(at, value, SCRATCH[0]);
