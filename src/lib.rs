@@ -23,6 +23,7 @@
 // Each group of modules uses only the groups above it.
 mod controls;
 mod diagnostic;
+mod failure;
 mod html;
 mod isa;
 mod name;
@@ -62,6 +63,7 @@ pub mod cli;
 
 pub use compile::{Build, CompileError, Compiler, compile};
 pub use diagnostic::{Diagnostic, Location, Severity};
+pub use failure::FailureKind;
 #[cfg(feature = "http")]
 pub use http::{HttpService, ResponseBody};
 pub use image::{Image, InvalidImage, LoadError};
@@ -69,7 +71,7 @@ pub use isa::{Address, Register};
 pub use signature::Arity;
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
 pub use stdlib::db::{Database, DatabaseError};
-pub use value::{Json, JsonError, Str, Type, Value};
+pub use value::{Bytes, Json, JsonError, Str, Type, Value};
 pub use vm::{
     Call, CancelHandle, Entry, Fault, Jit, Limits, Mismatch, NativeError, Natives, Program,
     RuntimeError, Vm,

@@ -35,6 +35,13 @@ impl Array {
 }
 
 impl OwnedArray {
+    /// An array of items that were in one, and so are shallow enough.
+    pub fn of_items<'a>(items: impl ExactSizeIterator<Item = &'a Json>) -> OwnedArray {
+        let mut array = OwnedArray::with_capacity(items.len());
+        items.for_each(|item| array.push(Child(item.clone())));
+        array
+    }
+
     #[inline(always)]
     fn admit(&mut self, item: Json) -> Json {
         self.extra_mut().admit(&item);

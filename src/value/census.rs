@@ -2,7 +2,7 @@
 
 use hashbrown::HashSet;
 
-use super::{Array, Json, Node, Object, Str, Value};
+use super::{Array, Bytes, Json, Node, Object, Str, Value};
 
 /// Visits between two questions whether to go on: about a millisecond's worth at worst.
 const VISITS_PER_POLL: usize = 1 << 14;
@@ -27,14 +27,19 @@ impl<'a> Census<'a> {
     pub fn of<'v>(value: &Value, counted: impl Iterator<Item = &'v Value>) -> usize {
         let never = &mut || false;
         let mut census = Census::new(never);
-        if value.packed().is_some_and(|json| json.0.is_counted()) {
-            census.seen.extend(counted.filter_map(|other| other.packed()?.shared_address()));
+        if value.packed().map_or(value.as_bytes().is_some(), |json| json.0.is_counted()) {
+            census.seen.extend(counted.filter_map(shared_address));
             let _ = census.add(value);
         }
         census.bytes
     }
 
     pub fn add(&mut self, value: &Value) -> Result<(), Unfinished> {
+        if let Value::Bytes(bytes) = value
+            && shared_address(value).is_none_or(|address| self.seen.insert(address))
+        {
+            self.bytes += Bytes::cost(bytes.len());
+        }
         value.packed().map_or(Ok(()), |json| self.add_json(json))
     }
 
@@ -53,6 +58,13 @@ impl<'a> Census<'a> {
         }
         self.bytes += own_bytes(json);
         for_each_child(json, |child| self.add_json(child))
+    }
+}
+
+fn shared_address(value: &Value) -> Option<usize> {
+    match value {
+        Value::Bytes(bytes) => (!bytes.buffer().is_unique()).then(|| bytes.buffer().address()),
+        _ => value.packed()?.shared_address(),
     }
 }
 

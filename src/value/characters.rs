@@ -147,6 +147,13 @@ impl Str {
         }
     }
 
+    /// The code point at an index, or -1 outside the text.
+    #[inline(always)]
+    pub(crate) fn code_at(&self, index: i64) -> i64 {
+        let character = self.characters(index, index.saturating_add(1)).chars().next();
+        character.map_or(-1, |character| u32::from(character).into())
+    }
+
     /// The characters from one index up to another. They are clamped, and swapped if reversed.
     #[inline(always)]
     pub(crate) fn characters(&self, from: i64, to: i64) -> &str {

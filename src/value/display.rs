@@ -100,6 +100,7 @@ impl fmt::Display for Value {
             Value::Float(float) => float.fmt(f),
             Value::Str(text) => text.fmt(f),
             Value::Json(json) => json.fmt(f),
+            Value::Bytes(bytes) => bytes.fmt(f),
         }
     }
 }

@@ -332,7 +332,7 @@ impl From<String> for Json {
     }
 }
 
-/// The conversion that `json.push` and `json.set` apply.
+/// The conversion that `json.push` and `json.set` apply. Bytes, which they refuse, become `null`.
 impl From<&Value> for Json {
     #[inline(always)]
     fn from(value: &Value) -> Json {

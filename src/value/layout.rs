@@ -2,11 +2,12 @@
 
 use std::mem::offset_of;
 
+use super::bytes::ByteBuffer;
 pub(crate) use super::error::MAX_DEPTH;
 use super::nesting::Nesting;
 use super::object::Field;
 pub(crate) use super::packed::kind;
-use super::{Array, Json, Object, Value};
+use super::{Array, Json, LongText, Object, Value};
 
 /// A [`Value`] is a word for its tag, and then a number or the two words of a `Packed`.
 pub(crate) const VALUE_BYTES: i32 = size_of::<Value>() as i32;
@@ -20,6 +21,7 @@ pub(crate) mod tag {
     pub const FLOAT: i32 = 1;
     pub const STR: i32 = 2;
     pub const JSON: i32 = 3;
+    pub const BYTES: i32 = 4;
 }
 
 /// In the header of anything counted.
@@ -37,4 +39,5 @@ pub(crate) const FIELDS: i32 = Object::ITEMS as i32;
 pub(crate) const FIELD_BYTES: i32 = size_of::<Field>() as i32;
 pub(crate) const FIELD_VALUE: i32 = offset_of!(Field, value) as i32;
 
+const _: () = assert!(Array::LENGTH == LongText::LENGTH && Array::LENGTH == ByteBuffer::LENGTH);
 const _: () = assert!(Array::LENGTH == Object::LENGTH && Array::EXTRA == Object::EXTRA);

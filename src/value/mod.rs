@@ -2,6 +2,7 @@
 
 mod allowance;
 mod array;
+mod bytes;
 mod census;
 mod characters;
 mod counted;
@@ -18,6 +19,7 @@ mod nesting;
 mod object;
 mod packed;
 mod parse;
+mod path;
 mod quick;
 mod text;
 pub(crate) mod types;
@@ -25,14 +27,20 @@ mod write;
 
 use std::mem;
 
+#[cfg(test)]
+pub(crate) use allowance::Unlimited;
 pub(crate) use allowance::{Allowance, pieces};
 pub(crate) use array::{Array, OwnedArray};
+pub use bytes::Bytes;
+pub(crate) use bytes::{BytesBuilder, hex};
 pub(crate) use census::Census;
 pub use error::JsonError;
 pub use json::Json;
 pub(crate) use json::Node;
+pub(crate) use nesting::Child;
 pub(crate) use object::{Object, OwnedObject};
 use packed::Packed;
+pub(crate) use path::Key;
 #[cfg(machine_code)]
 pub(crate) use quick::NOTHING;
 use text::LongText;
@@ -44,7 +52,7 @@ pub(crate) use write::Writer;
 
 /// What a register, a stack slot or a memory cell holds.
 ///
-/// Cloning is cheap, since strings and JSON are shared. `Display` gives the form that
+/// Cloning is cheap, since strings, bytes and JSON are shared. `Display` gives the form that
 /// `string.from` gives, and `==` compares types and values, floats by their bits.
 ///
 /// ```
@@ -66,6 +74,8 @@ pub enum Value {
     Str(Str),
     /// A JSON value.
     Json(Json),
+    /// Binary data.
+    Bytes(Bytes),
 }
 
 impl Value {
@@ -77,6 +87,7 @@ impl Value {
             Value::Float(_) => Type::Float,
             Value::Str(_) => Type::Str,
             Value::Json(_) => Type::Json,
+            Value::Bytes(_) => Type::Bytes,
         }
     }
 
@@ -117,16 +128,36 @@ impl Value {
         }
     }
 
+    /// The bytes, if this is of that type.
+    #[inline]
+    pub fn as_bytes(&self) -> Option<&[u8]> {
+        match self {
+            Value::Bytes(bytes) => Some(bytes),
+            _ => None,
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn as_text(&self) -> Option<&Str> {
         if let Value::Str(text) = self { Some(text) } else { None }
     }
 
-    /// The two words of a value that is no number.
+    /// What `json.set` would store. Bytes have no such form.
+    #[inline(always)]
+    pub(crate) fn to_json(&self) -> Option<Json> {
+        self.has_json_form().then(|| Json::from(self))
+    }
+
+    #[inline(always)]
+    fn has_json_form(&self) -> bool {
+        !matches!(self, Value::Bytes(_))
+    }
+
+    /// The two words of a string or of JSON.
     #[inline(always)]
     fn packed(&self) -> Option<&Json> {
         match self {
-            Value::Int(_) | Value::Float(_) => None,
+            Value::Int(_) | Value::Float(_) | Value::Bytes(_) => None,
             Value::Str(text) => Some(text.as_json()),
             Value::Json(json) => Some(json),
         }
@@ -138,6 +169,20 @@ impl Value {
         self.as_json().is_none_or(Json::is_true)
     }
 
+    /// Whether `jz` jumps: on zero, on anything empty, on `false` and on `null`.
+    #[inline(always)]
+    pub(crate) fn is_zero(&self) -> bool {
+        match self {
+            Value::Int(int) => *int == 0,
+            Value::Float(float) => *float == 0.0,
+            Value::Str(text) => text.is_empty(),
+            Value::Bytes(bytes) => bytes.is_empty(),
+            Value::Json(json) => {
+                !json.is_true() || json.length() == Some(0) || json.as_float() == Some(0.0)
+            }
+        }
+    }
+
     /// Makes the value safe to use from several threads.
     ///
     /// What a VM makes for itself has counts that are not atomic. So whatever shows a VM's value
@@ -147,6 +192,8 @@ impl Value {
     pub(crate) fn publish(&self) -> &Value {
         if let Some(json) = self.packed().filter(|json| json.0.is_counted()) {
             json.publish();
+        } else if let Value::Bytes(bytes) = self {
+            bytes.publish();
         }
         self
     }
@@ -156,7 +203,7 @@ impl Value {
     pub(crate) fn set(&mut self, value: Value) {
         let old = match self {
             Value::Int(_) | Value::Float(_) => Packed::NULL,
-            Value::Str(Str(packed)) | Value::Json(Json(packed)) => {
+            Value::Str(Str(packed)) | Value::Json(Json(packed)) | Value::Bytes(Bytes(packed)) => {
                 mem::replace(packed, Packed::NULL)
             }
         };
@@ -201,7 +248,12 @@ impl Value {
     /// Whether overwriting the value would free nothing, and change no count that is atomic.
     #[inline(always)]
     pub(crate) fn is_quick_to_drop(&self) -> bool {
-        self.packed().is_none_or(|json| json.0.is_quick_to_drop())
+        match self {
+            Value::Int(_) | Value::Float(_) => true,
+            Value::Str(Str(packed)) | Value::Json(Json(packed)) | Value::Bytes(Bytes(packed)) => {
+                packed.is_quick_to_drop()
+            }
+        }
     }
 
     /// After this the value holds no memory, and is only fit to be overwritten.
@@ -209,7 +261,7 @@ impl Value {
     fn release_quickly(&mut self) -> Option<()> {
         match self {
             Value::Int(_) | Value::Float(_) => Some(()),
-            Value::Str(Str(packed)) | Value::Json(Json(packed)) => {
+            Value::Str(Str(packed)) | Value::Json(Json(packed)) | Value::Bytes(Bytes(packed)) => {
                 packed.release_quickly().then_some(())
             }
         }
@@ -224,6 +276,7 @@ impl Clone for Value {
             Value::Float(float) => Value::Float(*float),
             Value::Str(text) => Value::Str(Str(text.0.clone())),
             Value::Json(json) => Value::Json(Json(json.0.clone())),
+            Value::Bytes(bytes) => Value::Bytes(Bytes(bytes.0.clone())),
         }
     }
 }
@@ -243,6 +296,7 @@ impl PartialEq for Value {
             (Value::Float(left), Value::Float(right)) => left.to_bits() == right.to_bits(),
             (Value::Str(left), Value::Str(right)) => left == right,
             (Value::Json(left), Value::Json(right)) => left == right,
+            (Value::Bytes(left), Value::Bytes(right)) => left == right,
             _ => false,
         }
     }
@@ -264,3 +318,4 @@ macro_rules! value_from {
 // A `bool` becomes 1 or 0, as the result of a test does.
 value_from!(i64 => Int, i32 => Int, u32 => Int, bool => Int, f64 => Float);
 value_from!(Str => Str, String => Str, &str => Str, Json => Json);
+value_from!(Bytes => Bytes, Vec<u8> => Bytes, &[u8] => Bytes);

@@ -67,6 +67,11 @@ impl Json {
     }
 
     #[inline(always)]
+    pub(crate) fn is_container(&self) -> bool {
+        self.nesting().is_some()
+    }
+
+    #[inline(always)]
     pub(super) fn is_surely_shallow(&self) -> bool {
         self.nesting().is_none_or(|nesting| nesting.depth() < MAX_DEPTH)
     }
@@ -79,7 +84,18 @@ impl Json {
 
     #[inline]
     pub(crate) fn into_child<A: Allowance>(self, allowance: &mut A) -> Result<Child, A::Refusal> {
-        if self.is_surely_shallow() || self.measure(allowance)? < MAX_DEPTH {
+        self.into_descendant(1, allowance)
+    }
+
+    /// As [`Json::into_child`], for a place this many containers deep.
+    #[inline]
+    pub(crate) fn into_descendant<A: Allowance>(
+        self,
+        levels: usize,
+        allowance: &mut A,
+    ) -> Result<Child, A::Refusal> {
+        let fits = |depth: u8| usize::from(depth) + levels <= usize::from(MAX_DEPTH);
+        if fits(self.nesting().map_or(0, Nesting::depth)) || fits(self.measure(allowance)?) {
             return Ok(Child(self));
         }
         Err(JsonError::TooDeep.into())

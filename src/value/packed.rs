@@ -1,11 +1,11 @@
-//! The two words that every string and JSON value is.
+//! The two words that every value but a number is.
 //!
 //! | Kind | Head, from its first byte | Tail |
 //! |---|---|---|
 //! | `null`, `false`, `true` | The kind | 0 |
 //! | A number | The kind | Its bits |
 //! | Text of up to 15 bytes | The kind plus the length, then seven bytes | Eight more, padded with 0 |
-//! | Longer text, an array, an object | The kind | The address of a [`Counted`] |
+//! | Longer text, bytes, an array, an object | The kind | The address of a [`Counted`] |
 //!
 //! Two short texts are equal only if both words are. Short text is on the heap only where it needs
 //! an identity, and never as a key.
@@ -15,6 +15,7 @@
 use std::mem::ManuallyDrop;
 use std::ptr;
 
+use super::bytes::ByteBuffer;
 use super::counted::{Count, Counted, Owned};
 use super::{Array, LongText, Object};
 
@@ -33,6 +34,7 @@ pub(crate) mod kind {
     /// A bit that says that the tail is an address.
     pub const COUNTED: u8 = 0x80;
     pub const LONG_TEXT: u8 = COUNTED | TEXT;
+    pub const BYTES: u8 = COUNTED | 1;
     /// The containers are the highest kinds.
     pub const ARRAY: u8 = 0xA0;
     pub const OBJECT: u8 = 0xC0;
@@ -55,6 +57,10 @@ pub(super) trait OnHeap {
 
 impl OnHeap for LongText {
     const KIND: u8 = kind::LONG_TEXT;
+}
+
+impl OnHeap for ByteBuffer {
+    const KIND: u8 = kind::BYTES;
 }
 
 impl OnHeap for Array {
@@ -261,7 +267,8 @@ fn release(head: u64, tail: u64) {
     let packed = &mut *ManuallyDrop::new(Packed { head, tail });
     drop_as::<Array>(packed)
         .or_else(|| drop_as::<Object>(packed))
-        .or_else(|| drop_as::<LongText>(packed));
+        .or_else(|| drop_as::<LongText>(packed))
+        .or_else(|| drop_as::<ByteBuffer>(packed));
 }
 
 impl super::Json {

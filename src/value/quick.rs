@@ -10,6 +10,11 @@ use super::{Array, Json, Object, Value};
 /// What is found in place of a child that is absent.
 pub(crate) static NOTHING: Json = Json::NULL;
 
+#[inline(always)]
+fn is_admissible(value: &Value) -> bool {
+    value.as_json().map_or(value.has_json_form(), Json::is_surely_shallow)
+}
+
 /// The value as JSON, which the container with this nesting is about to hold.
 #[inline(always)]
 fn admitted(value: &Value, nesting: &mut Nesting) -> Json {
@@ -30,20 +35,34 @@ impl Json {
         Some(fields.find(|field| field.has_short_key(key)).map_or(&NOTHING, |field| &field.value))
     }
 
-    /// Replaces such a child, in a container that nothing else holds.
+    /// Such a child, to change, in a container that nothing else holds.
     #[inline(always)]
-    pub(crate) fn replace_quickly(&mut self, key: &Value, value: &Value) -> Option<()> {
-        value.as_json().is_none_or(Json::is_surely_shallow).then_some(())?;
-        let (nesting, child) = if let Value::Int(index) = *key {
+    fn place_quickly(&mut self, key: &Value) -> Option<(&mut Nesting, &mut Json)> {
+        if let Value::Int(index) = *key {
             let (nesting, items) = self.0.heap_mut::<Array>()?.owned_locally()?.parts_mut();
             let index = usize::try_from(index).ok().filter(|it| *it <= Array::MAX_SET_INDEX)?;
-            (nesting, items.get_mut(index)?)
-        } else {
-            let object = self.0.heap_mut::<Object>()?.owned_locally()?;
-            let key = key.as_text().filter(|key| key.is_short() && object.list().is_some())?;
-            let (header, fields) = object.parts_mut();
-            (&mut header.nesting, &mut fields.iter_mut().find(|it| it.has_short_key(key))?.value)
-        };
+            return Some((nesting, items.get_mut(index)?));
+        }
+        let object = self.0.heap_mut::<Object>()?.owned_locally()?;
+        let key = key.as_text().filter(|key| key.is_short() && object.list().is_some())?;
+        let (header, fields) = object.parts_mut();
+        Some((&mut header.nesting, &mut fields.iter_mut().find(|it| it.has_short_key(key))?.value))
+    }
+
+    /// One step along a path, at whose end something that is no container will be stored. Only such
+    /// a change leaves the bound on this container's depth right.
+    #[inline(always)]
+    pub(crate) fn descend_quickly(&mut self, key: &Value) -> Option<&mut Json> {
+        let (nesting, child) = self.place_quickly(key)?;
+        nesting.forget();
+        Some(child)
+    }
+
+    /// Replaces such a child.
+    #[inline(always)]
+    pub(crate) fn replace_quickly(&mut self, key: &Value, value: &Value) -> Option<()> {
+        is_admissible(value).then_some(())?;
+        let (nesting, child) = self.place_quickly(key)?;
         child.0.release_quickly().then_some(())?;
         mem::forget(mem::replace(child, admitted(value, nesting)));
         Some(())
@@ -52,7 +71,7 @@ impl Json {
     /// Appends to an array that nothing else holds, and that has room.
     #[inline(always)]
     pub(crate) fn push_quickly(&mut self, item: &Value) -> Option<()> {
-        item.as_json().is_none_or(Json::is_surely_shallow).then_some(())?;
+        is_admissible(item).then_some(())?;
         let array = self.0.heap_mut::<Array>()?.owned_locally()?;
         array.append_in_place(|nesting| admitted(item, nesting))
     }

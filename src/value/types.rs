@@ -16,6 +16,8 @@ pub enum Type {
     Str,
     /// `json`
     Json,
+    /// `bytes`
+    Bytes,
 }
 
 impl Type {
@@ -25,6 +27,7 @@ impl Type {
             Type::Float => "float",
             Type::Str => "str",
             Type::Json => "json",
+            Type::Bytes => "bytes",
         }
     }
 }
@@ -53,16 +56,21 @@ pub(crate) const JSON_FLOAT: Types = Types(1 << 6);
 pub(crate) const JSON_STR: Types = Types(1 << 7);
 pub(crate) const ARRAY: Types = Types(1 << 8);
 pub(crate) const OBJECT: Types = Types(1 << 9);
+pub(crate) const BYTES: Types = Types(1 << 10);
 
 pub(crate) const NUMBER: Types = INT.or(FLOAT);
 pub(crate) const JSON_NUMBER: Types = JSON_INT.or(JSON_FLOAT);
 pub(crate) const CONTAINER: Types = ARRAY.or(OBJECT);
 pub(crate) const JSON: Types = NULL.or(BOOL).or(JSON_NUMBER).or(JSON_STR).or(CONTAINER);
-pub(crate) const ANY: Types = NUMBER.or(STR).or(JSON);
+/// What can go into JSON.
+pub(crate) const STORABLE: Types = NUMBER.or(STR).or(JSON);
+pub(crate) const ANY: Types = STORABLE.or(BYTES);
+/// What can be hashed or written to a file.
+pub(crate) const DATA: Types = STR.or(BYTES);
 /// What names a field or an item.
 pub(crate) const KEY: Types = STR.or(INT);
 /// Those that may hold memory.
-pub(crate) const COUNTED: Types = STR.or(JSON_STR).or(CONTAINER);
+pub(crate) const COUNTED: Types = DATA.or(JSON_STR).or(CONTAINER);
 
 impl Types {
     #[inline]
@@ -71,6 +79,7 @@ impl Types {
             Value::Int(_) => INT,
             Value::Float(_) => FLOAT,
             Value::Str(_) => STR,
+            Value::Bytes(_) => BYTES,
             Value::Json(json) => match json.node() {
                 Node::Null => NULL,
                 Node::Bool(_) => BOOL,
@@ -81,6 +90,15 @@ impl Types {
                 Node::Object(_) => OBJECT,
             },
         }
+    }
+
+    /// What is known once a value of these types was accepted as one of the `wanted`, or nothing if
+    /// it cannot be. That is only what one look at its tag confirms.
+    pub fn confirmed(self, wanted: Types) -> Option<Types> {
+        let wanted = if wanted.may_be(JSON) { wanted.or(JSON) } else { wanted };
+        let narrowed = Some(self.and(wanted)).filter(|types| *types != NONE)?;
+        let has_one_tag = [INT, FLOAT, STR, JSON, BYTES].iter().any(|tag| narrowed.is_within(*tag));
+        Some(if has_one_tag { narrowed } else { self })
     }
 
     pub const fn or(self, other: Types) -> Types {

@@ -7,7 +7,7 @@ use std::fmt::Write;
 
 use super::allowance::pieces;
 use super::escapes::{is_special, plain_length};
-use super::{Allowance, Json, Node, Str, TextBuilder, Value};
+use super::{Allowance, Json, Node, Str, TextBuilder, Value, hex};
 
 /// How far the text may get ahead of what was charged.
 const UNCHARGED_BYTES: usize = 1024;
@@ -86,6 +86,10 @@ impl Writer {
             Value::Float(float) => drop(write!(self.out, "{float}")),
             Value::Str(text) => self.text(text, allowance)?,
             Value::Json(json) => self.json(json, allowance)?,
+            Value::Bytes(bytes) => bytes.chunks(UNCHARGED_BYTES).try_for_each(|chunk| {
+                self.push(&hex(chunk));
+                self.settle(allowance)
+            })?,
         }
         Ok(())
     }

@@ -13,6 +13,10 @@ pub trait Argument {
     fn read(value: &Value) -> Option<Self::Borrowed<'_>>;
 }
 
+/// The bytes of a str, or bytes.
+#[derive(Clone, Copy)]
+pub struct Data<'a>(pub &'a [u8]);
+
 macro_rules! arguments {
     ($($declared:ty as $borrowed:ty, $wanted:literal, $read:expr;)*) => {$(
         impl Argument for $declared {
@@ -35,6 +39,8 @@ arguments! {
     &str as &'a str, "str", Value::as_str;
     String as String, "str", |value| Some(value.as_str()?.to_owned());
     &Str as &'a Str, "str", Value::as_text;
+    &[u8] as &'a [u8], "bytes", Value::as_bytes;
+    Data<'_> as Data<'a>, "str or bytes", |value| value.as_str().map(str::as_bytes).or(value.as_bytes()).map(Data);
     &Json as &'a Json, "json", Value::as_json;
     &Value as &'a Value, "any value", Some;
 }

@@ -276,7 +276,7 @@ impl<'a> Call<'a> {
         match value {
             Value::Str(text) => return Ok(text.clone()),
             Value::Int(int) => return self.text(&Str::from_int(*int)),
-            Value::Float(_) | Value::Json(_) => {}
+            Value::Float(_) | Value::Json(_) | Value::Bytes(_) => {}
         }
         let mut writer = Writer::new();
         writer.value(value, self)?;

@@ -209,7 +209,7 @@ impl Vm {
     #[inline]
     pub fn set_register(&mut self, register: Register, value: impl Into<Value>) {
         let value = value.into();
-        if matches!(value, Value::Str(_) | Value::Json(_)) {
+        if !matches!(value, Value::Int(_) | Value::Float(_)) {
             self.host.meter.add(Census::of(&value, std::iter::empty()));
         }
         self.machine.at(register.into()).set(value);

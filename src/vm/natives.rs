@@ -88,7 +88,7 @@ impl Natives {
     /// Adds a closure, in place of any native of that name.
     ///
     /// It may take `&mut Call` and then up to eight of `i64`, `f64`, `bool`, `&str`, `String`,
-    /// `&Str`, `&Json` and `&Value`. The VM checks the count and the types. It may return `()`,
+    /// `&Str`, `&[u8]`, `&Json` and `&Value`. The VM checks the count and the types. It may return `()`,
     /// anything that converts into a [`Value`](crate::Value), or a `Result` of these. A panic fails
     /// the run and goes no further.
     pub fn register<Shape, F: NativeFn<Shape>>(&mut self, name: &str, function: F) -> &mut Natives {

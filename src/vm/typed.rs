@@ -38,7 +38,7 @@ impl<T: Return, E: Into<NativeError>> Return for Result<T, E> {
 /// A closure that can be a native. `Shape` only tells the implementations apart.
 #[diagnostic::on_unimplemented(
     message = "this closure cannot be a native",
-    note = "it may take `&mut Call` and then up to eight of `i64`, `f64`, `bool`, `&str`, `String`, `&Str`, `&Json` and `&Value`, each with its type written out",
+    note = "it may take `&mut Call` and then up to eight of `i64`, `f64`, `bool`, `&str`, `String`, `&Str`, `&[u8]`, `&Json` and `&Value`, each with its type written out",
     note = "it may return `()`, anything that converts into a `Value`, or a `Result` of these"
 )]
 pub trait NativeFn<Shape>: Send + Sync + 'static {

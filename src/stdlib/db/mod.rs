@@ -112,6 +112,7 @@ fn bind(call: &mut Call<'_>, value: &Value) -> Result<Bound, NativeError> {
         Value::Int(int) => Bound::Int(*int),
         Value::Float(float) => Bound::Float(*float),
         Value::Str(string) => text(string),
+        Value::Bytes(_) => text(&call.display_text(value)?),
         Value::Json(json) => match json.node() {
             Node::Null => Bound::Null,
             Node::Bool(bool) => Bound::Bool(bool),

@@ -46,7 +46,9 @@ impl Snapshot {
             match &mut machine.registers[index] {
                 Value::Int(int) => *int = numbers.ints[index],
                 Value::Float(float) => *float = numbers.floats[index],
-                Value::Str(_) | Value::Json(_) => unreachable!("tags are always right"),
+                Value::Str(_) | Value::Json(_) | Value::Bytes(_) => {
+                    unreachable!("tags are always right")
+                }
             }
         }
         make_calls(machine, self.inlined, calls);
