@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use crate::diagnostic::count;
+use crate::failure::FailureKind;
 use crate::value::types::{ANY, NONE, Types};
 
 /// The natives that a program is checked against, by name.
@@ -20,6 +21,8 @@ pub(crate) struct Signature {
     /// Narrows the result's types, given those of the arguments.
     narrowing: Option<fn(&[Types]) -> Types>,
     pub intrinsic: Option<Intrinsic>,
+    /// The kind of an error that names none.
+    pub failure: FailureKind,
     /// One line of documentation.
     pub summary: &'static str,
 }
@@ -49,6 +52,9 @@ macro_rules! intrinsics {
         impl Intrinsic {
             pub const ALL: &[Intrinsic] = &[$(Intrinsic::$name),*];
 
+            /// A call with more arguments than this goes the general way.
+            pub const MAX_ARGUMENTS: usize = 7;
+
             pub fn select<P: PerIntrinsic>(self) -> P::Output {
                 match self {
                     $(Intrinsic::$name => P::of::<{ Intrinsic::$name as usize }>(),)*
@@ -60,8 +66,8 @@ macro_rules! intrinsics {
 
 intrinsics! {
     JsonNull JsonBool JsonArray JsonObject JsonFromInt JsonFromStr JsonToInt JsonToFloat
-    JsonToBool JsonToStr JsonGet JsonHas JsonLen JsonSet JsonPush
-    StringLen StringEquals StringSlice StringConcat StringFromInt
+    JsonToBool JsonToStr JsonGet JsonHas JsonLen JsonSet JsonPush JsonAt JsonPut JsonAppend
+    StringLen StringEquals StringSlice StringConcat StringFromInt StringCodeAt
     MathAbs MathMin MathMax MathFloor MathCeil MathToInt MathToFloat MathSqrt
     ArenaGet ArenaSet ArenaLoad ArenaStore
 }
@@ -89,6 +95,10 @@ impl Effect {
             result,
             narrowing: None,
             intrinsic: None,
+            failure: match self {
+                Effect::Pure | Effect::Updates | Effect::Impure => FailureKind::Invalid,
+                Effect::Waits => FailureKind::Failed,
+            },
             summary,
         }
     }
@@ -104,7 +114,7 @@ impl fmt::Debug for Signature {
 impl Signature {
     /// Of a host's native we know only how many arguments it takes.
     pub const fn foreign(arity: Arity) -> Signature {
-        Signature { arity, ..Effect::Impure.of(&[ANY], ANY, "") }
+        Signature { arity, failure: FailureKind::Failed, ..Effect::Impure.of(&[ANY], ANY, "") }
     }
 
     /// The last `count` parameters may be left out.
@@ -119,6 +129,10 @@ impl Signature {
 
     pub const fn intrinsic(self, intrinsic: Intrinsic) -> Signature {
         Signature { intrinsic: Some(intrinsic), ..self }
+    }
+
+    pub const fn failing_as(self, failure: FailureKind) -> Signature {
+        Signature { failure, ..self }
     }
 
     pub const fn narrowed(self, narrowing: fn(&[Types]) -> Types) -> Signature {

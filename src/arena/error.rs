@@ -6,6 +6,8 @@ pub(crate) enum ArenaError {
     NoArena,
     #[error("an arena cannot have {0} bytes")]
     Size(i64),
+    #[error("an array cannot have {0} items")]
+    Count(i64),
     #[error("out of memory: need {needed} bytes{}, have {free} free", if needed <= free { " in one piece" } else { "" })]
     OutOfMemory { needed: usize, free: usize },
     #[error("out of bounds: {size} bytes at offset {offset}, in an arena of {capacity}")]
@@ -32,6 +34,10 @@ pub(crate) enum ArenaError {
     IsARecord,
     #[error("type mismatch: the slot is no record; use `arena.load` and `arena.store`")]
     NotARecord,
+    #[error("type mismatch: the slot is an array; use `arena.get` and `arena.set`")]
+    IsAnArray,
+    #[error("out of bounds: index {index}, in an array of {count}")]
+    NoItem { index: String, count: usize },
     #[error("the record has no field {0}")]
     NoField(String),
 
@@ -41,6 +47,4 @@ pub(crate) enum ArenaError {
     FieldName(String),
     #[error("a record has at most {0} fields")]
     TooManyFields(usize),
-    #[error("expected pairs of hexadecimal digits")]
-    NotHex,
 }

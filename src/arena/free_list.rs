@@ -23,8 +23,11 @@ impl FreeList {
         self.holes.len()
     }
 
-    /// Takes `size` bytes, which is not 0, from the lowest range that has them.
+    /// Takes `size` bytes from the lowest range that has them.
     pub fn take(&mut self, size: usize) -> Option<Range<usize>> {
+        if size == 0 {
+            return Some(0..0);
+        }
         let (&start, &end) = self.holes.iter().find(|(start, end)| **end - **start >= size)?;
         self.holes.remove(&start);
         if start + size < end {
@@ -35,6 +38,9 @@ impl FreeList {
     }
 
     pub fn give_back(&mut self, range: Range<usize>) {
+        if range.is_empty() {
+            return;
+        }
         self.available += range.len();
         let end = self.holes.remove(&range.end).unwrap_or(range.end);
         let before = self.holes.range(..range.start).next_back();

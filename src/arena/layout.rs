@@ -15,6 +15,9 @@ pub(crate) const ENTRY_ID: i32 = offset_of!(Entry, id) as i32;
 pub(crate) const ENTRY_START: i32 = offset_of!(Entry, start) as i32;
 pub(crate) const ENTRY_FIELDS: i32 = offset_of!(Entry, fields) as i32;
 pub(crate) const ENTRY_FIELD_COUNT: i32 = offset_of!(Entry, field_count) as i32;
+pub(crate) const ENTRY_POSITIONS: i32 = offset_of!(Entry, positions) as i32;
+pub(crate) const ENTRY_FIELD_STRIDE: i32 = offset_of!(Entry, field_stride) as i32;
+pub(crate) const ENTRY_ITEM_BYTES: i32 = offset_of!(Entry, item_bytes) as i32;
 pub(crate) const ENTRY_ONLY_TYPE: i32 = offset_of!(Entry, only_type) as i32;
 
 pub(crate) const FIELD_BYTES: i32 = size_of::<Field>() as i32;

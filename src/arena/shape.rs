@@ -18,6 +18,8 @@ pub(crate) enum Shape {
     Alias(Scalar),
     /// Records that are made from one text share their fields.
     Record(Arc<[Field]>),
+    /// Its first item is described as a field.
+    Array { item: Arc<Field>, count: usize },
 }
 
 #[repr(C)]
@@ -62,11 +64,20 @@ impl Shape {
         Ok(Shape::Record(fields.into()))
     }
 
+    pub fn array(scalar: Scalar, count: i64) -> Result<Shape, ArenaError> {
+        let count = usize::try_from(count).map_err(|_| ArenaError::Count(count))?;
+        Ok(Shape::Array {
+            item: Arc::new(Field { name: Str::default(), scalar, offset: 0 }),
+            count,
+        })
+    }
+
     pub fn size(&self) -> usize {
         match self {
             Shape::Union { types, .. } => types.iter().map(|it| it.size()).max().unwrap_or(0),
             Shape::Alias(scalar) => scalar.size(),
             Shape::Record(fields) => fields.iter().map(|field| field.scalar.size()).sum(),
+            Shape::Array { item, count } => count.saturating_mul(item.scalar.size()),
         }
     }
 
@@ -78,14 +89,22 @@ impl Shape {
         SLOT + fields.iter().map(|field| FIELD + field.name.len()).sum::<usize>()
     }
 
-    /// A record's field, by its name or its position.
+    /// The type and the offset of a record's field, by its name or its position, or of an item.
     #[inline(always)]
-    pub(super) fn field(&self, key: &Value) -> Option<&Field> {
-        let Shape::Record(fields) = self else { return None };
-        match key {
-            Value::Int(position) => fields.get(usize::try_from(*position).ok()?),
-            Value::Str(name) if !name.is_empty() => fields.iter().find(|it| it.name == *name),
-            _ => None,
-        }
+    pub(super) fn field(&self, key: &Value) -> Option<(Scalar, usize)> {
+        let field = match (self, key) {
+            (Shape::Array { item, count }, Value::Int(index)) => {
+                let index = usize::try_from(*index).ok().filter(|index| index < count)?;
+                return Some((item.scalar, index * item.scalar.size()));
+            }
+            (Shape::Record(fields), Value::Int(position)) => {
+                fields.get(usize::try_from(*position).ok()?)?
+            }
+            (Shape::Record(fields), Value::Str(name)) if !name.is_empty() => {
+                fields.iter().find(|field| field.name == *name)?
+            }
+            _ => return None,
+        };
+        Some((field.scalar, field.offset))
     }
 }

@@ -4,6 +4,7 @@
 //! unless some were freed, a number tells where.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::Shape;
 use super::shape::Field;
@@ -21,6 +22,7 @@ pub(super) struct Slot {
 }
 
 /// A slot, after what machine code needs to know of it.
+#[derive(Default)]
 #[repr(C)]
 pub(super) struct Entry {
     pub id: SlotId,
@@ -29,6 +31,11 @@ pub(super) struct Entry {
     /// The address of a record's fields, and their count. That is 0 for any other slot.
     pub fields: usize,
     pub field_count: usize,
+    /// How many fields or items an int can name, and how far each step moves among the fields and
+    /// among the bytes. One of the two is 0, so that the same code serves records and arrays.
+    pub positions: usize,
+    pub field_stride: usize,
+    pub item_bytes: usize,
     /// The `Scalar` that `arena.load` is sure to read, or else [`NO_SCALAR`].
     pub only_type: u8,
     slot: Option<Slot>,
@@ -53,9 +60,15 @@ impl Entry {
             Some(Shape::Record(fields)) => (fields, None),
             Some(Shape::Alias(scalar)) => (&[], Some(*scalar)),
             Some(Shape::Union { types, stored }) => (&[], stored.filter(|_| types.len() == 1)),
-            None => (&[], None),
+            Some(Shape::Array { .. }) | None => (&[], None),
         };
         (self.fields, self.field_count) = (fields.as_ptr().expose_provenance(), fields.len());
+        (self.positions, self.field_stride, self.item_bytes) =
+            (fields.len(), size_of::<Field>(), 0);
+        if let Some(Shape::Array { item, count }) = shape {
+            self.fields = Arc::as_ptr(item).expose_provenance();
+            (self.positions, self.field_stride, self.item_bytes) = (*count, 0, item.scalar.size());
+        }
         self.only_type = only_type.map_or(NO_SCALAR, |scalar| scalar as u8);
     }
 }
@@ -79,7 +92,7 @@ impl Slots {
         let id = self.next_id;
         self.next_id.0 += 1;
         let (start, slot) = (start.expose_provenance(), Some(slot));
-        let entry = Entry { id, start, fields: 0, field_count: 0, only_type: NO_SCALAR, slot };
+        let entry = Entry { id, start, slot, ..Entry::default() };
         self.entries.push_mut(entry).describe();
         self.tidy();
         id

@@ -112,8 +112,8 @@ impl Arenas {
         self.find(id).ok_or_else(|| missing(id.0))
     }
 
-    /// Zeroes the slot's bytes and gives them back. Returns the slot's footprint.
-    pub fn free(&mut self, id: SlotId) -> Outcome<usize> {
+    /// Zeroes the slot's bytes and gives them back. Returns its footprint and its size.
+    pub fn free(&mut self, id: SlotId) -> Outcome<(usize, usize)> {
         match self.slot(id) {
             Err(ArenaError::UseAfterFree(_)) => return Err(ArenaError::DoubleFree(id.0)),
             Ok((Shape::Alias(_), _)) => return Err(ArenaError::FreeAlias(id.0)),
@@ -121,13 +121,14 @@ impl Arenas {
         }
         let slot = self.slots.remove(id).ok_or(ArenaError::NoSlot(id.0))?;
         self.open[slot.arena].free.give_back(slot.range);
-        Ok(slot.shape.footprint())
+        Ok((slot.shape.footprint(), slot.shape.size()))
     }
 
     pub fn store(&mut self, id: SlotId, value: &Value) -> Outcome<()> {
         let (shape, bytes) = self.slot(id)?;
         let bits = match shape {
             Shape::Record(_) => return Err(ArenaError::IsARecord),
+            Shape::Array { .. } => return Err(ArenaError::IsAnArray),
             Shape::Alias(scalar) => Scalar::encode(&[*scalar], value)?.1,
             Shape::Union { types, stored } => {
                 let (scalar, bits) = Scalar::encode(types, value)?;
@@ -143,6 +144,7 @@ impl Arenas {
     pub fn load(&mut self, id: SlotId) -> Outcome<Value> {
         match self.slot(id)? {
             (Shape::Record(_), _) => Err(ArenaError::IsARecord),
+            (Shape::Array { .. }, _) => Err(ArenaError::IsAnArray),
             (Shape::Union { stored: None, .. }, _) => Err(ArenaError::Uninitialized(id.0)),
             (Shape::Union { stored: Some(scalar), .. } | Shape::Alias(scalar), bytes) => {
                 scalar.decode(bytes)
@@ -152,9 +154,12 @@ impl Arenas {
 
     fn field(&mut self, id: SlotId, key: &Value) -> Outcome<(Scalar, &mut [u8])> {
         let (shape, bytes) = self.slot(id)?;
-        let Shape::Record(_) = shape else { return Err(ArenaError::NotARecord) };
-        let field = shape.field(key).ok_or_else(|| ArenaError::NoField(key.preview()))?;
-        Ok((field.scalar, &mut bytes[field.offset..][..field.scalar.size()]))
+        let (scalar, offset) = shape.field(key).ok_or_else(|| match *shape {
+            Shape::Record(_) => ArenaError::NoField(key.preview()),
+            Shape::Array { count, .. } => ArenaError::NoItem { index: key.preview(), count },
+            Shape::Union { .. } | Shape::Alias(_) => ArenaError::NotARecord,
+        })?;
+        Ok((scalar, &mut bytes[offset..][..scalar.size()]))
     }
 
     pub fn get(&mut self, id: SlotId, key: &Value) -> Outcome<Value> {
@@ -172,14 +177,14 @@ impl Arenas {
     fn place(&mut self, id: SlotId, key: Option<&Value>) -> Option<(Scalar, &mut [u8])> {
         match (self.find(id)?, key) {
             ((shape, bytes), Some(key)) => {
-                let field = shape.field(key)?;
-                Some((field.scalar, bytes.get_mut(field.offset..)?))
+                let (scalar, offset) = shape.field(key)?;
+                Some((scalar, bytes.get_mut(offset..)?))
             }
             ((Shape::Alias(scalar), bytes), None) => Some((*scalar, bytes)),
             ((Shape::Union { types, stored }, bytes), None) => {
                 Some((stored.filter(|_| types.len() == 1)?, bytes))
             }
-            ((Shape::Record(_), _), None) => None,
+            ((Shape::Record(_) | Shape::Array { .. }, _), None) => None,
         }
     }
 

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::failure::Outcome;
 use super::{input, terminal};
 use crate::diagnostic::printable;
-use crate::image::format::{Module, VERSION};
+use crate::image::format::Module;
 use crate::image::{Image, LabelValue};
 use crate::units::Size;
 
@@ -50,7 +50,7 @@ fn line_table_bytes(module: &Module<'_>) -> usize {
 fn image_json(image: &Image) -> serde_json::Value {
     let project = image.project();
     json!({
-        "format_version": VERSION,
+        "format_version": image.format_version(),
         "content_hash": image.content_hash().to_string(),
         "bytes": image.as_bytes().len(),
         "project": Some(&project.name).filter(|name| !name.is_empty()),
@@ -104,7 +104,7 @@ fn rows<T: Display>(
 impl Display for Summary<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (image, project) = (self.0, self.0.project());
-        rows(f, "format version", [VERSION])?;
+        rows(f, "format version", [image.format_version()])?;
         rows(f, "content hash", [image.content_hash()])?;
         rows(f, "size", [Size(image.as_bytes().len() as u64)])?;
         rows(f, "project", Some(&project.name).filter(|name| !name.is_empty()))?;

@@ -1,5 +1,7 @@
 //! A module under construction. Source files and linked images both add to it.
 
+use hashbrown::HashMap;
+
 use super::pool::Interner;
 use super::problem::Problem;
 use super::report::{Place, Report, Shown};
@@ -7,7 +9,9 @@ use super::symbols::{Definition, Symbol, Symbols};
 use crate::diagnostic::{nearest, quote};
 use crate::image::LabelValue;
 use crate::image::format::{Extent, File, FileId, FileInfo, Module, Route};
-use crate::isa::{Address, MEMORY_CELLS, Op, Operand, RawWord, Register, Word};
+use crate::isa::{
+    Address, Argument, Arguments, MEMORY_CELLS, Op, Operand, RawWord, Register, Word,
+};
 use crate::signature::{Signature, Signatures};
 
 /// The owned form of [`File`].
@@ -31,9 +35,15 @@ pub(super) struct Reference {
 #[derive(Clone, Copy)]
 pub(super) enum User {
     Instruction(Address),
-    /// An instruction that names, say, `R1`. It becomes this form if there is such a label, and
-    /// keeps the register otherwise.
-    LabelOrRegister(Address, Op),
+    /// The same, where a local has that name. It may have been meant instead.
+    LabelNamedAsLocal(Address),
+    /// A JSON literal where no label can stand. It is an error if a label has that name.
+    JsonLiteral,
+    /// A register such as `R1` that a `call` has put on the stack. Likewise an error.
+    WaitingRegister,
+    /// An instruction that names, say, `R1` or `null`. It becomes this form if there is such a
+    /// label, and stays as it is otherwise.
+    LabelIfDefined(Address, Op),
     /// The route with this index in the reference's file.
     Route(u32),
 }
@@ -124,13 +134,13 @@ impl<'s> Builder<'s> {
     }
 
     /// Adds a call of a native, and warns if it is bound to fail.
-    pub fn site(&mut self, name: &str, registers: &[u8], place: Place) -> u32 {
+    pub fn site(&mut self, name: &str, arguments: &[u8], place: Place) -> u32 {
         let native = self.natives.intern(&[name.as_bytes()]);
         if let Some(signatures) = self.signatures {
             if native as usize == self.known.len() {
                 self.known.push(signatures.get(name));
             }
-            let found = registers.len();
+            let found = Arguments(arguments).count();
             match self.known[native as usize] {
                 Some(known) if known.arity.allows(found) => {}
                 Some(known) => self.report.warnings.add(place, None, || Problem::ArgumentCount {
@@ -145,7 +155,42 @@ impl<'s> Builder<'s> {
                 }),
             }
         }
-        self.sites.intern(&[&native.to_le_bytes(), registers])
+        self.sites.intern(&[&native.to_le_bytes(), arguments])
+    }
+
+    /// Gives another slot to the local in an instruction, or among its native's arguments.
+    pub fn set_local(&mut self, at: Address, argument: Option<usize>, slot: u8) {
+        let word = Word::from_raw(self.code[at.index()]);
+        let word = match argument {
+            None if word.immediate_kind() == Some(Operand::Local) => {
+                word.with_immediate(slot.into())
+            }
+            None => word.with_first_byte(slot),
+            Some(position) => {
+                let (native, arguments) =
+                    self.sites.get(word.immediate()).split_at(size_of::<u32>());
+                let mut site = native.to_vec();
+                for (index, argument) in Arguments(arguments).enumerate() {
+                    if index == position { Argument::Local(slot) } else { argument }
+                        .encode(&mut site);
+                }
+                word.with_immediate(self.sites.intern(&[&site]))
+            }
+        };
+        self.code[at.index()] = word.to_raw();
+    }
+
+    /// The code labels that instructions refer to, from the reference with this index on, as far as
+    /// they are defined yet.
+    pub fn known_targets(&self, first: usize) -> HashMap<Address, Address> {
+        let target =
+            |reference: &Reference| match (reference.user, self.symbols.value(reference.symbol)?) {
+                (User::Instruction(at) | User::LabelNamedAsLocal(at), LabelValue::Code(target)) => {
+                    Some((at, target))
+                }
+                _ => None,
+            };
+        self.references[first..].iter().filter_map(target).collect()
     }
 
     pub fn lookup(&mut self, name: &str, scope: Option<Symbol>, place: Place) -> Option<Symbol> {
@@ -196,15 +241,17 @@ impl<'s> Builder<'s> {
             let value = self.symbols.value(reference.symbol);
             let word = |at: Address| Word::from_raw(self.code[at.index()]);
             let (at, word) = match (reference.user, value) {
-                (User::LabelOrRegister(..), None) => continue,
-                (User::LabelOrRegister(at, op), _) => (at, word(at).recast(op)),
-                (User::Instruction(at), _) => (at, word(at)),
+                (User::LabelIfDefined(..) | User::JsonLiteral | User::WaitingRegister, None) => {
+                    continue;
+                }
+                (User::LabelIfDefined(at, op), _) => (at, word(at).recast(op)),
+                (User::Instruction(at) | User::LabelNamedAsLocal(at), _) => (at, word(at)),
                 (User::Route(index), Some(LabelValue::Code(handler))) => {
                     let file = &mut self.files[reference.place.file as usize];
                     file.info.routes[index as usize].handler = handler.0;
                     continue;
                 }
-                (User::Route(_), _) => {
+                (User::Route(_) | User::JsonLiteral | User::WaitingRegister, _) => {
                     self.report_unusable(&reference, value);
                     continue;
                 }
@@ -220,10 +267,17 @@ impl<'s> Builder<'s> {
     }
 
     fn report_unusable(&mut self, reference: &Reference, value: Option<LabelValue>) {
-        let Reference { symbol, place, .. } = *reference;
+        let Reference { symbol, place, user } = *reference;
         let Shown::Source(source) = &self.report.files[place.file as usize] else { return };
         let name = &source.text[place.start as usize..place.end as usize];
         self.report.errors.add(place, None, || match value {
+            Some(_) if matches!(user, User::JsonLiteral) => Problem::NameAsArgument(quote(name)),
+            Some(_) if matches!(user, User::WaitingRegister) => {
+                Problem::LabelOrRegister(quote(name))
+            }
+            None if matches!(user, User::LabelNamedAsLocal(_)) => {
+                Problem::LocalAsTarget(quote(name))
+            }
             Some(LabelValue::Code(_)) => Problem::NotData(quote(name)),
             Some(LabelValue::Data(_)) => Problem::NotCode(quote(name)),
             None if super::forms::looks_like_register(name) => Problem::NoSuchRegister(quote(name)),

@@ -4,23 +4,30 @@ use std::sync::LazyLock;
 
 use hashbrown::HashMap;
 
+use super::advice;
 use super::problem::Problem;
 use crate::diagnostic::{count, either, nearest, quote};
-use crate::isa::{Op, Operand, Register};
+use crate::isa::{JsonLiteral, Op, Operand, Register};
 use crate::syntax::ast::{Argument, Instruction, Literal, Spanned};
 
 /// The slots of the locals in scope, by name.
-pub(super) type Locals<'a> = HashMap<&'a str, u32>;
+pub(super) type Locals<'a> = HashMap<&'a str, u8>;
 
 type Arguments<'i, 'a> = &'i [Spanned<'a, Argument<'a>>];
 
 static FORMS: LazyLock<HashMap<u64, Vec<Op>>> = LazyLock::new(|| {
     let mut forms = HashMap::<u64, Vec<Op>>::new();
-    for op in Op::ALL {
-        forms.entry(key(op.mnemonic())).or_default().push(*op);
+    for (mnemonic, op) in mnemonics() {
+        forms.entry(key(mnemonic)).or_default().push(op);
     }
     forms
 });
+
+/// An `enter` is read as the plain form, and encoded as the other if it names registers.
+fn mnemonics() -> impl Iterator<Item = (&'static str, Op)> {
+    let written = Op::ALL.iter().filter(|op| **op != Op::EnterSaving);
+    written.map(|op| (op.mnemonic(), *op)).chain(Op::ALIASES)
+}
 
 /// A mnemonic in lower case, as a number. Each has under eight letters, so longer names match none.
 fn key(mnemonic: &str) -> u64 {
@@ -48,7 +55,10 @@ fn accepts(kind: Operand, argument: &Argument<'_>, locals: &Locals<'_>) -> bool 
     match (kind, argument) {
         (Operand::Reg, _) => register_of(argument).is_some(),
         (Operand::Int, Argument::Literal(Literal::Int(int))) => i32::try_from(*int).is_ok(),
-        (Operand::Local, Argument::Name(name)) => locals.contains_key(name),
+        (Operand::Local | Operand::LocalByte, Argument::Name(name)) => locals.contains_key(name),
+        (Operand::Json, Argument::Name(name)) => {
+            JsonLiteral::from_name(name).is_some() && !locals.contains_key(name)
+        }
         (Operand::Cell, Argument::Cell(_))
         | (Operand::Wide, Argument::Literal(Literal::Int(_)))
         | (Operand::Float, Argument::Literal(Literal::Float(_)))
@@ -73,7 +83,7 @@ fn first_misfit(op: Op, arguments: Arguments<'_, '_>, locals: &Locals<'_>) -> Op
     pairs.position(|(kind, argument)| !accepts(*kind, &argument.value, locals))
 }
 
-/// The forms that fit, best first. There is a second where `R1` may be a register or a label.
+/// The forms that fit, best first. There is a second where `R1` or `null` may be a label.
 pub(super) fn fitting(
     instruction: &Instruction<'_>,
     locals: &Locals<'_>,
@@ -98,7 +108,7 @@ pub(super) fn explain<'a>(
     let problem = move || match (forms.first(), furthest) {
         (None, _) => Problem::UnknownInstruction {
             name: quote(mnemonic.value),
-            nearest: nearest(mnemonic.value, Op::ALL.iter().map(|op| op.mnemonic())),
+            nearest: nearest(mnemonic.value, mnemonics().map(|(name, _)| name)),
             alone: arguments.is_empty(),
         },
         (Some(op), None) => {
@@ -121,8 +131,9 @@ pub(super) fn explain<'a>(
                     mnemonic: op.mnemonic(),
                     position: position + 1,
                     wanted: either(closest.map(|op| words(op.operands()[position]).0.to_owned())),
-                    found: describe(found),
-                    forms: spell(forms),
+                    found: describe(found, locals),
+                    advice: advice::rewrite(instruction, locals)
+                        .unwrap_or_else(|| format!("write {}", spell(forms))),
                 }
             }
         },
@@ -140,19 +151,22 @@ fn words(kind: Operand) -> (&'static str, &'static str) {
         Operand::Text => ("a string", "\"text\""),
         Operand::Data => ("a data label", "label"),
         Operand::Target => ("a label", "label"),
-        Operand::Local => ("a local of this function", "local"),
+        Operand::Json => ("`null`, `true` or `false`", "null"),
+        Operand::Saved => ("a register", "reg, …"),
+        Operand::Local | Operand::LocalByte => ("a local of this function", "local"),
         Operand::Locals => ("a name", "name, …"),
-        Operand::Site => ("a native's name", "native, reg, …"),
+        Operand::Site => ("a native's name", "native, value, …"),
     }
 }
 
-fn describe(argument: &Argument<'_>) -> &'static str {
+fn describe(argument: &Argument<'_>, locals: &Locals<'_>) -> &'static str {
     match argument {
         Argument::Register(_) => words(Operand::Reg).0,
         Argument::Cell(_) => words(Operand::Cell).0,
         Argument::Literal(Literal::Int(_)) => words(Operand::Int).0,
         Argument::Literal(Literal::Float(_)) => words(Operand::Float).0,
         Argument::Literal(Literal::Text(_)) => words(Operand::Text).0,
+        Argument::Name(name) if locals.contains_key(name) => "a local",
         Argument::Name(_) => "a name",
     }
 }

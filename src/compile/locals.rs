@@ -1,39 +1,173 @@
 //! The names of locals, from an `enter` to the next global label.
+//!
+//! At run time only the newest frame can be reached, and a name is just a slot of it. So once a
+//! function is complete, we follow its control flow to see which `enter` opened the newest frame at
+//! each use. A name takes its slot from there, and is refused if it could stand for another's.
+
+use hashbrown::HashMap;
 
 use super::forms::Locals;
+use super::problem::Problem;
+use super::report::Place;
+use crate::diagnostic::quote;
+use crate::isa::{Address, Control, FrameChange, RawWord, Word};
 
-/// At run time only the newest frame can be reached. This follows `enter` and `leave` down the
-/// text, so that a name never quietly stands for a slot of another frame.
+/// The most frames that we keep apart at one instruction.
+const MAX_CANDIDATES: usize = 16;
+
 #[derive(Default)]
 pub(super) struct Frames<'a> {
-    /// Every name so far, with its slot.
+    /// Every name so far, with the slot that it had last. That is a use's slot until we know better.
     pub names: Locals<'a>,
-    /// The frames that no `leave` has closed, innermost last.
-    open: Vec<Locals<'a>>,
-    /// Whether the last of them is certain to be the newest. After a `leave` it is not: that may
-    /// have been one of a function's several ways out.
-    is_certain: bool,
+    entered: HashMap<Address, Locals<'a>>,
+    pub uses: Vec<Use<'a>>,
+}
+
+pub(super) struct Use<'a> {
+    pub at: Address,
+    pub name: &'a str,
+    pub place: Place,
+    pub slot: u8,
+    /// Its position among a native's arguments, unless it is an operand of the instruction itself.
+    pub argument: Option<usize>,
+}
+
+/// A frame that may be the newest.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Newest {
+    /// One that this function did not open, or none.
+    Outer,
+    OpenedAt(Address),
+}
+
+/// For each instruction of a function, the frames that may be the newest before it.
+pub(super) struct NewestFrames {
+    start: Address,
+    before: Vec<Vec<Newest>>,
+    /// Whether a part of it may return with a frame open, which its caller could then use.
+    returns_with_a_frame: bool,
 }
 
 impl<'a> Frames<'a> {
-    pub fn enter(&mut self, frame: Locals<'a>) {
+    pub fn enter(&mut self, at: Address, frame: Locals<'a>) {
         self.names.extend(&frame);
-        self.open.push(frame);
-        self.is_certain = true;
-    }
-
-    pub fn leave(&mut self) {
-        self.open.pop();
-        self.names.extend(self.open.last().into_iter().flatten());
-        self.is_certain = false;
-    }
-
-    /// Whether a later `enter` has put this local out of reach.
-    pub fn hides(&self, name: &str) -> bool {
-        self.is_certain && self.open.last().is_some_and(|newest| !newest.contains_key(name))
+        self.entered.insert(at, frame);
     }
 
     pub fn is_empty(&self) -> bool {
-        self.names.is_empty() && self.open.is_empty()
+        self.entered.is_empty()
+    }
+
+    /// The slot that a use means. One that only other functions lead to keeps what it has.
+    pub fn resolve(&self, used: &Use<'a>, newest: &NewestFrames) -> Result<u8, Problem> {
+        let name = || quote(used.name);
+        let candidates = &newest.before[used.at.index() - newest.start.index()];
+        let frames = || {
+            candidates.iter().filter_map(|frame| match frame {
+                Newest::Outer => None,
+                Newest::OpenedAt(at) => self.entered.get(at),
+            })
+        };
+        if newest.is_surely_closed(used.at) {
+            return Err(Problem::ClosedLocal { name: name(), is_certain: true });
+        }
+        let Some(slot) = frames().find_map(|frame| frame.get(used.name).copied()) else {
+            return if frames().next().is_none() {
+                Ok(used.slot)
+            } else {
+                Err(Problem::HiddenLocal(name()))
+            };
+        };
+        // A frame that is too small to have the slot makes the run fail, and so does no harm.
+        let agrees = |frame: &Locals<'a>| {
+            frame.get(used.name).map_or(frame.len() <= slot.into(), |own| *own == slot)
+        };
+        if frames().all(agrees) && candidates.len() < MAX_CANDIDATES {
+            Ok(slot)
+        } else {
+            Err(Problem::AmbiguousLocal(name()))
+        }
+    }
+}
+
+impl NewestFrames {
+    /// `words` is the function, from `start` on, and `targets` tells where its jumps lead. A call is
+    /// taken to leave the frames as they were.
+    pub fn new(
+        start: Address,
+        words: &[RawWord],
+        targets: &HashMap<Address, Address>,
+    ) -> NewestFrames {
+        let mut newest = NewestFrames {
+            start,
+            before: vec![Vec::new(); words.len()],
+            returns_with_a_frame: false,
+        };
+        // The `leave`s that close each frame. They must hear when what lies below it changes.
+        let mut closers: HashMap<Address, Vec<Address>> = HashMap::new();
+        let mut pending = Vec::from_iter(newest.add(start, &[Newest::Outer]));
+        while let Some(at) = pending.pop() {
+            let Some(op) = Word::from_raw(words[at.index() - start.index()]).op() else { continue };
+            let mut after = newest.at(at).to_vec();
+            match op.effect().frame {
+                None => {}
+                Some(FrameChange::Open) => {
+                    pending.extend(closers.remove(&at).unwrap_or_default());
+                    after = vec![Newest::OpenedAt(at)];
+                }
+                Some(FrameChange::Close) => {
+                    for frame in std::mem::take(&mut after) {
+                        let Newest::OpenedAt(opener) = frame else {
+                            after.push(Newest::Outer);
+                            continue;
+                        };
+                        closers.entry(opener).or_default().push(at);
+                        after.extend(newest.at(opener));
+                    }
+                }
+            }
+            newest.returns_with_a_frame |= after.iter().any(|frame| *frame != Newest::Outer)
+                && matches!(op.effect().control, Control::Return | Control::JumpToRegister);
+            let goes_on = match op.effect().control {
+                Control::Next | Control::Branch | Control::Call | Control::CallRegister => true,
+                Control::Jump | Control::JumpToRegister | Control::Return | Control::Stop => false,
+            };
+            // A function that calls its own start begins afresh there.
+            let is_recursion =
+                |target: &Address| op.effect().control == Control::Call && *target == start;
+            let has_target = op.effect().control != Control::Next;
+            let target =
+                targets.get(&at).copied().filter(|target| has_target && !is_recursion(target));
+            for next in goes_on.then(|| at.next()).into_iter().chain(target) {
+                pending.extend(newest.add(next, &after));
+            }
+        }
+        newest
+    }
+
+    /// Whether some way leads here on which the function has no frame open. No run need take it: it
+    /// may pass a call that never returns, or need a condition both to hold and not to.
+    pub fn may_be_closed(&self, at: Address) -> bool {
+        self.at(at).contains(&Newest::Outer)
+    }
+
+    fn is_surely_closed(&self, at: Address) -> bool {
+        self.at(at) == [Newest::Outer] && !self.returns_with_a_frame
+    }
+
+    fn at(&self, at: Address) -> &[Newest] {
+        &self.before[at.index() - self.start.index()]
+    }
+
+    /// Gives the address back if it is in the function and has gained a candidate.
+    fn add(&mut self, at: Address, frames: &[Newest]) -> Option<Address> {
+        let known = self.before.get_mut(at.index().checked_sub(self.start.index())?)?;
+        let count = known.len();
+        for frame in frames {
+            if known.len() < MAX_CANDIDATES && !known.contains(frame) {
+                known.push(*frame);
+            }
+        }
+        (known.len() > count).then_some(at)
     }
 }

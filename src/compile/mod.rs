@@ -1,5 +1,6 @@
 //! Syntax trees to images: resolving labels, lowering instructions and linking files.
 
+mod advice;
 mod builder;
 mod disk;
 mod files;
@@ -7,6 +8,7 @@ mod forms;
 mod link;
 mod locals;
 mod lower;
+mod moves;
 mod plan;
 mod pool;
 mod problem;

@@ -12,7 +12,7 @@ use super::report::{CompileError, Findings, MAX_SHOWN, Shown};
 use super::{Build, link};
 use crate::diagnostic::{Diagnostic, Location, quote};
 use crate::image::Image;
-use crate::image::format::{Body, ProjectInfo};
+use crate::image::format::{Body, ProjectInfo, VERSION};
 use crate::route;
 use crate::signature::Signatures;
 
@@ -53,7 +53,13 @@ impl Plan {
         let warnings = findings.finish()?;
 
         let views = modules.iter().map(|module| module.module(self.strip)).collect();
-        let bytes = Body { modules: views, project: self.project.clone() }.encode();
+        let bytes = Body {
+            version: VERSION,
+            modules: views,
+            project: self.project.clone(),
+            parts: Vec::new(),
+        }
+        .encode();
         // Only a library that lies about its files' hashes can make this fail.
         let image = Image::from_bytes(bytes)
             .map_err(|error| Diagnostic::error(error, Location::new(&roots[0].path, None)))?;

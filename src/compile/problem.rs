@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::files::ReadError;
 use super::{MAX_MODULE_BYTES, MAX_USE_DEPTH};
 use crate::diagnostic::did_you_mean;
-use crate::isa::{MAX_LOCALS, MEMORY_CELLS};
+use crate::isa::{MAX_LOCALS, MAX_STAGED_ARGUMENTS, MEMORY_CELLS, REGISTER_COUNT};
 use crate::route::{Method, PathError};
 use crate::signature::Arity;
 use crate::syntax::SyntaxError;
@@ -28,18 +28,34 @@ pub(super) enum Problem {
         position: usize,
         wanted: String,
         found: &'static str,
-        forms: String,
+        advice: String,
     },
     #[error("there is no register `{0}`")]
     NoSuchRegister(String),
-    #[error("a native's arguments must be registers")]
-    NativeArgument,
-    #[error("a local's name must be a plain name, and not a register's")]
+    #[error("an argument is a register, a local or a literal, and `{0}` is none of these here")]
+    NameAsArgument(String),
+    #[error("an argument is a register, a local or a literal, and not a memory cell")]
+    CellAsArgument,
+    #[error(
+        "a call of a native has at most {MAX_STAGED_ARGUMENTS} arguments that are no registers"
+    )]
+    TooManyStagedArguments,
+    #[error("`call` passes at most {REGISTER_COUNT} arguments, one for each register")]
+    TooManyCallArguments,
+    #[error("`{0}` is a local, and a label or a register is needed here")]
+    LocalAsTarget(String),
+    #[error("`enter` takes registers, and names without a dot")]
     LocalName,
-    #[error("local `{0}` is named twice")]
+    #[error("`{0}` is named twice")]
     RepeatedLocal(String),
-    #[error("local `{0}` belongs to an earlier `enter`, and only the newest frame can be reached")]
+    #[error("local `{0}` is not in the newest frame here, and only that one can be reached")]
     HiddenLocal(String),
+    #[error("the frame of local `{name}` {} open here", if *.is_certain { "is not" } else { "may not be" })]
+    ClosedLocal { name: String, is_certain: bool },
+    #[error("`{0}` is both a label and a register that an argument goes to; rename the label")]
+    LabelOrRegister(String),
+    #[error("local `{0}` would mean different slots, depending on the way here")]
+    AmbiguousLocal(String),
     #[error("a frame has at most {MAX_LOCALS} locals")]
     TooManyLocals,
 
@@ -100,14 +116,26 @@ impl Problem {
             Problem::UndefinedLabel { nearest, .. } | Problem::UnknownNative { nearest, .. } => {
                 did_you_mean(nearest.as_ref()?)
             }
-            Problem::OperandCount { forms, .. } | Problem::OperandKind { forms, .. } => {
-                format!("write {forms}")
-            }
+            Problem::OperandCount { forms, .. } => format!("write {forms}"),
+            Problem::OperandKind { advice, .. } => advice.clone(),
             Problem::ArgumentCount { name, summary, .. } if !summary.is_empty() => {
                 format!("`{name}`: {summary}")
             }
             Problem::NoSuchRegister(_) => "the registers are r0 to r15".into(),
-            Problem::NativeArgument => "`mov` the value into a register first".into(),
+            Problem::NameAsArgument(name) => format!(
+                "for text, write \"{name}\"; for a local, name it in an `enter` above; for a label, `mov` or `lea` it into a register"
+            ),
+            Problem::CellAsArgument => "`load` the cell into a register first".into(),
+            Problem::LocalAsTarget(name) => format!(
+                "go through a register: write `mov r15, {name}`, and then `r15` here, as in `call r15`"
+            ),
+            Problem::ClosedLocal { .. } => {
+                "use it between its `enter` and its `leave`, or `mov` it to a register before that"
+                    .into()
+            }
+            Problem::AmbiguousLocal(_) => {
+                "`leave` the inner frame on each way that opens one".into()
+            }
             Problem::NoScope(_) => "put a label without a dot, such as `main:`, above it".into(),
             Problem::NotData(_) => "`lea` loads the address of code".into(),
             Problem::TwoVersions { .. } => "rebuild the image from the same source".into(),

@@ -4,7 +4,7 @@ use super::builder::Builder;
 use super::report::{Place, Shown};
 use crate::image::LabelValue;
 use crate::image::format::{Datum, File, FileId, Initial, Module};
-use crate::isa::{Address, Operand, Word};
+use crate::isa::{Address, Argument, Literal, Operand, Word};
 
 /// Copies a file. Its words and routes keep the library's addresses until [`fix_addresses`].
 pub(super) fn add_file(builder: &mut Builder<'_>, library: &Module<'_>, file: &File<'_>) {
@@ -40,7 +40,11 @@ pub(super) fn add_file(builder: &mut Builder<'_>, library: &Module<'_>, file: &F
                 *moved.entry((Operand::Site as u8, word.index())).or_insert_with(|| {
                     let site = library.site(word.index());
                     site.map_or(0, |site| {
-                        builder.site(library.native_name(site), site.arguments, place)
+                        let mut arguments = Vec::new();
+                        for argument in site.arguments {
+                            moved_argument(builder, library, argument).encode(&mut arguments);
+                        }
+                        builder.site(library.native_name(site), &arguments, place)
                     })
                 })
             }
@@ -61,6 +65,21 @@ pub(super) fn add_file(builder: &mut Builder<'_>, library: &Module<'_>, file: &F
         builder.route(route.clone(), place);
     }
     builder.end_file(file.lines.to_vec());
+}
+
+/// The same argument, with its literal in the new module's pools.
+fn moved_argument(builder: &mut Builder<'_>, library: &Module<'_>, argument: Argument) -> Argument {
+    let Argument::Literal(literal) = argument else { return argument };
+    let mut constant =
+        |index: u32| builder.constant(library.constant(index as usize).unwrap_or_default());
+    Argument::Literal(match literal {
+        Literal::Int(index) => Literal::Int(constant(index)),
+        Literal::Float(index) => Literal::Float(constant(index)),
+        Literal::Text(index) => {
+            Literal::Text(builder.string(library.strings.get(index as usize).unwrap_or_default()))
+        }
+        Literal::Json(json) => Literal::Json(json),
+    })
 }
 
 /// Points a copied file at where the library's other files ended up, which `index_of` knows.

@@ -1,9 +1,15 @@
 //! A module's instructions, each with its description.
 
 use crate::image::format::Module;
-use crate::isa::{Address, Control, Effect, MAX_LOCALS, Op, Operand, Register, Word};
-use crate::signature::Signature;
-use crate::value::types::{NONE, Types};
+use crate::isa::{
+    Address, Argument, Arguments, Control, Effect, FrameChange, JsonLiteral, Literal, MAX_LOCALS,
+    Op, Operand, Register, Word, Written,
+};
+use crate::signature::{Intrinsic, Signature};
+use crate::value::types::{ANY, BOOL, FLOAT, INT, NONE, NULL, STR, Types};
+
+/// How far back to look for the `enter` of a `leave`.
+const MAX_FUNCTION_WORDS: usize = 1024;
 
 pub(crate) struct Code<'a> {
     pub module: &'a Module<'a>,
@@ -18,6 +24,9 @@ pub(crate) struct Instruction<'a> {
     /// Its int, or the bits of its float, if it has such an operand.
     pub constant: Option<i64>,
     pub call: Option<NativeCall<'a>>,
+    /// The frame that it opens. For `leave`, that of the nearest `enter` above: whoever relies on
+    /// which registers it restores has to check that as the program runs.
+    pub frame: FrameShape,
 }
 
 #[derive(Clone, Copy)]
@@ -25,13 +34,43 @@ pub(crate) struct NativeCall<'a> {
     /// An index into the module's natives.
     pub native: usize,
     pub signature: &'a Signature,
-    /// One byte for each argument's register. Their number is one that the native takes.
-    pub arguments: &'a [u8],
+    /// Their number is one that the native takes.
+    pub arguments: Arguments<'a>,
+    /// Whether the run goes on if it fails.
+    is_tried: bool,
+}
+
+/// The frame that an `enter` opens.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct FrameShape {
+    pub locals: usize,
+    pub saved: u16,
 }
 
 impl NativeCall<'_> {
     pub fn registers(&self) -> impl Iterator<Item = Register> {
-        self.arguments.iter().copied().map(Register::from_bits)
+        self.arguments.filter_map(Argument::register)
+    }
+
+    /// The types with which the run can go on past the call.
+    pub fn accepts(&self, position: usize) -> Types {
+        if self.is_tried { ANY } else { self.signature.parameter(position) }
+    }
+
+    /// The intrinsic, if this call can go its way.
+    pub fn intrinsic(&self) -> Option<Intrinsic> {
+        let fits = !self.is_tried && self.arguments.count() <= Intrinsic::MAX_ARGUMENTS;
+        self.signature.intrinsic.filter(|_| fits)
+    }
+}
+
+pub(crate) fn literal_types(literal: Literal) -> Types {
+    match literal {
+        Literal::Int(_) => INT,
+        Literal::Float(_) => FLOAT,
+        Literal::Text(_) => STR,
+        Literal::Json(JsonLiteral::Null) => NULL,
+        Literal::Json(JsonLiteral::False | JsonLiteral::True) => BOOL,
     }
 }
 
@@ -40,9 +79,14 @@ impl<'a> Code<'a> {
     pub fn instruction(&self, at: Address) -> Option<Instruction<'a>> {
         let word = self.module.word(at)?;
         let op = word.op().filter(|op| op.effect().control != Control::Stop)?;
-        let mut instruction = Instruction { op, word, constant: None, call: None };
+        let frame = match op.effect().frame {
+            None => FrameShape::default(),
+            Some(FrameChange::Open | FrameChange::Close) => self.nearest_frame(at),
+        };
+        let mut instruction = Instruction { op, word, constant: None, call: None, frame };
         match op.immediate_kind() {
-            None | Some(Operand::Reg | Operand::Cell) => {}
+            None | Some(Operand::Reg | Operand::Cell | Operand::LocalByte | Operand::Saved) => {}
+            Some(Operand::Json) => drop(word.literal()?),
             Some(Operand::Int) => instruction.constant = Some(word.int()),
             Some(Operand::Wide | Operand::Float) => {
                 instruction.constant = Some(self.module.constant(word.index())?);
@@ -60,11 +104,30 @@ impl<'a> Code<'a> {
     fn native_call(&self, op: Op, word: Word) -> Option<NativeCall<'a>> {
         let site = self.module.site(word.index())?;
         let signature = (*self.signatures.get(site.native)?)?;
-        let gives_enough = op.effect().result.is_none() || signature.result != NONE;
-        (gives_enough && signature.arity.allows(site.arguments.len())).then_some(NativeCall {
+        let call = NativeCall {
             native: site.native,
             signature,
             arguments: site.arguments,
+            is_tried: op.tries(),
+        };
+        let gives_enough = op == Op::Ncall || op.tries() || signature.result != NONE;
+        let is_accepted = |(position, argument)| match argument {
+            Argument::Literal(literal) => literal_types(literal).may_be(call.accepts(position)),
+            Argument::Register(_) | Argument::Local(_) => true,
+        };
+        let takes_them = signature.arity.allows(site.arguments.count())
+            && site.arguments.enumerate().all(is_accepted);
+        (gives_enough && takes_them).then_some(call)
+    }
+
+    fn nearest_frame(&self, at: Address) -> FrameShape {
+        let above = self.module.words()[..=at.index()].iter().rev().take(MAX_FUNCTION_WORDS);
+        let opens =
+            |word: &Word| word.op().is_some_and(|op| op.effect().frame == Some(FrameChange::Open));
+        let enter = above.copied().map(Word::from_raw).find(opens);
+        enter.map_or_else(FrameShape::default, |word| FrameShape {
+            locals: word.index(),
+            saved: if word.is(Op::EnterSaving) { word.saved() } else { 0 },
         })
     }
 }
@@ -79,11 +142,27 @@ impl Instruction<'_> {
         let operands = self.effect().reads.into_iter().enumerate();
         let operands = operands.filter(|(_, types)| *types != NONE);
         let arguments = self.call.iter().flat_map(|call| {
-            call.registers()
-                .enumerate()
-                .map(|(at, register)| (register, call.signature.parameter(at)))
+            let arguments = call.arguments.enumerate();
+            arguments.filter_map(|(at, argument)| Some((argument.register()?, call.accepts(at))))
         });
         operands.map(|(at, types)| (self.word.register(at), types)).chain(arguments)
+    }
+
+    /// Whether its result is whatever the program has put somewhere, of any type.
+    pub fn fetches(&self) -> bool {
+        match self.effect().result {
+            Some(Written::Stored) => true,
+            Some(Written::OfNative) => {
+                self.call.and_then(|call| call.intrinsic()) == Some(Intrinsic::JsonAt)
+            }
+            Some(Written::Typed(_) | Written::LikeB) | None => false,
+        }
+    }
+
+    /// The registers that get their saved values back.
+    pub fn restored(&self) -> impl Iterator<Item = Register> + use<> {
+        let closes = self.effect().frame == Some(FrameChange::Close);
+        Register::in_mask(if closes { self.frame.saved } else { 0 })
     }
 
     pub fn destination(&self) -> Option<Register> {

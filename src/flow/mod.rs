@@ -9,7 +9,7 @@ mod graph;
 mod inlining;
 mod types;
 
-pub(crate) use code::{Code, Instruction, NativeCall};
+pub(crate) use code::{Code, FrameShape, Instruction, NativeCall, literal_types};
 pub(crate) use explore::Start;
 pub(crate) use flags::live_flags;
 pub(crate) use graph::{Graph, InlinedCall, InlinedId, Node, NodeId, NodeKind, PerNode};

@@ -4,9 +4,9 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::{Index, IndexMut};
 
-use super::{Graph, Instruction, NodeId, PerNode};
-use crate::isa::{REGISTER_COUNT, Register, Written};
-use crate::value::types::{ANY, FLOAT, INT, JSON, NONE, STR, Types};
+use super::{Graph, Instruction, NativeCall, NodeId, PerNode, literal_types};
+use crate::isa::{Argument, REGISTER_COUNT, Register, Written};
+use crate::value::types::{ANY, NONE, Types};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct RegisterTypes(pub [Types; REGISTER_COUNT]);
@@ -34,21 +34,15 @@ impl RegisterTypes {
     }
 
     /// What holds once an instruction has accepted its operands, or nothing if it cannot.
-    ///
-    /// A register is narrowed only to what one look at its tag confirms: int, float, str or JSON.
     pub fn accepted_by(mut self, instruction: &Instruction<'_>) -> Option<RegisterTypes> {
         for (register, wanted) in instruction.reads() {
-            let wanted = if wanted.may_be(JSON) { wanted.or(JSON) } else { wanted };
-            let narrowed = Some(self[register].and(wanted)).filter(|types| *types != NONE)?;
-            if [INT, FLOAT, STR, JSON].iter().any(|tag| narrowed.is_within(*tag)) {
-                self[register] = narrowed;
-            }
+            self[register] = self[register].confirmed(wanted)?;
         }
         Some(self)
     }
 
-    /// The types of an instruction's result, if it accepted these operands. `stored` is what a
-    /// cell, a local or the stack is taken to hold.
+    /// The types of an instruction's result, if it accepted these operands. `stored` is what an
+    /// instruction that `fetches` is taken to find, and `ANY` for any other.
     pub fn result_of(&self, instruction: &Instruction<'_>, stored: Types) -> Types {
         match instruction.effect().result {
             None => NONE,
@@ -57,14 +51,25 @@ impl RegisterTypes {
                 self[instruction.word.register(1)].and(instruction.effect().reads[1])
             }
             Some(Written::Stored) => stored,
-            Some(Written::OfNative) => instruction.call.map_or(ANY, |call| {
-                let mut first = [NONE; 3];
-                for (position, register) in call.registers().take(first.len()).enumerate() {
-                    first[position] = self[register].and(call.signature.parameter(position));
-                }
-                call.signature.result_for(&first[..call.arguments.len().min(first.len())])
-            }),
+            Some(Written::OfNative) => {
+                instruction.call.map_or(ANY, |call| self.result_of_call(&call).and(stored))
+            }
         }
+    }
+
+    /// The same for a native, wherever its result goes.
+    pub fn result_of_call(&self, call: &NativeCall<'_>) -> Types {
+        let (mut first, mut count) = ([NONE; 3], 0);
+        for argument in call.arguments.take(first.len()) {
+            let types = match argument {
+                Argument::Register(register) => self[register],
+                Argument::Local(_) => ANY,
+                Argument::Literal(literal) => literal_types(literal),
+            };
+            first[count] = types.and(call.signature.parameter(count));
+            count += 1;
+        }
+        call.signature.result_for(&first[..count])
     }
 
     fn after(self, instruction: &Instruction<'_>, stored: Types) -> Option<RegisterTypes> {
@@ -73,6 +78,7 @@ impl RegisterTypes {
             types[destination] =
                 Some(types.result_of(instruction, stored)).filter(|it| *it != NONE)?;
         }
+        instruction.restored().for_each(|register| types[register] = ANY);
         Some(types)
     }
 }

@@ -10,6 +10,7 @@ use hyper::header::{
 use super::cookie::set_cookie;
 use super::exchange::{Current, Exchange, HTML, Incoming, PLAIN_TEXT};
 use crate::diagnostic::quote;
+use crate::failure::FailureKind;
 use crate::signature::Effect::Impure;
 use crate::value::types::{INT, JSON, NONE, OBJECT, STR};
 use crate::value::{Json, Str, Value};
@@ -111,6 +112,8 @@ pub(crate) fn install(natives: &mut Natives) {
         "http.redirect",
         Impure.of(&[STR], NONE, "Sends the client to another address."),
         |call: &mut Call, target: &str| {
+            // Checked first, so that a failure leaves the response as it was.
+            header_value(target)?;
             exchange(call)?.response.headers.remove(LOCATION);
             append_header(call, LOCATION, target)?;
             set_status(call, 302)
@@ -124,7 +127,8 @@ pub(crate) fn install(natives: &mut Natives) {
 }
 
 fn exchange<'c>(call: &'c mut Call<'_>) -> Result<&'c mut Exchange, NativeError> {
-    Ok(call.find_state::<Current>().and_then(Option::as_mut).ok_or(HttpError::NoRequest)?)
+    let missing = || NativeError::from(HttpError::NoRequest).with_kind(FailureKind::Failed);
+    call.find_state::<Current>().and_then(Option::as_mut).ok_or_else(missing)
 }
 
 /// A piece of the request, or `""`. The request's own limits bound it before it is counted.
@@ -150,13 +154,17 @@ fn set_status(call: &mut Call<'_>, code: i64) -> Result<(), NativeError> {
     Ok(())
 }
 
+fn header_value(text: &str) -> Result<HeaderValue, HttpError> {
+    HeaderValue::from_str(text).map_err(|_| HttpError::HeaderValue(quote(text)))
+}
+
 fn append_header(call: &mut Call<'_>, name: HeaderName, value: &str) -> Result<(), NativeError> {
-    call.pin(Str::OVERHEAD + name.as_str().len() + value.len())?;
-    let value = HeaderValue::from_str(value).map_err(|_| HttpError::HeaderValue(quote(value)))?;
-    let headers = &mut exchange(call)?.response.headers;
-    if headers.len() >= MAX_HEADERS {
+    let value = header_value(value)?;
+    if exchange(call)?.response.headers.len() >= MAX_HEADERS {
         return Err(HttpError::TooManyHeaders.into());
     }
+    call.pin(Str::OVERHEAD + name.as_str().len() + value.len())?;
+    let headers = &mut exchange(call)?.response.headers;
     // A wrong length would make the client read the next response as part of this one.
     if name != CONTENT_LENGTH && name != TRANSFER_ENCODING {
         headers.append(name, value);

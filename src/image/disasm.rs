@@ -8,7 +8,7 @@ use hashbrown::{HashMap, HashSet};
 use super::format::{Initial, Module};
 use super::{Image, LabelValue};
 use crate::diagnostic::{acts_on_display, printable};
-use crate::isa::{Address, Operand, Register, Word};
+use crate::isa::{Address, Argument, JsonLiteral, Literal, Operand, Register, Word};
 
 /// Longer names are replaced, so that a listing stays in proportion to its image.
 const MAX_NAME_BYTES: usize = 256;
@@ -76,6 +76,8 @@ impl<'a> Listing<'a> {
             let is_register = name.starts_with('r') && Register::from_name(name).is_some();
             let usable =
                 name.len() <= MAX_NAME_BYTES && !is_register && crate::name::is_valid(name);
+            // A label from one file must not hide a literal that a linked one has.
+            let usable = usable && JsonLiteral::from_name(name).is_none();
             match value {
                 LabelValue::Code(at) if name.starts_with('.') => {
                     if usable && !scope.is_empty() && self.taken.insert(format!("{scope}{name}")) {
@@ -233,16 +235,17 @@ pub(super) fn write_instruction(
     let mut write = |operand: &dyn fmt::Display| {
         write!(out, "{}{operand}", std::mem::replace(&mut separator, ", "))
     };
-    let constant = || module.constant(word.index()).unwrap_or_default();
     let mut position = 0;
     for kind in op.operands() {
         match kind {
             Operand::Reg => write(&word.register(position))?,
             Operand::Cell => write(&format_args!("[{}]", word.register(position)))?,
             Operand::Int => write(&word.int())?,
-            Operand::Wide => write(&constant())?,
-            Operand::Float => write(&format_args!("{:?}", f64::from_bits(constant() as u64)))?,
-            Operand::Text => write(&Quoted(module.string(word.index()).unwrap_or_default()))?,
+            Operand::Wide | Operand::Float | Operand::Text | Operand::Json => {
+                word.literal().map_or(Ok(()), |literal| write(&spell(module, literal)))?;
+            }
+            Operand::LocalByte => write(&name(Operand::Local, word.local_byte().into()))?,
+            Operand::Saved => Register::in_mask(word.saved()).try_for_each(|it| write(&it))?,
             Operand::Data | Operand::Target | Operand::Local => {
                 write(&name(*kind, word.immediate()))?
             }
@@ -252,12 +255,30 @@ pub(super) fn write_instruction(
             Operand::Site => {
                 let Some(site) = module.site(word.index()) else { continue };
                 write(&printable(module.native_name(site)))?;
-                site.registers().try_for_each(|register| write(&register))?;
+                for argument in site.arguments {
+                    match argument {
+                        Argument::Register(register) => write(&register)?,
+                        Argument::Local(slot) => write(&name(Operand::Local, slot.into()))?,
+                        Argument::Literal(literal) => write(&spell(module, literal))?,
+                    }
+                }
             }
         }
         position += usize::from(kind.is_register());
     }
     Ok(())
+}
+
+fn spell(module: &Module<'_>, literal: Literal) -> impl fmt::Display {
+    let constant = |index: u32| module.constant(index as usize).unwrap_or_default();
+    fmt::from_fn(move |f| match literal {
+        Literal::Int(index) => write!(f, "{}", constant(index)),
+        Literal::Float(index) => write!(f, "{:?}", f64::from_bits(constant(index) as u64)),
+        Literal::Text(index) => {
+            write!(f, "{}", Quoted(module.string(index as usize).unwrap_or_default()))
+        }
+        Literal::Json(json) => f.write_str(json.name()),
+    })
 }
 
 /// A string as a literal.

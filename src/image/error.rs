@@ -17,7 +17,7 @@ pub enum LoadError {
     #[error("this is Flint 0.4 bytecode; rebuild it from source with `flint build`")]
     OldBytecode,
     /// Its format is not one that this release reads.
-    #[error("the image has format version {found}, and this Flint reads version {supported}")]
+    #[error("the image has format version {found}, and this Flint reads up to version {supported}")]
     #[non_exhaustive]
     Version {
         /// The image's format version.
@@ -25,6 +25,9 @@ pub enum LoadError {
         /// The newest that this release reads.
         supported: u32,
     },
+    /// It needs an addition to the format, of this name, that a later release made.
+    #[error("the image needs a newer Flint: this one does not know its part `{0}`")]
+    UnknownPart(String),
     /// It is shorter than its header says.
     #[error("the image is truncated: it has {found} bytes of {expected}")]
     #[non_exhaustive]
@@ -84,7 +87,7 @@ pub(crate) enum Defect {
     Register(Address),
     #[error("{what} {value} at address {at} is out of range")]
     Immediate { what: &'static str, value: u32, at: Address },
-    #[error("call site {0} has a bad native index or register")]
+    #[error("call site {0} has a bad native index or argument")]
     Site(usize),
     #[error("{0} is out of range")]
     Index(&'static str),

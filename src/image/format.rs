@@ -8,18 +8,22 @@ use bincode::error::DecodeError;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{Defect, LoadError};
+use crate::diagnostic::quote;
 use crate::route::Method;
 
 /// As in PNG, these bytes also expose a transfer that changed line ends or dropped the top bit.
 pub(crate) const MAGIC: [u8; 8] = *b"\x89FLB\r\n\x1a\n";
-pub(crate) const VERSION: u32 = 1;
+/// What we write. Version 1 lacks the parts, and the instructions and arguments that came with them.
+pub(crate) const VERSION: u32 = 2;
+/// The names of the parts that this release knows.
+const KNOWN_PARTS: &[&str] = &[];
 pub(crate) const HEADER_BYTES: usize = 24;
 
 const ENCODING: Configuration<LittleEndian, Fixint, NoLimit> =
     bincode::config::standard().with_little_endian().with_fixed_int_encoding();
 
 #[derive(Serialize, Deserialize)]
-struct Header {
+pub(super) struct Header {
     magic: [u8; 8],
     version: u32,
     /// CRC-32 of the body.
@@ -28,11 +32,22 @@ struct Header {
     length: u64,
 }
 
-#[derive(Serialize, Deserialize)]
 pub(crate) struct Body<'a> {
-    #[serde(borrow)]
+    pub version: u32,
     pub modules: Vec<Module<'a>>,
     pub project: ProjectInfo,
+    pub parts: Vec<Part<'a>>,
+}
+
+/// An addition to the format that needs no new version of it.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Part<'a> {
+    #[serde(deserialize_with = "text")]
+    pub name: String,
+    /// Whether a reader that does not know the name must refuse the image, or may skip the part.
+    pub is_required: bool,
+    #[serde(serialize_with = "as_bytes")]
+    pub bytes: &'a [u8],
 }
 
 /// What an image keeps of a project besides its code.
@@ -186,33 +201,56 @@ impl Body<'_> {
     pub fn encode(&self) -> Vec<u8> {
         const INFALLIBLE: &str = "plain data always encodes into memory";
         let mut bytes = vec![0; HEADER_BYTES];
-        bincode::serde::encode_into_std_write(self, &mut bytes, ENCODING).expect(INFALLIBLE);
+        bincode::serde::encode_into_std_write(
+            (&self.modules, &self.project, &self.parts),
+            &mut bytes,
+            ENCODING,
+        )
+        .expect(INFALLIBLE);
         let checksum = crc32fast::hash(&bytes[HEADER_BYTES..]);
         let header =
-            Header { magic: MAGIC, version: VERSION, checksum, length: bytes.len() as u64 };
+            Header { magic: MAGIC, version: self.version, checksum, length: bytes.len() as u64 };
         bincode::serde::encode_into_slice(header, &mut bytes, ENCODING).expect(INFALLIBLE);
         bytes
     }
 
     /// Checks the header and the checksum, and finds the fields. It does not verify them.
     pub(super) fn decode(bytes: &[u8]) -> Result<Body<'_>, LoadError> {
-        let checksum = check_header(bytes, bytes.len() as u64)?;
+        let Header { version, checksum, .. } = check_header(bytes, bytes.len() as u64)?;
         let body = &bytes[HEADER_BYTES..];
         if crc32fast::hash(body) != checksum {
             return Err(LoadError::Checksum);
         }
-        match bincode::serde::borrow_decode_from_slice(body, ENCODING) {
-            Ok((decoded, length)) if length == body.len() => Ok(decoded),
-            Ok(_) => Err(Defect::ExtraBytes.into()),
-            Err(DecodeError::UnexpectedEnd { .. }) => Err(Defect::LengthPastEnd.into()),
-            Err(DecodeError::Utf8 { .. }) => Err(Defect::NotUtf8("a name").into()),
-            Err(_) => Err(Defect::UnknownTag.into()),
+        let mut rest = body;
+        let (modules, project) = take(&mut rest)?;
+        let parts: Vec<Part<'_>> = if version > 1 { take(&mut rest)? } else { Vec::new() };
+        let is_unknown = |part: &&Part<'_>| part.is_required && !KNOWN_PARTS.contains(&&*part.name);
+        if let Some(part) = parts.iter().find(is_unknown) {
+            return Err(LoadError::UnknownPart(quote(&part.name)));
+        }
+        if rest.is_empty() {
+            Ok(Body { version, modules, project, parts })
+        } else {
+            Err(Defect::ExtraBytes.into())
         }
     }
 }
 
-/// Checks the start of a file of `found` bytes, and returns the checksum that its body must have.
-pub(super) fn check_header(start: &[u8], found: u64) -> Result<u32, LoadError> {
+/// Decodes the start of some bytes, and leaves the rest.
+fn take<'a, T: Deserialize<'a>>(bytes: &mut &'a [u8]) -> Result<T, Defect> {
+    match bincode::serde::borrow_decode_from_slice(bytes, ENCODING) {
+        Ok((decoded, length)) => {
+            *bytes = &bytes[length..];
+            Ok(decoded)
+        }
+        Err(DecodeError::UnexpectedEnd { .. }) => Err(Defect::LengthPastEnd),
+        Err(DecodeError::Utf8 { .. }) => Err(Defect::NotUtf8("a name")),
+        Err(_) => Err(Defect::UnknownTag),
+    }
+}
+
+/// Checks the start of a file of `found` bytes.
+pub(super) fn check_header(start: &[u8], found: u64) -> Result<Header, LoadError> {
     if !start.starts_with(&MAGIC[..start.len().min(MAGIC.len())]) {
         return Err(LoadError::NotAnImage);
     }
@@ -220,13 +258,13 @@ pub(super) fn check_header(start: &[u8], found: u64) -> Result<u32, LoadError> {
         return Err(LoadError::Truncated { expected: HEADER_BYTES as u64, found });
     };
     let expected = header.length;
-    if header.version != VERSION {
+    if !(1..=VERSION).contains(&header.version) {
         Err(LoadError::Version { found: header.version, supported: VERSION })
     } else if found < expected {
         Err(LoadError::Truncated { expected, found })
     } else if found > expected {
         Err(LoadError::TooLong { expected, found })
     } else {
-        Ok(header.checksum)
+        Ok(header)
     }
 }

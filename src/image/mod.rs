@@ -83,6 +83,10 @@ impl Image {
         &self.0.borrow_dependent().modules
     }
 
+    pub(crate) fn format_version(&self) -> u32 {
+        self.0.borrow_dependent().version
+    }
+
     pub(crate) fn project(&self) -> &ProjectInfo {
         &self.0.borrow_dependent().project
     }

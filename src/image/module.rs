@@ -5,7 +5,7 @@
 use super::format::{File, FileInfo, Module, Pool, Route};
 use super::lines;
 use crate::diagnostic::Location;
-use crate::isa::{Address, RawWord, Register, Word};
+use crate::isa::{Address, Arguments, RawWord, Word};
 
 const DATA_BIT: u32 = 1 << 31;
 
@@ -14,19 +14,14 @@ const DATA_BIT: u32 = 1 << 31;
 pub(crate) struct Site<'a> {
     /// An index into the module's natives.
     pub native: usize,
-    /// One byte for each argument's register.
-    pub arguments: &'a [u8],
+    pub arguments: Arguments<'a>,
 }
 
 impl<'a> Site<'a> {
     #[inline(always)]
     pub(super) fn decode(entry: &'a [u8]) -> Option<Site<'a>> {
         let (native, arguments) = entry.split_first_chunk()?;
-        Some(Site { native: u32::from_le_bytes(*native) as usize, arguments })
-    }
-
-    pub fn registers(self) -> impl Iterator<Item = Register> {
-        self.arguments.iter().copied().map(Register::from_bits)
+        Some(Site { native: u32::from_le_bytes(*native) as usize, arguments: Arguments(arguments) })
     }
 }
 

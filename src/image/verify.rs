@@ -6,7 +6,10 @@ use hashbrown::HashSet;
 
 use super::format::{Body, File, Initial, Module, Pool};
 use super::{Defect, LabelValue, lines};
-use crate::isa::{Address, MAX_LOCALS, MEMORY_CELLS, Op, Operand, REGISTER_COUNT, Word};
+use crate::isa::{
+    Address, Argument, Arguments, JsonLiteral, Literal, MAX_LOCALS, MAX_STAGED_ARGUMENTS,
+    MEMORY_CELLS, Op, Operand, Word,
+};
 use crate::route;
 
 fn require(holds: bool, otherwise: Defect) -> Result<(), Defect> {
@@ -17,9 +20,9 @@ pub(super) fn verify(body: &Body<'_>) -> Result<(), Defect> {
     require(!body.modules.is_empty(), Defect::Missing("module"))?;
     let mut shapes = HashSet::new();
     for module in &body.modules {
-        verify_pools(module)?;
+        verify_pools(module, body.version)?;
         verify_layout(module)?;
-        verify_code(module)?;
+        verify_code(module, body.version)?;
         module.files.iter().try_for_each(|file| verify_file(module, file))?;
         for (_, route) in module.routes() {
             route::check_path(&route.path)?;
@@ -33,18 +36,34 @@ pub(super) fn verify(body: &Body<'_>) -> Result<(), Defect> {
     Ok(())
 }
 
-fn verify_pools(module: &Module<'_>) -> Result<(), Defect> {
+fn verify_pools(module: &Module<'_>, version: u32) -> Result<(), Defect> {
     require(module.constants.len().is_multiple_of(8), Defect::Length("constants"))?;
     let text = str::from_utf8(module.strings.bytes).map_err(|_| Defect::NotUtf8("a string"))?;
     verify_bounds(module.strings, "string pool", |bound| text.is_char_boundary(bound))?;
     verify_bounds(module.sites, "call sites", |_| true)?;
     (0..module.sites.len()).try_for_each(|index| {
         let valid = module.site(index).is_some_and(|site| {
-            site.native < module.natives.len()
-                && site.arguments.iter().all(|register| usize::from(*register) < REGISTER_COUNT)
+            site.native < module.natives.len() && are_valid(module, site.arguments, version)
         });
         require(valid, Defect::Site(index))
     })
+}
+
+fn are_valid(module: &Module<'_>, mut arguments: Arguments<'_>, version: u32) -> bool {
+    let mut room = if version > 1 { MAX_STAGED_ARGUMENTS } else { 0 };
+    for argument in arguments.by_ref() {
+        let exists = match argument {
+            Argument::Register(_) => continue,
+            Argument::Local(_) | Argument::Literal(Literal::Json(_)) => true,
+            Argument::Literal(Literal::Int(index) | Literal::Float(index)) => {
+                module.constant(index as usize).is_some()
+            }
+            Argument::Literal(Literal::Text(index)) => (index as usize) < module.strings.len(),
+        };
+        let Some(less) = room.checked_sub(1).filter(|_| exists) else { return false };
+        room = less;
+    }
+    arguments.0.is_empty()
 }
 
 fn verify_bounds(
@@ -100,11 +119,14 @@ impl Rule {
 /// What an immediate is called, and the number that it must stay below.
 fn immediate_range(module: &Module<'_>, kind: Option<Operand>) -> (&'static str, u64) {
     match kind {
-        None | Some(Operand::Reg | Operand::Cell) => ("unused immediate", 1),
+        None | Some(Operand::Reg | Operand::Cell | Operand::LocalByte | Operand::Saved) => {
+            ("unused immediate", 1)
+        }
         Some(Operand::Int) => ("integer", 1 << 32),
         Some(Operand::Wide | Operand::Float) => {
             ("constant index", module.constants.len() as u64 / 8)
         }
+        Some(Operand::Json) => ("JSON literal", JsonLiteral::ALL.len() as u64),
         Some(Operand::Text) => ("string index", module.strings.len() as u64),
         Some(Operand::Site) => ("call site index", module.sites.len() as u64),
         Some(Operand::Data) => ("memory address", module.cell_count().into()),
@@ -114,12 +136,11 @@ fn immediate_range(module: &Module<'_>, kind: Option<Operand>) -> (&'static str,
     }
 }
 
-fn verify_code(module: &Module<'_>) -> Result<(), Defect> {
+fn verify_code(module: &Module<'_>, version: u32) -> Result<(), Defect> {
     let mut rules = [Rule::default(); 256];
-    for op in Op::ALL {
-        let used_bits = [0xFF, 0x0FFF, 0x0F_0FFF, 0x0F0F_0FFF][op.register_count()];
+    for op in Op::ALL.iter().filter(|op| op.since_format() <= version) {
         let (_, immediate_end) = immediate_range(module, op.immediate_kind());
-        rules[*op as usize] = Rule { clear_bits: !used_bits, immediate_end };
+        rules[*op as usize] = Rule { clear_bits: !op.used_bits(), immediate_end };
     }
     let rule = |word: Word| rules[usize::from(word.opcode())];
     let mut words = module.words().iter().copied().map(Word::from_raw).zip(0..);
@@ -127,7 +148,7 @@ fn verify_code(module: &Module<'_>) -> Result<(), Defect> {
         return Ok(());
     };
     let at = Address(at);
-    Err(match word.op() {
+    Err(match word.op().filter(|op| op.since_format() <= version) {
         None => Defect::Opcode { opcode: word.opcode(), at },
         Some(_) if word.head() & rule(word).clear_bits != 0 => Defect::Register(at),
         Some(op) => {

@@ -12,7 +12,6 @@ pub(crate) struct Effect {
     pub control: Control,
     pub flags: Option<Access>,
     pub cell: Option<Access>,
-    #[cfg_attr(not(test), expect(dead_code, reason = "no analysis follows locals yet"))]
     pub local: Option<Access>,
     pub frame: Option<FrameChange>,
     /// How many values it takes from the stack, and how many it then puts there.
@@ -54,7 +53,8 @@ pub(crate) enum Access {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum FrameChange {
     Open,
-    /// It also drops what was pushed since the frame was opened.
+    /// It also drops what was pushed since the frame was opened, and restores the registers that
+    /// were saved then.
     Close,
 }
 

@@ -1,11 +1,13 @@
 //! The instruction set: the machine's dimensions, the instruction table and the word layout.
 
+mod argument;
 mod effect;
 mod table;
 mod word;
 
 use std::fmt;
 
+pub(crate) use argument::{Argument, Arguments, JsonLiteral, Literal};
 pub(crate) use effect::{Access, Control, Effect, FrameChange, Written};
 pub(crate) use table::{Op, Operand};
 pub(crate) use word::{Fetched, RawWord, Slot, Word};
@@ -16,6 +18,8 @@ pub(crate) const MAX_STACK: usize = 65_536;
 pub(crate) const MAX_CALL_DEPTH: usize = 1024;
 pub(crate) const MAX_FRAMES: usize = 1024;
 pub(crate) const MAX_LOCALS: usize = 256;
+/// The most arguments of one call of a native that are locals or literals.
+pub(crate) const MAX_STAGED_ARGUMENTS: usize = 120;
 
 /// One of the sixteen registers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -44,6 +48,13 @@ impl Register {
             }
             _ => None,
         }
+    }
+
+    /// The registers whose bits are set, in order.
+    pub(crate) fn in_mask(mask: u16) -> impl DoubleEndedIterator<Item = Register> {
+        let used = mask.trailing_zeros() as usize..REGISTER_COUNT - mask.leading_zeros() as usize;
+        used.filter(move |index| mask & 1 << index != 0)
+            .map(|index| Register::from_bits(index as u8))
     }
 
     #[inline(always)]

@@ -6,7 +6,7 @@ use super::effect::Control::{Branch, Call, CallRegister, Jump, JumpToRegister, R
 use super::effect::FrameChange::{Close, Open};
 use super::effect::Written::{LikeB, OfNative, Stored};
 use super::effect::{Effect, NEXT, goes, sets, writes};
-use crate::value::types::{ANY, FLOAT, INT, NUMBER, STR};
+use crate::value::types::{ANY, BOOL, FLOAT, INT, NULL, NUMBER, STR, Types};
 
 /// What an instruction takes in one position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +29,12 @@ pub(crate) enum Operand {
     Target,
     /// A local's slot in the newest frame.
     Local,
+    /// The same in the first register byte, where the immediate is needed for something else.
+    LocalByte,
+    /// `null`, `false` or `true`.
+    Json,
+    /// The registers that `enter` saves, as a mask in the first two register bytes.
+    Saved,
     /// The names of a frame's locals, as their count.
     Locals,
     /// A native and its arguments, as an index into the call sites.
@@ -39,7 +45,13 @@ impl Operand {
     pub const fn is_register(self) -> bool {
         matches!(self, Operand::Reg | Operand::Cell)
     }
+
+    pub const fn is_immediate(self) -> bool {
+        !self.is_register() && !matches!(self, Operand::LocalByte | Operand::Saved)
+    }
 }
+
+const JSON_LITERAL: Types = NULL.or(BOOL);
 
 macro_rules! instructions {
     ($($opcode:literal $name:ident $mnemonic:literal [$($operand:ident),*] $effect:expr, $doc:literal)*) => {
@@ -88,6 +100,9 @@ instructions! {
     0x02 EndFile   "endfile" []                goes(Stop),                            "Stops the run, at no cost in budget."
     0x03 Ncall     "ncall"   [Site]            NEXT,                                  "Calls a native and drops its result."
     0x04 Ncallr    "ncallr"  [Reg, Site]       writes(OfNative),                      "a = the native's result"
+    0x66 NcallrLocal "ncallr" [LocalByte, Site] NEXT.local(Write),                    "local = the native's result"
+    0x67 Ntry      "ntry"    [Reg, Site]       sets(ANY).flags(Write),                "a = the native's result, or its failure"
+    0x68 NtryLocal "ntry"    [LocalByte, Site] NEXT.local(Write).flags(Write),        "local = the native's result, or its failure"
 
     0x05 Mov       "mov"     [Reg, Reg]        writes(LikeB).b(ANY),                  "a = b"
     0x06 MovInt    "mov"     [Reg, Int]        sets(INT),                             "a = int"
@@ -96,6 +111,12 @@ instructions! {
     0x09 MovText   "mov"     [Reg, Text]       sets(STR),                             "a = string"
     0x0A GetLocal  "mov"     [Reg, Local]      writes(Stored).local(Read),            "a = local"
     0x0B SetLocal  "mov"     [Local, Reg]      NEXT.a(ANY).local(Write),              "local = a"
+    0x60 MovJson   "mov"     [Reg, Json]       sets(JSON_LITERAL),                    "a = null, false or true"
+    0x61 LocalInt  "mov"     [LocalByte, Int]  NEXT.local(Write),                     "local = int"
+    0x62 LocalWide "mov"     [LocalByte, Wide] NEXT.local(Write),                     "local = int"
+    0x63 LocalFloat "mov"    [LocalByte, Float] NEXT.local(Write),                    "local = float"
+    0x64 LocalText "mov"     [LocalByte, Text] NEXT.local(Write),                     "local = string"
+    0x65 LocalJson "mov"     [LocalByte, Json] NEXT.local(Write),                     "local = null, false or true"
     0x0C MovData   "mov"     [Reg, Data]       sets(INT),                             "a = the address of a memory cell"
     0x0D Lea       "lea"     [Reg, Target]     sets(INT),                             "a = the address of an instruction"
     0x0E Load      "load"    [Reg, Cell]       writes(Stored).b(INT).cell(Read),      "a = memory at b"
@@ -149,6 +170,10 @@ instructions! {
     0x3C Cmpf      "cmpf"    [Reg, Reg]        NEXT.a(NUMBER).b(NUMBER).flags(Write), "Sets the flags from a and b, as floats."
     0x3D Jt        "jt"      [Reg, Target]     goes(Branch).a(ANY),                   "Jumps unless a is JSON null or false."
     0x3E Jf        "jf"      [Reg, Target]     goes(Branch).a(ANY),                   "Jumps if a is JSON null or false."
+    0x69 Jz        "jz"      [Reg, Target]     goes(Branch).a(ANY),                   "Jumps if a is zero, empty, false or null."
+    0x6A JzLocal   "jz"      [LocalByte, Target] goes(Branch).local(Read),            "Jumps if the local is."
+    0x6B Jnz       "jnz"     [Reg, Target]     goes(Branch).a(ANY),                   "Jumps unless a is zero, empty, false or null."
+    0x6C JnzLocal  "jnz"     [LocalByte, Target] goes(Branch).local(Read),            "Jumps unless the local is."
 
     // The low four bits of these opcodes are the set of `Flags` on which they jump.
     0x41 Jl        "jl"      [Target]          goes(Branch).flags(Read),              "Jumps if less."
@@ -162,6 +187,7 @@ instructions! {
     0x4F Jmp       "jmp"     [Target]          goes(Jump),                            "Jumps."
     0x51 CallReg   "call"    [Reg]             goes(CallRegister).a(INT).stack(0, 1), "Pushes the next address and jumps to the one in a."
     0x52 Call      "call"    [Target]          goes(Call).stack(0, 1),                "Pushes the next address and jumps."
+    0x6D CallPop   "callpop" []                goes(CallRegister).stack(1, 1),        "Pops an address and calls it."
     0x53 Ret       "ret"     []                goes(Return).stack(1, 0),              "Pops an address and jumps to it."
     0x54 Push      "push"    [Reg]             NEXT.a(ANY).stack(0, 1),               "Pushes a."
     0x55 Pop       "pop"     [Reg]             writes(Stored).stack(1, 0),            "Pops into a."
@@ -171,17 +197,40 @@ instructions! {
     0x59 Over      "over"    []                NEXT.stack(2, 3),                      "x y → x y x"
     0x5A Drop      "drop"    []                NEXT.stack(1, 0),                      "x →"
     0x5B Enter     "enter"   [Locals]          NEXT.frame(Open),                      "Opens a frame."
+    0x6E EnterSaving "enter" [Saved, Locals]   NEXT.frame(Open),                      "Opens a frame that keeps the values of some registers."
     0x5C Leave     "leave"   []                NEXT.frame(Close),                     "Closes a frame and drops what was pushed in it."
 }
 
 impl Op {
+    /// Other names of instructions, which read better after `ntry`.
+    pub const ALIASES: [(&str, Op); 2] = [("jok", Op::Je), ("jerr", Op::Jne)];
+
+    /// The first version of the image format that has it.
+    pub fn since_format(self) -> u32 {
+        if (self as u8) < Op::MovJson as u8 { 1 } else { 2 }
+    }
+
+    /// The bits of a word's first four bytes that mean something.
+    pub fn used_bits(self) -> u32 {
+        match self.operands().first() {
+            Some(Operand::LocalByte) => 0xFFFF,
+            Some(Operand::Saved) => 0xFF_FFFF,
+            _ => [0xFF, 0x0FFF, 0x0F_0FFF, 0x0F0F_0FFF][self.register_count()],
+        }
+    }
+
+    /// Whether it calls a native whose failure the program handles.
+    pub fn tries(self) -> bool {
+        matches!(self, Op::Ntry | Op::NtryLocal)
+    }
+
     pub fn register_count(self) -> usize {
         self.operands().iter().filter(|operand| operand.is_register()).count()
     }
 
     /// What the immediate stands for, if this form has one.
     pub fn immediate_kind(self) -> Option<Operand> {
-        self.operands().iter().copied().find(|operand| !operand.is_register())
+        self.operands().iter().copied().find(|operand| operand.is_immediate())
     }
 }
 
@@ -204,7 +253,7 @@ mod tests {
             );
             assert_eq!(
                 (local.is_some(), cell.is_some()),
-                (has(Operand::Local), has(Operand::Cell))
+                (has(Operand::Local) || has(Operand::LocalByte), has(Operand::Cell))
             );
         }
     }
@@ -213,7 +262,8 @@ mod tests {
     fn released_opcodes_keep_their_numbers() {
         let row = |op: &Op| format!("{:#04x} {} {:?}", *op as u8, op.mnemonic(), op.operands());
         let rows: Vec<String> = Op::ALL.iter().map(row).collect();
-        for pinned in include_str!("../../fixtures/golden/opcodes.txt").lines() {
+        let first = include_str!("../../fixtures/golden/opcodes.txt").lines();
+        for pinned in first.chain(include_str!("../../fixtures/golden/opcodes-2.txt").lines()) {
             assert!(rows.iter().any(|row| row == pinned), "{pinned}");
         }
     }

@@ -2,7 +2,7 @@
 
 use std::borrow::Borrow;
 
-use super::{Address, Flags, Op, Operand, Register};
+use super::{Address, Flags, JsonLiteral, Literal, Op, Operand, Register};
 
 /// A word as it lies in an image, at any alignment.
 pub(crate) type RawWord = [u8; 8];
@@ -10,7 +10,8 @@ pub(crate) type RawWord = [u8; 8];
 /// An opcode byte, three register bytes and a 32-bit immediate, little-endian.
 ///
 /// Register operands fill `a`, `b` and `c` in the order they are written. An instruction has at
-/// most one operand of another kind, and that is the immediate.
+/// most one operand of another kind, and that is the immediate, unless it has no register: a local
+/// or a mask can then take their bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Word<B = RawWord>(B);
 
@@ -36,8 +37,9 @@ impl Slot {
         self.0.into()
     }
 
-    pub fn register(self) -> Register {
-        Register::from_bits(self.0)
+    /// Nothing for one of the slots beyond them, which hold a native's other arguments.
+    pub fn register(self) -> Option<Register> {
+        Register::ALL.get(self.index()).copied()
     }
 }
 
@@ -64,6 +66,16 @@ impl Word {
 
     pub fn with_register(mut self, position: usize, register: Register) -> Word {
         self.0[1 + position] = register as u8;
+        self
+    }
+
+    pub fn with_first_byte(mut self, byte: u8) -> Word {
+        self.0[1] = byte;
+        self
+    }
+
+    pub fn with_saved(mut self, mask: u16) -> Word {
+        self.0[1..3].copy_from_slice(&mask.to_le_bytes());
         self
     }
 
@@ -119,6 +131,29 @@ impl<B: Borrow<RawWord> + Copy> Word<B> {
     #[inline(always)]
     pub fn c(self) -> Slot {
         Slot(self.byte(3))
+    }
+
+    /// The literal that the immediate stands for, if it is one from a pool or a JSON one.
+    pub fn literal(self) -> Option<Literal> {
+        Some(match self.op()?.immediate_kind()? {
+            Operand::Wide => Literal::Int(self.immediate()),
+            Operand::Float => Literal::Float(self.immediate()),
+            Operand::Text => Literal::Text(self.immediate()),
+            Operand::Json => Literal::Json(*JsonLiteral::ALL.get(self.index())?),
+            _ => return None,
+        })
+    }
+
+    /// The slot of a `LocalByte` operand.
+    #[inline(always)]
+    pub fn local_byte(self) -> u8 {
+        self.byte(1)
+    }
+
+    /// The registers that an `enter` saves.
+    #[inline(always)]
+    pub fn saved(self) -> u16 {
+        u16::from_le_bytes([self.byte(1), self.byte(2)])
     }
 
     #[inline(always)]

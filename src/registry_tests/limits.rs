@@ -17,7 +17,9 @@ const SINGLE_PASS: &str = "arena.alias arena.get arena.record arena.set arena.st
     assert.traps assert.true env.get http.cookie http.form http.header http.html http.param http.query \
     http.redirect http.set_cookie http.set_header http.text io.write json.delete json.from_str json.get \
     json.has json.len json.merge json.push json.set json.to_str json.type string.concat \
-    string.ends_with string.equals string.len string.slice string.starts_with";
+    string.ends_with string.equals string.len string.slice string.starts_with arena.array bytes.at \
+    bytes.concat bytes.from_str bytes.len bytes.slice bytes.to_str io.write_error json.append json.array \
+    json.at json.put json.slice string.code_at string.compare time.format time.parse";
 
 /// Two values that unfold into 2⁴⁰ equal items, and share them in different ways.
 fn tangle(stride: usize) -> Json {
@@ -30,7 +32,7 @@ fn tangle(stride: usize) -> Json {
 }
 
 fn samples() -> Vec<Value> {
-    let texts = ["<ß\"", " ", "0", "int|"].map(|piece| piece.repeat(LARGE / piece.len()));
+    let texts = ["<ß\"", " ", "0", "int|", "."].map(|piece| piece.repeat(LARGE / piece.len()));
     let lists = format!("[{}0]", "[0],".repeat(LARGE / 4));
     let fields = (0..LARGE / 48).map(|number| (number.to_string(), Json::NULL));
     let json = [
@@ -40,7 +42,14 @@ fn samples() -> Vec<Value> {
         tangle(2),
         tangle(3),
     ];
-    let others = [0.into(), 1_000_000.into(), "".into(), "ab".into(), lists.into()];
+    let others = [
+        0.into(),
+        1_000_000.into(),
+        "".into(),
+        "ab".into(),
+        lists.into(),
+        vec![b'0'; LARGE].into(),
+    ];
     texts.into_iter().map(Value::from).chain(others).chain(json.map(Value::from)).collect()
 }
 

@@ -9,7 +9,10 @@ use crate::{Json, Value};
 fn samples() -> Vec<Value> {
     let json = ["null", "true", "1", "0.5", "\"k\"", "[\"k\"]", "{\"k\":1}"];
     let json = json.map(|text| text.parse::<Json>().unwrap().into());
-    [0.into(), 1.into(), 0.5.into(), "k".into(), "1".into()].into_iter().chain(json).collect()
+    [0.into(), 1.into(), 0.5.into(), "k".into(), "1".into(), b"k"[..].into()]
+        .into_iter()
+        .chain(json)
+        .collect()
 }
 
 #[test]

@@ -4,7 +4,7 @@ use crate::arena::{Arena, ArenaError, Scalar, Shape, SlotId};
 use crate::signature::Effect::Impure;
 use crate::signature::Intrinsic::{ArenaGet, ArenaLoad, ArenaSet, ArenaStore};
 use crate::value::types::{BOOL, INT, KEY, NONE, NUMBER, STR, Types};
-use crate::value::{Allowance, Str, TextBuilder, Value, pieces};
+use crate::value::{Allowance, Str, TextBuilder, Value, hex};
 use crate::vm::{Call, NativeError, Natives};
 
 /// What an arena's bytes can stand for.
@@ -42,6 +42,13 @@ pub(super) fn install(natives: &mut Natives) {
         },
     );
     natives.define(
+        "arena.array",
+        Impure.of(&[STR, INT], INT, "A slot with that many items of a type."),
+        |call: &mut Call, scalar: &str, count: i64| {
+            add(call, Shape::array(Scalar::named(scalar)?, count)?, None)
+        },
+    );
+    natives.define(
         "arena.alias",
         Impure.of(&[INT, STR], INT, "A slot that views the bytes at an offset as a type."),
         |call: &mut Call, offset: i64, scalar: &str| {
@@ -51,7 +58,12 @@ pub(super) fn install(natives: &mut Natives) {
     natives.define(
         "arena.free",
         Impure.of(&[INT], NONE, "Zeroes a slot's bytes and gives them back."),
-        |call: &mut Call, slot: i64| call.arenas().free(SlotId(slot)).map(|it| call.unpin(it)),
+        |call: &mut Call, slot: i64| {
+            call.arenas().free(SlotId(slot)).map(|(footprint, size)| {
+                call.unpin(footprint);
+                call.spend(size);
+            })
+        },
     );
 
     natives.define(
@@ -66,14 +78,18 @@ pub(super) fn install(natives: &mut Natives) {
     );
     natives.define(
         "arena.set",
-        Impure.of(&[INT, KEY, SCALAR], NONE, "Writes a record's field.").intrinsic(ArenaSet),
+        Impure
+            .of(&[INT, KEY, SCALAR], NONE, "Writes a record's field or an array's item.")
+            .intrinsic(ArenaSet),
         |call: &mut Call, slot: i64, key: &Value, value: &Value| {
             call.arenas().set(SlotId(slot), key, value)
         },
     );
     natives.define(
         "arena.get",
-        Impure.of(&[INT, KEY], SCALAR, "Reads a record's field.").intrinsic(ArenaGet),
+        Impure
+            .of(&[INT, KEY], SCALAR, "Reads a record's field or an array's item.")
+            .intrinsic(ArenaGet),
         |call: &mut Call, slot: i64, key: &Value| call.arenas().get(SlotId(slot), key),
     );
 
@@ -119,10 +135,7 @@ fn to_hex(call: &mut Call<'_>) -> Result<Str, NativeError> {
     for start in (0..length).step_by(CHUNK_BYTES) {
         let chunk = start..length.min(start + CHUNK_BYTES);
         call.work(chunk.len())?;
-        let bytes = call.arenas().active()?.bytes[chunk].iter();
-        for digit in bytes.flat_map(|byte| [byte >> 4, byte & 0xF].map(usize::from)) {
-            text.push(&"0123456789abcdef"[digit..=digit]);
-        }
+        text.push(&hex(&call.arenas().active()?.bytes[chunk]));
     }
     Ok(text.finish())
 }
@@ -130,20 +143,7 @@ fn to_hex(call: &mut Call<'_>) -> Result<Str, NativeError> {
 /// Decodes all of the text before it writes, so that a failure changes nothing.
 fn from_hex(call: &mut Call<'_>, offset: i64, text: &str) -> Result<(), NativeError> {
     call.arenas().active()?;
-    let (mut bytes, mut high) = (Vec::with_capacity(text.len() / 2), None);
-    for piece in pieces(text) {
-        call.work(piece.len())?;
-        for digit in piece.chars().filter(|c| !c.is_ascii_whitespace()) {
-            let digit = digit.to_digit(16).ok_or(ArenaError::NotHex)? as u8;
-            match high.take() {
-                Some(high) => bytes.push(high << 4 | digit),
-                None => high = Some(digit),
-            }
-        }
-    }
-    if high.is_some() {
-        return Err(ArenaError::NotHex.into());
-    }
+    let bytes = super::bytes::decode_hex(call, text)?;
     let arena = call.arenas().active()?;
     let range = arena.range(offset, bytes.len())?;
     arena.bytes[range].copy_from_slice(&bytes);

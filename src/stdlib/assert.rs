@@ -1,6 +1,7 @@
 //! `assert.*`
 
 use crate::diagnostic::{clip, printable};
+use crate::failure::FailureKind;
 use crate::signature::Effect::{Impure, Pure};
 use crate::value::types::{ANY, NONE, STR};
 use crate::value::{Str, Value};
@@ -56,7 +57,9 @@ pub(super) fn install(natives: &mut Natives) {
     );
     natives.define(
         "assert.traps",
-        Impure.of(&[STR], NONE, "The test must now fail with an error that holds these words."),
+        Impure
+            .of(&[STR], NONE, "The test must now fail with an error that holds these words.")
+            .failing_as(FailureKind::Failed),
         |call: &mut Call, words: &Str| -> Result<(), NativeError> {
             let expected = call.find_state::<ExpectedTrap>().ok_or(Failed::NoTest)?;
             expected.0 = Some(words.publish().clone());
@@ -66,7 +69,7 @@ pub(super) fn install(natives: &mut Natives) {
 }
 
 fn check(holds: bool, failure: impl FnOnce() -> Failed) -> Result<(), NativeError> {
-    if holds { Ok(()) } else { Err(failure().into()) }
+    if holds { Ok(()) } else { Err(NativeError::from(failure()).with_kind(FailureKind::Failed)) }
 }
 
 fn are_equal(call: &mut Call<'_>, left: &Value, right: &Value) -> Result<bool, NativeError> {

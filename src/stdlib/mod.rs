@@ -2,6 +2,7 @@
 
 mod arena;
 mod assert;
+mod bytes;
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
 pub(crate) mod db;
 #[cfg(feature = "ffi")]
@@ -25,9 +26,15 @@ fn time_left(deadline: Option<Instant>) -> Duration {
     deadline.map_or(Duration::MAX, |at| at.saturating_duration_since(Instant::now()))
 }
 
+/// The items from one index up to another. They are clamped, and swapped if reversed.
+fn slice<T>(items: &[T], from: i64, to: i64) -> &[T] {
+    let clamp = |index: i64| index.clamp(0, items.len() as i64) as usize;
+    &items[clamp(from.min(to))..clamp(from.max(to))]
+}
+
 impl Natives {
-    /// The `debug`, `string`, `json`, `math`, `time`, `env`, `crypto`, `arena`, `assert` and `ui`
-    /// namespaces.
+    /// The `debug`, `string`, `json`, `bytes`, `math`, `time`, `env`, `crypto`, `jwt`, `regex`,
+    /// `arena`, `assert` and `ui` namespaces, as far as the `crypto`, `regex` and `time` features go.
     ///
     /// Of these, `env.get` reads the process's environment and `debug.print` writes to the VM's
     /// output. Use [`Natives::only`] to leave out what a program should not reach.
@@ -40,6 +47,7 @@ impl Natives {
         assert::install(&mut natives);
         ui::install(&mut natives);
         system::install(&mut natives);
+        bytes::install(&mut natives);
         natives
     }
 }

@@ -12,7 +12,7 @@ use super::host::{Host, Output, POLL_WORK};
 use super::machine::Machine;
 use crate::arena::Arenas;
 use crate::isa::Slot;
-use crate::value::{Allowance, Census, Json, Str, Value, Writer};
+use crate::value::{Allowance, Bytes, Census, Json, Str, Value, Writer};
 
 /// What a native can reach while it runs. A closure gets it by taking `&mut Call` first.
 pub struct Call<'a> {
@@ -152,10 +152,26 @@ impl<'a> Call<'a> {
     ) -> Result<A::Borrowed<'a>, NativeError> {
         let register = Slot(self.registers[position]);
         let value = &self.machine.registers[register.index()];
-        if let Value::Str(text) = value {
-            self.spend(text.len());
+        match value {
+            Value::Str(text) => self.spend(text.len()),
+            Value::Bytes(bytes) => self.spend(bytes.len()),
+            Value::Int(_) | Value::Float(_) | Value::Json(_) => {}
         }
         A::read(value).ok_or_else(|| self.mismatch(position, A::WANTED, value))
+    }
+
+    /// As [`Call::argument`], for one that may be left out.
+    #[inline(always)]
+    pub(crate) fn optional<A: Argument>(
+        &mut self,
+        position: usize,
+    ) -> Result<Option<A::Borrowed<'a>>, NativeError> {
+        (position < self.registers.len()).then(|| self.argument::<A>(position)).transpose()
+    }
+
+    /// Whether the program will go on after a failure.
+    pub(crate) fn is_tried(&self) -> bool {
+        self.host.is_trying
     }
 
     #[cold]
@@ -165,7 +181,7 @@ impl<'a> Call<'a> {
         wanted: &'static str,
         found: &Value,
     ) -> NativeError {
-        let register = self.registers.get(position).copied().map(crate::isa::Register::from_bits);
+        let register = self.registers.get(position).and_then(|slot| Slot(*slot).register());
         NativeError(Mismatch::fault(register, Some(position + 1), wanted, found))
     }
 
@@ -260,6 +276,12 @@ impl<'a> Call<'a> {
         Ok(Str::local(text))
     }
 
+    /// A copy of some pieces as bytes, within the memory limit.
+    pub(crate) fn bytes(&mut self, pieces: &[&[u8]]) -> Result<Bytes, NativeError> {
+        self.charge(Bytes::cost(pieces.iter().map(|piece| piece.len()).sum()))?;
+        Ok(Bytes::local(pieces))
+    }
+
     /// Appends to the subject, which must be a string.
     #[inline(always)]
     pub(crate) fn append(&mut self, tail: &str) -> Result<(), NativeError> {
@@ -292,6 +314,10 @@ impl<'a> Call<'a> {
     /// anything cannot be resumed.
     pub(crate) fn hold<T: Any + Send>(&mut self, resource: T) {
         self.host.held.set(resource);
+    }
+
+    pub(crate) fn held<T: Any>(&mut self) -> Option<&mut T> {
+        self.host.held.get()
     }
 
     pub(crate) fn take_held<T: Any>(&mut self) -> Option<T> {

@@ -175,7 +175,7 @@ impl Vm {
     fn error(&self, fault: Fault, address: Option<Address>) -> RuntimeError {
         let depth = if address.is_some() { self.machine.depth } else { 0 };
         RuntimeError(Box::new(Failure {
-            fault,
+            fault: fault.without_kind(),
             address,
             callers: self.machine.call_sites[..depth].iter().rev().copied().collect(),
             image: self.program.0.code.image.clone(),

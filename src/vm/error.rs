@@ -5,6 +5,7 @@ use std::fmt;
 use std::time::Duration;
 
 use crate::diagnostic::{Location, quote};
+use crate::failure::FailureKind;
 use crate::image::Image;
 use crate::image::format::Module;
 use crate::isa::{Address, MAX_CALL_DEPTH, MAX_FRAMES, MAX_STACK, MEMORY_CELLS, Operand, Register};
@@ -106,7 +107,7 @@ pub enum Fault {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Mismatch {
-    /// The register that holds it, unless it came from the stack or a frame.
+    /// The register that holds it, unless it came from the stack, a frame or a literal.
     pub register: Option<Register>,
     /// Its position among a native's arguments, counted from 1.
     pub argument: Option<usize>,
@@ -139,8 +140,9 @@ impl fmt::Display for Mismatch {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.argument, self.register) {
             (Some(position), Some(register)) => write!(f, "argument {position} ({register})")?,
-            (_, Some(register)) => write!(f, "{register}")?,
-            (_, None) => f.write_str("the operand")?,
+            (Some(position), None) => write!(f, "argument {position}")?,
+            (None, Some(register)) => write!(f, "{register}")?,
+            (None, None) => f.write_str("the operand")?,
         }
         write!(f, " must be {}, found {} {}", self.wanted, self.found, self.preview)
     }
@@ -155,7 +157,55 @@ pub struct NativeError(pub(super) Box<Fault>);
 impl NativeError {
     /// What the run will fail with.
     pub fn fault(&self) -> &Fault {
-        &self.0
+        self.0.classified().map_or(&self.0, |classified| &classified.fault)
+    }
+
+    /// Chooses the `kind` that `ntry` reports. That of a host's own error is otherwise `failed`.
+    /// An error that ends the run, such as a timeout, still does.
+    ///
+    /// ```
+    /// use flint::{FailureKind, NativeError, Natives, Program, Register::R0, Vm};
+    ///
+    /// let mut natives = Natives::new();
+    /// natives.register("app.load", |_: &str| -> Result<i64, NativeError> {
+    ///     Err(NativeError::from("no such report").with_kind(FailureKind::NotFound))
+    /// });
+    /// let mut vm = Vm::new(&Program::new(&flint::compile("ntry r0, app.load, \"q3\"")?, &natives));
+    /// vm.run()?;
+    /// assert_eq!(vm.register(R0).to_string(), r#"{"kind":"not_found","message":"no such report"}"#);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    #[must_use]
+    pub fn with_kind(self, kind: FailureKind) -> NativeError {
+        NativeError(Box::new(match self.0.without_kind() {
+            fault @ (Fault::Native(_) | Fault::Json(_)) => {
+                Fault::Native(Box::new(Classified { kind, fault }))
+            }
+            fault => fault,
+        }))
+    }
+}
+
+/// A fault whose kind was chosen, on its way to `ntry`. A host never sees it.
+#[derive(Debug, thiserror::Error)]
+#[error("{fault}")]
+struct Classified {
+    kind: FailureKind,
+    fault: Fault,
+}
+
+impl Fault {
+    fn classified(&self) -> Option<&Classified> {
+        if let Fault::Native(error) = self { error.downcast_ref() } else { None }
+    }
+
+    pub(super) fn chosen_kind(&self) -> Option<FailureKind> {
+        self.classified().map(|classified| classified.kind)
+    }
+
+    pub(super) fn without_kind(self) -> Fault {
+        let Fault::Native(error) = self else { return self };
+        error.downcast::<Classified>().map_or_else(Fault::Native, |classified| classified.fault)
     }
 }
 

@@ -4,12 +4,15 @@
 //! `None`. The whole instruction is built around it.
 
 use std::hint::cold_path;
+use std::mem;
 
 use super::arithmetic::add;
 use super::error::{Fault, Mismatch};
 use super::machine::{Frame, Machine};
 use super::operations::Checked;
-use crate::isa::{Address, Fetched, MAX_CALL_DEPTH, MAX_FRAMES, MAX_LOCALS};
+use crate::isa::{
+    Address, Fetched, MAX_CALL_DEPTH, MAX_FRAMES, MAX_LOCALS, REGISTER_COUNT, Register,
+};
 use crate::value::Value;
 
 impl Machine {
@@ -30,6 +33,20 @@ impl Machine {
         Some(())
     }
 
+    /// Where a `callpop` goes.
+    pub fn address_on_stack(&self) -> Checked<i64> {
+        let top = self.stack.top().ok_or(Fault::StackUnderflow)?;
+        top.as_int().ok_or_else(|| Mismatch::fault(None, None, "int", top))
+    }
+
+    /// Notes a `callpop`, whose address gives way to the one to return to.
+    pub fn call_popping(&mut self, site: Address) -> Checked<()> {
+        if self.depth == MAX_CALL_DEPTH {
+            return Err(Fault::CallDepth.into());
+        }
+        self.drop_top().and_then(|()| self.call(site))
+    }
+
     /// Pops a return address.
     pub fn ret(&mut self) -> Checked<usize> {
         self.ret_to_address().ok_or_else(|| match self.stack.top() {
@@ -47,9 +64,20 @@ impl Machine {
         Some(address.try_into().unwrap_or(usize::MAX))
     }
 
-    pub fn enter(&mut self, count: usize) -> Checked<()> {
-        let fits = self.locals.grow(count, MAX_FRAMES * MAX_LOCALS);
-        fits.then(|| self.enter_in_place(count)).flatten().ok_or_else(|| Fault::FrameDepth.into())
+    /// Opens a frame that has this many locals, and keeps the values of the `saved` registers.
+    pub fn enter(&mut self, count: usize, saved: u16) -> Checked<()> {
+        let slots = count + saved.count_ones() as usize;
+        let limit = MAX_FRAMES * (MAX_LOCALS + REGISTER_COUNT);
+        if self.frame_count == MAX_FRAMES
+            || !self.locals.has_room(slots) && !self.locals.grow(slots, limit)
+        {
+            return Err(Fault::FrameDepth.into());
+        }
+        self.saved[self.frame_count] = saved;
+        for register in Register::in_mask(saved) {
+            self.locals.push(self.registers[register.index()].clone());
+        }
+        self.enter_in_place(count).ok_or_else(|| Fault::FrameDepth.into())
     }
 
     #[inline(always)]
@@ -69,15 +97,21 @@ impl Machine {
         self.stack.truncate(frame.stack_height as usize);
         // This leaves zeros behind, which is what the next frame's locals start as.
         self.locals.truncate(self.frame_base);
+        for register in Register::in_mask(mem::take(&mut self.saved[self.frame_count - 1])).rev() {
+            let value = self.locals.pop().unwrap_or_default();
+            self.at(register.into()).set(value);
+        }
         self.close(frame);
         Ok(())
     }
 
-    /// Leaves a frame that has nothing to free, and nothing on the stack.
+    /// Leaves a frame that has nothing to free or to restore, and nothing on the stack.
     #[inline(always)]
     pub fn leave_in_place(&mut self) -> Option<()> {
         let frame = self.newest_frame()?;
-        if self.stack.height > frame.stack_height as usize {
+        if self.stack.height > frame.stack_height as usize
+            || self.saved.get(self.frame_count.wrapping_sub(1)) != Some(&0)
+        {
             cold_path();
             return None;
         }
@@ -103,27 +137,33 @@ impl Machine {
 
     /// The index of a local. The newest frame is last, so one bounds check covers every misuse.
     #[inline(always)]
-    pub fn local(&self, word: Fetched<'_>) -> Option<usize> {
-        Some(self.frame_base + word.index()).filter(|index| *index < self.locals.height)
+    pub fn local(&self, slot: usize) -> Option<usize> {
+        Some(self.frame_base + slot).filter(|index| *index < self.locals.height)
     }
 
-    fn checked_local(&self, word: Fetched<'_>) -> Checked<usize> {
+    pub fn checked_local(&self, slot: usize) -> Checked<usize> {
         let fault = || if self.frame_count == 0 { Fault::NoFrame } else { Fault::NoLocal };
-        self.local(word).ok_or_else(|| fault().into())
+        self.local(slot).ok_or_else(|| fault().into())
     }
 
     pub fn get_local(&mut self, word: Fetched<'_>) -> Checked<()> {
-        *self.at(word.a()) = self.locals.slots[self.checked_local(word)?].clone();
+        *self.at(word.a()) = self.locals.slots[self.checked_local(word.index())?].clone();
         Ok(())
     }
 
     pub fn set_local(&mut self, word: Fetched<'_>) -> Checked<()> {
-        self.locals.slots[self.checked_local(word)?] = self.get(word.a()).clone();
+        self.locals.slots[self.checked_local(word.index())?] = self.get(word.a()).clone();
         Ok(())
     }
 
+    /// The local of an instruction that has no register.
+    pub fn local_of(&mut self, word: Fetched<'_>) -> Checked<&mut Value> {
+        let index = self.checked_local(word.local_byte().into())?;
+        Ok(&mut self.locals.slots[index])
+    }
+
     pub fn step_local(&mut self, word: Fetched<'_>, by: i64) -> Checked<()> {
-        match &mut self.locals.slots[self.checked_local(word)?] {
+        match &mut self.locals.slots[self.checked_local(word.index())?] {
             Value::Int(int) => *int = add(*int, by)?,
             other => return Err(Mismatch::fault(None, None, "int", other)),
         }

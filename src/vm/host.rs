@@ -134,6 +134,8 @@ pub(super) struct Host {
     pub pause_at: Option<Instant>,
     /// Set by a native that ends the run.
     pub halted: bool,
+    /// Whether the native that is running was called by `ntry`.
+    pub is_trying: bool,
     /// Bytes that natives have got through since the last poll.
     pub work: usize,
 }
@@ -149,6 +151,7 @@ impl Host {
             stop: StopConditions::default(),
             pause_at: None,
             halted: false,
+            is_trying: false,
             work: 0,
         }
     }

@@ -1,16 +1,20 @@
 //! The state that a program can see.
 
 use super::error::Fault;
+use super::site::STAGED;
 use super::stack::Stack;
 use crate::image::format::{Initial, Module};
-use crate::isa::{Address, Flags, MAX_CALL_DEPTH, MAX_FRAMES, MEMORY_CELLS, REGISTER_COUNT, Slot};
+use crate::isa::{
+    Address, Flags, JsonLiteral, Literal, MAX_CALL_DEPTH, MAX_FRAMES, MEMORY_CELLS, REGISTER_COUNT,
+    Slot,
+};
 use crate::value::{Json, Str, Value};
 
 /// Memory comes into being in steps of at least this many cells.
 const MEMORY_STEP: usize = 16;
 
 pub(super) struct Machine {
-    /// Only the first sixteen are ever used. See [`Slot`].
+    /// The first sixteen are the registers. `site` tells what the others are for.
     pub registers: [Value; Slot::COUNT],
     pub flags: Flags,
     pub pc: Address,
@@ -26,6 +30,9 @@ pub(super) struct Machine {
     pub frame_base: usize,
     pub frames: [Frame; MAX_FRAMES],
     pub frame_count: usize,
+    /// The registers that each frame has saved, and 0 for one that is not open. Their values lie
+    /// among the locals, right below the frame's own.
+    pub saved: [u16; MAX_FRAMES],
     /// The pool's strings that this VM has used. Each VM has its own, so that threads do not
     /// contend for reference counts. They are kept as JSON, with `null` for the others, since that
     /// has a layout which machine code can read.
@@ -50,7 +57,7 @@ pub(super) fn may_be_sql(module: &Module<'_>, literal: &str) -> bool {
         |start: &str| text.get(..start.len()).is_some_and(|it| it.eq_ignore_ascii_case(start));
     module.natives.iter().any(|native| native.starts_with("db."))
         && (text.contains(char::is_whitespace)
-            || text.len() > 1 && STARTS.split(' ').any(starts_with))
+            || text.len() > 1 && (text.contains('"') || STARTS.split(' ').any(starts_with)))
 }
 
 impl Machine {
@@ -67,6 +74,7 @@ impl Machine {
             frame_base: 0,
             frames: [Frame::default(); MAX_FRAMES],
             frame_count: 0,
+            saved: [0; MAX_FRAMES],
             literals: Vec::new(),
         }
     }
@@ -86,6 +94,7 @@ impl Machine {
         self.flags = Flags::UNORDERED;
         self.stack.truncate(0);
         self.locals.truncate(0);
+        self.saved.iter_mut().take(self.frame_count).for_each(|mask| *mask = 0);
         (self.depth, self.frame_base, self.frame_count) = (0, 0, 0);
     }
 
@@ -93,6 +102,7 @@ impl Machine {
     pub fn values(&self) -> impl Iterator<Item = &Value> {
         self.registers[..REGISTER_COUNT]
             .iter()
+            .chain(&self.registers[STAGED.start.into()..STAGED.end.into()])
             .chain(&self.stack.slots)
             .chain(&self.memory)
             .chain(&self.locals.slots)
@@ -118,6 +128,21 @@ impl Machine {
             }
         }
         Ok(())
+    }
+
+    pub fn literal_value(
+        &mut self,
+        module: &Module<'_>,
+        literal: Literal,
+    ) -> Result<Value, Box<Fault>> {
+        let constant = |index: u32| module.constant(index as usize).ok_or(Fault::ImageChanged);
+        Ok(match literal {
+            Literal::Int(index) => constant(index)?.into(),
+            Literal::Float(index) => f64::from_bits(constant(index)?.cast_unsigned()).into(),
+            Literal::Text(index) => self.literal(module, index as usize)?.into(),
+            Literal::Json(JsonLiteral::Null) => Json::NULL.into(),
+            Literal::Json(bool) => Json::from(bool == JsonLiteral::True).into(),
+        })
     }
 
     /// A string of the pool. It is read from the image when it is first needed.

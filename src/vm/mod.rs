@@ -2,6 +2,7 @@
 
 mod argument;
 mod arithmetic;
+mod attempt;
 mod call;
 mod driver;
 mod error;
@@ -19,6 +20,7 @@ mod meter;
 mod natives;
 mod operations;
 mod program;
+mod site;
 mod stack;
 mod typed;
 
@@ -26,6 +28,7 @@ use std::any::Any;
 use std::fmt;
 use std::io::{self, Write};
 
+pub(crate) use argument::Data;
 pub use call::Call;
 #[cfg(test)]
 pub(crate) use call::POLLS;

@@ -29,7 +29,7 @@ impl Machine {
     }
 
     fn mismatch(&self, register: Slot, wanted: &'static str) -> Box<Fault> {
-        Mismatch::fault(Some(register.register()), None, wanted, self.get(register))
+        Mismatch::fault(register.register(), None, wanted, self.get(register))
     }
 
     /// `a = operation(b, c)`
@@ -75,6 +75,11 @@ impl Machine {
     pub fn mov_text(&mut self, module: &Module<'_>, word: Fetched<'_>) -> Checked<()> {
         *self.at(word.a()) = Value::Str(self.literal(module, word.index())?);
         Ok(())
+    }
+
+    /// The literal of a `mov` whose immediate does not hold it whole.
+    pub fn literal_of(&mut self, module: &Module<'_>, word: Fetched<'_>) -> Checked<Value> {
+        self.literal_value(module, word.literal().ok_or(Fault::ImageChanged)?)
     }
 
     pub fn type_of(&mut self, word: Fetched<'_>) {

@@ -276,3 +276,39 @@ fn a_host_chooses_natives_and_can_ask_which_are_needed() {
     let warnings: Vec<_> = build.unwrap().warnings.into_iter().map(|it| it.message).collect();
     assert_eq!(warnings, ["unknown native `env.get`"]);
 }
+
+#[test]
+fn a_host_passes_and_gets_bytes() {
+    let mut natives = Natives::standard();
+    natives.register("app.reverse", |bytes: &[u8]| bytes.iter().rev().copied().collect::<Vec<_>>());
+    let image =
+        flint::compile("ncallr r0, app.reverse, r0\nncallr r0, bytes.concat, r0, r0").unwrap();
+    let mut vm = Vm::new(&Program::new(&image, &natives));
+    vm.set_register(R0, vec![1_u8, 0xFF]);
+    vm.run().unwrap();
+    assert_eq!(vm.register(R0).as_bytes(), Some(&[0xFF, 1, 0xFF, 1][..]));
+    vm.set_limits(Limits::default().with_memory(1 << 20));
+    vm.set_register(R0, vec![0_u8; 400_000]);
+    assert!(matches!(vm.run().unwrap_err().fault(), Fault::Memory(_)));
+}
+
+#[test]
+fn a_host_error_keeps_its_type_whatever_its_kind_and_a_panic_is_not_caught() {
+    let mut natives = Natives::new();
+    natives.register("app.plain", || Err::<(), _>(std::fmt::Error));
+    natives.register("app.chosen", || {
+        Err::<(), _>(
+            flint::NativeError::from(std::fmt::Error).with_kind(flint::FailureKind::Network),
+        )
+    });
+    natives.register("app.panic", || -> i64 { panic!("now") });
+    let run = |source| {
+        let mut vm = Vm::new(&Program::new(&flint::compile(source).unwrap(), &natives));
+        vm.run().map(|()| vm.register(R0).as_json().unwrap().get("kind").unwrap().to_string())
+    };
+    assert_eq!(run("ntry r0, app.plain").unwrap(), "\"failed\"");
+    assert_eq!(run("ntry r0, app.chosen").unwrap(), "\"network\"");
+    let error = run("ncall app.chosen").unwrap_err();
+    assert!(matches!(error.fault(), Fault::Native(error) if error.is::<std::fmt::Error>()));
+    assert!(matches!(run("ntry r0, app.panic").unwrap_err().fault(), Fault::Panic(_)));
+}

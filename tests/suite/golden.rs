@@ -1,4 +1,4 @@
-//! What the first release stored still opens.
+//! What releases have stored still opens.
 
 use flint::{Image, LoadError};
 
@@ -18,18 +18,18 @@ fn with(names: &[&str]) -> Sandbox {
 }
 
 #[test]
-fn the_script_runs_on_both_engines_and_has_every_opcode() {
-    for jit in ["off", "always"] {
-        let Ran { stdout, .. } =
-            with(&["script.flb"]).flint(&["run", "script.flb", "--jit", jit]).ends(0, "");
-        assert_eq!(stdout.as_bytes(), golden("script.out"));
-    }
-    let (image, pinned) = (golden("script.flb"), String::from_utf8(golden("opcodes.txt")).unwrap());
-    for line in pinned.lines() {
-        assert!(
-            layout::words(&image).iter().any(|word| line.starts_with(&format!("{:#04x}", word[0]))),
-            "{line}"
-        );
+fn the_scripts_run_on_both_engines_and_have_every_opcode() {
+    for (name, opcodes) in [("script", "opcodes.txt"), ("operands", "opcodes-2.txt")] {
+        let file = &format!("{name}.flb");
+        for jit in ["off", "always"] {
+            let Ran { stdout, .. } = with(&[file]).flint(&["run", file, "--jit", jit]).ends(0, "");
+            assert_eq!(stdout.as_bytes(), golden(&format!("{name}.out")));
+        }
+        let (image, pinned) = (golden(file), String::from_utf8(golden(opcodes)).unwrap());
+        for line in pinned.lines() {
+            let is_it = |word: &[u8; 8]| line.starts_with(&format!("{:#04x}", word[0]));
+            assert!(layout::words(&image).iter().any(is_it), "{line}");
+        }
     }
 }
 
@@ -68,9 +68,9 @@ fn a_newer_format_is_refused_with_both_versions() {
     let mut image = golden("script.flb");
     image[8] = 200;
     let error = Image::from_bytes(image).unwrap_err();
-    assert!(matches!(error, LoadError::Version { found: 200, supported: 1, .. }));
+    assert!(matches!(error, LoadError::Version { found: 200, supported: 2, .. }));
     assert!(
-        ["version 200", "version 1"].iter().all(|words| error.to_string().contains(words)),
+        ["version 200", "version 2"].iter().all(|words| error.to_string().contains(words)),
         "{error}"
     );
 }

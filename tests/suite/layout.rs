@@ -51,17 +51,29 @@ pub fn instructions(image: &[u8]) -> Vec<Vec<u8>> {
         let length = number(rest.split_off(..8).unwrap());
         natives.push(rest.split_off(..length).unwrap());
     }
+    let constant = |index: usize| &image[find(image, Field::Constants)][8 * index..][..8];
+    let string = |index| entry(Field::Strings, Field::StringBounds, index);
     let resolve = |word: &[u8; 8]| {
         let (head, index) = (&word[..4], number(&word[4..]));
         let is_wide_arithmetic = (0x12..=0x2D).contains(&word[0]) && word[0].is_multiple_of(3);
         match word[0] {
-            0x03 | 0x04 => {
-                let site = entry(Field::Sites, Field::SiteBounds, index);
-                [head, natives[number(site)], &site[4..]].concat()
+            0x03 | 0x04 | 0x66..=0x68 => {
+                let mut site = entry(Field::Sites, Field::SiteBounds, index);
+                let mut call = [head, natives[number(site.split_off(..4).unwrap())]].concat();
+                while let Some(&kind) = site.split_off_first() {
+                    call.push(kind);
+                    call.extend(match kind {
+                        0x10 | 0x14 => site.split_off(..1).unwrap(),
+                        0x11 | 0x12 => constant(number(site.split_off(..4).unwrap())),
+                        0x13 => string(number(site.split_off(..4).unwrap())),
+                        _ => &[],
+                    });
+                }
+                call
             }
-            0x09 => [head, entry(Field::Strings, Field::StringBounds, index)].concat(),
-            opcode if is_wide_arithmetic || matches!(opcode, 0x07 | 0x08 | 0x3B) => {
-                [head, &image[find(image, Field::Constants)][8 * index..][..8]].concat()
+            0x09 | 0x64 => [head, string(index)].concat(),
+            opcode if is_wide_arithmetic || matches!(opcode, 0x07 | 0x08 | 0x3B | 0x62 | 0x63) => {
+                [head, constant(index)].concat()
             }
             _ => word.to_vec(),
         }

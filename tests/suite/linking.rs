@@ -39,7 +39,14 @@ fn step(kind: u8, to: usize, position: usize) -> String {
     let wide = (1i64 << 40) + to as i64;
     match kind {
         0..=7 => format!("call f{to}"),
-        8..=10 => format!("lea r1, f{to}\ncall r1"),
+        8 => format!("lea r1, f{to}\ncall r1"),
+        9 => format!("lea r1, f{to}\ncall r1, {wide}, \"passed {to}\"\nncall debug.print, r0, r1"),
+        10 => format!(
+            "enter r4, it\nmov it, \"local {to}\"\nntry r4, math.max, {to}.5, {wide}\n\
+             jz it, .past{position}\nncall debug.print, it, r4, null, \"at {position}\"\n\
+             mov it, {wide}\nncallr it, json.array, it, {to}\nncall debug.print, it\n\
+             .past{position}: leave"
+        ),
         11..=12 => format!("lea r2, f{to}.done\nncall debug.print, r2"),
         13..=16 => format!("mov r3, text{to}\nload r4, [r3]\nncall debug.print, r3, r4"),
         17..=19 => format!("mov r3, spare{to}\nstore [r3], r15"),

@@ -129,13 +129,44 @@ fn a_right_checksum_does_not_excuse_a_wrong_body() {
         (start(Field::Strings), 0xFF, "not UTF-8"),
         (start(Field::StringBounds) + 4, 99, "bounds of the string pool"),
         (start(Field::Sites), 2, "call site 0"),
-        (start(Field::Sites) + 4, 16, "call site 0"),
+        (start(Field::Sites) + 4, 0x15, "call site 0"),
+        (start(Field::Sites) + 4, 0x13, "call site 0"),
+        (start(Field::Sites) + 5, 0x10, "call site 0"),
         (start(Field::SiteBounds) + 4, 99, "bounds of the call sites"),
         (start(Field::Code) - 5, 1, "length field"),
     ] {
         let error = refusal(repair(patched(at, &[byte])));
         assert!(error.to_string().contains(cause), "{cause}: {error}");
     }
+}
+
+#[test]
+fn an_unknown_part_is_skipped_unless_it_is_required() {
+    let with_part = |is_required: u8| {
+        let mut image = flint::compile("ncall debug.print, 1").unwrap().as_bytes().to_vec();
+        image.truncate(image.len() - 8);
+        let length = |count: u64| count.to_le_bytes();
+        image.extend(
+            [&length(1)[..], &length(5), b"later", &[is_required], &length(2), b"??"].concat(),
+        );
+        repair(image)
+    };
+    let image = Image::from_bytes(with_part(0)).unwrap();
+    assert_eq!(Outcome::of_run(&mut vm_for(&image), 9).output, "1\n");
+    assert!(matches!(refusal(with_part(1)), LoadError::UnknownPart(name) if name == "later"));
+}
+
+#[test]
+fn version_1_has_no_parts_and_none_of_the_later_forms() {
+    let as_version_1 = |source| {
+        let mut image = flint::compile(source).unwrap().as_bytes().to_vec();
+        image.truncate(image.len() - 8);
+        image[8] = 1;
+        Image::from_bytes(repair(image)).map(drop).map_err(|error| error.to_string())
+    };
+    assert_eq!(as_version_1("ncall debug.print, r0"), Ok(()));
+    assert!(as_version_1("mov r0, null").unwrap_err().contains("unknown opcode 0x60"));
+    assert!(as_version_1("ncall debug.print, 1").unwrap_err().contains("call site 0"));
 }
 
 /// No machine has this much memory, so trying to allocate it would abort the test.
@@ -159,7 +190,7 @@ fn huge_lengths_allocate_nothing() {
 #[test]
 fn whatever_loads_can_be_run_listed_and_linked() {
     let (image, loaded) = (sample(), Cell::new(0));
-    let byte = prop_oneof![0..13u8, 0..0x60u8, any::<u8>()];
+    let byte = prop_oneof![0..13u8, 0..0x70u8, any::<u8>()];
     for_all(10_000, vec((any::<Index>(), byte), 1..3), |changes| {
         let mut bytes = image.clone();
         for (at, byte) in changes {

@@ -15,7 +15,7 @@ const TOKENS: &[&str] = &[
     "\n", "\n", "\n", "\r", " ", " ", ",", ":", ";", "\"", "\\", "[", "]", ".", "-", "->", "_", "0x",
     "1", "1e", "9999999999999999999", "\\u{", "}", "é", "😀", "“", "\u{2028}", "\u{FEFF}", "\0",
     "r0", "R1", "r16", "a", "mov ", "enter ", "ncallr ", "jmp ", "use ", "section ", ".data", ".bss",
-    ".route", "data ", "res ", "route ", "GET ", "\"/a\"", "\"main.fl\"",
+    ".route", "data ", "res ", "route ", "GET ", "\"/a\"", "\"\"\"", "call ", "ntry ", "jz ", "null", "leave", "\"main.fl\"",
 ];
 
 fn compile(bytes: impl AsRef<[u8]>) -> Result<Vec<u8>, CompileError> {
@@ -62,7 +62,10 @@ fn case_spacing_and_comments_change_no_instruction() {
         let respell = |line: &str| {
             let (code, string) = line.split_at(line.find('"').unwrap_or(line.len()));
             let words = code.split(' ').map(|word| {
-                let is_name = word.contains(['.', ':']) || word.starts_with("cell");
+                let is_name = word.contains(['.', ':'])
+                    || ["cell", "v", "null", "true", "false"]
+                        .iter()
+                        .any(|start| word.starts_with(start));
                 let word = if is_name { word.to_owned() } else { word.to_uppercase() };
                 word.replace(',', &format!("{space},"))
             });
@@ -114,6 +117,31 @@ fn strings_round_trip() {
         }
         Ok(())
     });
+}
+
+#[test]
+fn a_long_string_is_the_same_however_its_lines_end() {
+    let source = "mov r0, \"\"\"\n\t\"a\" ; b\n\n\t  c\n\t\"\"\" ; a comment\ndiv r1, r1, r1";
+    for (end, spaces) in [("\n", ""), ("\r\n", " \t"), ("\r", "")] {
+        let source = source.replacen('\n', &format!("{spaces}\n"), 1).replace('\n', end);
+        let mut vm = vm_for(&flint::compile(&source).unwrap());
+        assert_eq!(vm.run().unwrap_err().location().unwrap().line, Some(6));
+        assert_eq!(vm.register(R0).as_str(), Some("\"a\" ; b\n\n  c"));
+    }
+}
+
+#[test]
+fn an_operand_that_must_be_a_register_says_what_to_write() {
+    for (line, advice) in [
+        ("call f", "`mov r15, f`, and then `r15` here, as in `call r15`"),
+        ("sub r5, 6, r5", "`mov r15, 6`, then `sub r5, r15, r5`"),
+        ("cmp r0, \"a\"", "`string.equals`"),
+        ("cmp r0, 0.5", "`cmpf`"),
+        ("add r5, 6, r5", "`add r5, r5, 6`"),
+        ("add f, f, 1", "`mov r15, f`, then `add r15, r15, 1`, then `mov f, r15`"),
+    ] {
+        Sandbox::new().run(&format!("enter f\n{line}"), &[]).ends(3, advice);
+    }
 }
 
 fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {

@@ -1,6 +1,6 @@
 //! The `string` natives that turn text into other text or numbers, and back.
 
-use percent_encoding::utf8_percent_encode;
+use percent_encoding::{percent_decode_str, utf8_percent_encode};
 
 use crate::diagnostic::quote;
 use crate::html;
@@ -12,7 +12,11 @@ use crate::value::{Allowance, Str, Value, Writer, pieces};
 use crate::vm::{Call, NativeError, Natives};
 
 #[derive(Debug, thiserror::Error)]
-enum NumberError {
+enum ConversionError {
+    #[error("{0} is not the code point of a character")]
+    NotACharacter(i64),
+    #[error("\"{0}\" does not decode to UTF-8")]
+    NotUtf8(String),
     #[error("\"{0}\" is not an int")]
     NotAnInt(String),
     #[error("\"{0}\" is not a decimal number")]
@@ -50,6 +54,21 @@ pub(super) fn install(natives: &mut Natives) {
     );
 
     natives.define(
+        "string.unescape_url",
+        Pure.of(&[STR], STR, "With each percent-encoded byte decoded."),
+        unescape_url,
+    );
+
+    natives.define(
+        "string.from_code",
+        Pure.of(&[INT], STR, "The character with that code point."),
+        |code: i64| {
+            let character = u32::try_from(code).ok().and_then(char::from_u32);
+            let text = character.map(|character| Str::local(character.encode_utf8(&mut [0; 4])));
+            text.ok_or(ConversionError::NotACharacter(code))
+        },
+    );
+    natives.define(
         "string.from",
         Pure.of(&[ANY], STR, "A value's display form."),
         |call: &mut Call, value: &Value| call.display_text(value),
@@ -68,7 +87,7 @@ pub(super) fn install(natives: &mut Natives) {
         "string.to_int",
         Pure.of(&[STR], INT, "The decimal int, after trimming."),
         |call: &mut Call, text: &str| -> Result<i64, NativeError> {
-            Ok(trim(call, text)?.parse().map_err(|_| NumberError::NotAnInt(quote(text)))?)
+            Ok(trim(call, text)?.parse().map_err(|_| ConversionError::NotAnInt(quote(text)))?)
         },
     );
     natives.define(
@@ -77,7 +96,7 @@ pub(super) fn install(natives: &mut Natives) {
         |call: &mut Call, text: &str| -> Result<f64, NativeError> {
             // Rust also reads `inf` and `NaN`, which are not decimals.
             let float = trim(call, text)?.parse::<f64>().ok().filter(|float| float.is_finite());
-            Ok(float.ok_or_else(|| NumberError::NotAFloat(quote(text)))?)
+            Ok(float.ok_or_else(|| ConversionError::NotAFloat(quote(text)))?)
         },
     );
 }
@@ -90,6 +109,15 @@ fn convert(
     let mut converted = Writer::new();
     converted.convert(text, call, convert_piece)?;
     converted.finish(call)
+}
+
+fn unescape_url(call: &mut Call<'_>, text: &str) -> Result<Str, NativeError> {
+    let mut bytes = Vec::new();
+    for byte in percent_decode_str(text) {
+        call.work(1)?;
+        bytes.push(byte);
+    }
+    call.text(str::from_utf8(&bytes).map_err(|_| ConversionError::NotUtf8(quote(text)))?)
 }
 
 /// Changes the case of a short ASCII word without allocating.

@@ -1,11 +1,14 @@
 //! `string.*`
 
 mod convert;
+mod format;
 mod search;
 
 use crate::signature::Effect::{Pure, Updates};
-use crate::signature::Intrinsic::{StringConcat, StringEquals, StringLen, StringSlice};
-use crate::value::types::{ARRAY, INT, STR};
+use crate::signature::Intrinsic::{
+    StringCodeAt, StringConcat, StringEquals, StringLen, StringSlice,
+};
+use crate::value::types::{ANY, ARRAY, INT, STR};
 use crate::value::{Allowance, Array, Json, Str, TextBuilder};
 use crate::vm::{Call, NativeError, Natives};
 
@@ -35,6 +38,25 @@ pub(super) fn install(natives: &mut Natives) {
         "string.join",
         Pure.of(&[ARRAY, STR], STR, "An array's strings, with a separator between them."),
         join,
+    );
+    natives.define(
+        "string.compare",
+        Pure.of(
+            &[STR, STR],
+            INT,
+            "-1, 0 or 1, as the first sorts before, with or after the second.",
+        ),
+        |left: &Str, right: &Str| left.cmp(right) as i64,
+    );
+    natives.define(
+        "string.code_at",
+        Pure.of(&[STR, INT], INT, "The code point at an index, or -1.").intrinsic(StringCodeAt),
+        |text: &Str, index: i64| text.code_at(index),
+    );
+    natives.define_raw(
+        "string.format",
+        Pure.of(&[STR, ANY], STR, "A template, with the next value for each `{}`.").variadic(),
+        format::format,
     );
     search::install(natives);
     convert::install(natives);

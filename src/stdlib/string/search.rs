@@ -28,12 +28,11 @@ pub(super) fn install(natives: &mut Natives) {
         Pure.of(&[STR, STR], INT, "1 if the first ends with the second."),
         |text: &str, part: &str| text.ends_with(part),
     );
-    natives.define(
+    natives.define_raw(
         "string.find",
-        Pure.of(&[STR, STR], INT, "The index of the first match, or -1."),
-        |call: &mut Call, text: &str, part: &str| {
-            find(call, text, part).map(|at| at.map_or(-1, |at| text[..at].chars().count() as i64))
-        },
+        Pure.of(&[STR, STR, INT], INT, "The index of the first match from a start, or -1.")
+            .optional(1),
+        index_of,
     );
     natives.define(
         "string.replace",
@@ -87,6 +86,16 @@ fn find(call: &mut Call<'_>, text: &str, pattern: &str) -> Result<Option<usize>,
         Ok(Break(()))
     })?;
     Ok(first)
+}
+
+fn index_of(call: &mut Call<'_>) -> Result<i64, NativeError> {
+    let (text, part) = (call.argument::<&Str>(0)?, call.argument::<&str>(1)?);
+    let (start, rest) = match call.optional::<i64>(2)? {
+        Some(start) if start > text.character_count() as i64 => return Ok(-1),
+        Some(start @ 1..) => (start, text.characters(start, i64::MAX)),
+        _ => (0, text.as_str()),
+    };
+    Ok(find(call, rest, part)?.map_or(-1, |at| start + rest[..at].chars().count() as i64))
 }
 
 fn replace(call: &mut Call<'_>, text: &Str, from: &str, to: &str) -> Result<Str, NativeError> {

@@ -1,7 +1,7 @@
 //! What each instruction does, in every case.
 
 use super::{Cursor, Run, Window};
-use crate::isa::{Address, Fetched, Flags, Op, Slot};
+use crate::isa::{Address, Fetched, Flags, Op};
 use crate::vm::arithmetic::{
     add, addf, and, div, divf, mul, mulf, or, rem, shl, shr, sub, subf, xor,
 };
@@ -32,8 +32,7 @@ pub(super) fn native<'a>(
     run: &mut Run<'a>,
     window: Window<'a>,
 ) -> Window<'a> {
-    let decode = |word: Fetched<'a>| Some(if word.is(Op::Ncall) { Op::Ncall } else { Op::Ncallr });
-    Cursor { machine, run, window }.step(decode)
+    Cursor { machine, run, window }.step(|_| Some(Op::Ncall))
 }
 
 impl<'a> Cursor<'_, 'a> {
@@ -62,8 +61,9 @@ impl<'a> Cursor<'_, 'a> {
         match op.ok_or_else(|| Exit::from(Fault::ImageChanged))? {
             Op::Hlt => return Err(Exit::Halted),
             Op::EndFile => return Err(Exit::Finished),
-            Op::Ncall => self.run.call_native(machine, word, None)?,
-            Op::Ncallr => self.run.call_native(machine, word, Some(word.a()))?,
+            Op::Ncall | Op::Ncallr | Op::NcallrLocal | Op::Ntry | Op::NtryLocal => {
+                self.run.call_native(machine, word)?
+            }
 
             Op::Mov => machine.mov(word),
             Op::MovInt => machine.at(word.a()).set(word.int().into()),
@@ -71,6 +71,11 @@ impl<'a> Cursor<'_, 'a> {
             Op::MovFloat => machine.at(word.a()).set(f64::from_bits(constant()? as u64).into()),
             Op::MovText => machine.mov_text(module, word)?,
             Op::MovData | Op::Lea => machine.at(word.a()).set(word.immediate().into()),
+            Op::MovJson => *machine.at(word.a()) = machine.literal_of(module, word)?,
+            Op::LocalInt => machine.local_of(word)?.set(word.int().into()),
+            Op::LocalWide | Op::LocalFloat | Op::LocalText | Op::LocalJson => {
+                *machine.local_of(word)? = machine.literal_of(module, word)?
+            }
             Op::GetLocal => machine.get_local(word)?,
             Op::SetLocal => machine.set_local(word)?,
             Op::Load => machine.load(module, word)?,
@@ -130,11 +135,19 @@ impl<'a> Cursor<'_, 'a> {
             }
             Op::Jt => return jump_if(machine.get(word.a()).is_true()),
             Op::Jf => return jump_if(!machine.get(word.a()).is_true()),
-            Op::JmpReg => return Ok(Some(self.run.address_in(machine, word.a())?)),
+            Op::Jz => return jump_if(machine.get(word.a()).is_zero()),
+            Op::Jnz => return jump_if(!machine.get(word.a()).is_zero()),
+            Op::JzLocal => return jump_if(machine.local_of(word)?.is_zero()),
+            Op::JnzLocal => return jump_if(!machine.local_of(word)?.is_zero()),
+            Op::JmpReg => return Ok(Some(self.run.checked_address(machine.int(word.a())?)?)),
             Op::Call => return Ok(machine.call(here).map(|()| Some(word.index()))?),
             Op::CallReg => {
-                let target = self.run.address_in(machine, word.a())?;
+                let target = self.run.checked_address(machine.int(word.a())?)?;
                 return Ok(machine.call(here).map(|()| Some(target))?);
+            }
+            Op::CallPop => {
+                let target = self.run.checked_address(machine.address_on_stack()?)?;
+                return Ok(machine.call_popping(here).map(|()| Some(target))?);
             }
             Op::Ret => return Ok(Some(machine.ret()?)),
 
@@ -145,7 +158,8 @@ impl<'a> Cursor<'_, 'a> {
             Op::Over => machine.duplicate(2, 1)?,
             Op::Swap => machine.swap()?,
             Op::Drop => machine.drop_top()?,
-            Op::Enter => machine.enter(word.index())?,
+            Op::Enter => machine.enter(word.index(), 0)?,
+            Op::EnterSaving => machine.enter(word.index(), word.saved())?,
             Op::Leave => machine.leave()?,
         }
         Ok(None)
@@ -153,29 +167,8 @@ impl<'a> Cursor<'_, 'a> {
 }
 
 impl Run<'_> {
-    fn address_in(&self, machine: &Machine, register: Slot) -> Checked<usize> {
-        let address = machine.int(register)?;
+    fn checked_address(&self, address: i64) -> Checked<usize> {
         let inside = usize::try_from(address).ok().filter(|at| *at <= self.words.len());
         inside.ok_or_else(|| Fault::CodeAddress(address).into())
-    }
-
-    #[inline]
-    fn call_native(
-        &mut self,
-        machine: &mut Machine,
-        word: Fetched<'_>,
-        destination: Option<Slot>,
-    ) -> Result<(), Exit> {
-        let site = self.module.site(word.index()).ok_or_else(|| Exit::from(Fault::ImageChanged))?;
-        match self.code.natives.get(site.native) {
-            Some(Some(native)) => native.call(machine, self.host, site.arguments, destination),
-            _ => Err(self.unknown_native(site.native)),
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn unknown_native(&self, index: usize) -> Exit {
-        Fault::UnknownNative(self.module.natives.get(index).cloned().unwrap_or_default()).into()
     }
 }

@@ -11,6 +11,7 @@
 //! known, so handlers see the code cut off there. The bounds check on a fetch is then also the
 //! budget check, and only a taken jump does any arithmetic.
 
+mod bindings;
 mod general;
 mod quick;
 mod sites;
@@ -24,6 +25,7 @@ use super::linked::Linked;
 use super::machine::Machine;
 use crate::image::format::Module;
 use crate::isa::{Address, Fetched, Op, RawWord, Word};
+use bindings::Bindings;
 use quick::HANDLERS;
 use sites::Site;
 
@@ -37,6 +39,7 @@ pub(super) const SLICE: u32 = 1 << 14;
 #[derive(Default)]
 pub(super) struct Interpreter {
     sites: Vec<Site>,
+    bindings: Bindings,
 }
 
 impl Interpreter {
@@ -50,8 +53,8 @@ impl Interpreter {
     ) -> Exit {
         let (module, sites) = (code.module(), std::mem::take(&mut self.sites));
         let words = module.words();
-        let mut run =
-            Run { host, code, module, words, sites, spare_fuel: 0, exit: Exit::OutOfFuel };
+        let (bindings, exit) = (&mut self.bindings, Exit::OutOfFuel);
+        let mut run = Run { host, code, module, words, sites, bindings, spare_fuel: 0, exit };
         let exit = loop {
             let given = CHAIN.min(*fuel);
             let window = run.open_window(machine.pc.index(), given as usize);
@@ -93,6 +96,7 @@ struct Run<'a> {
     words: &'a [RawWord],
     /// The interpreter's, moved here to save a load on each call.
     sites: Vec<Site>,
+    bindings: &'a mut Bindings,
     /// Fuel that the window cannot show, because the code ends first.
     spare_fuel: usize,
     exit: Exit,

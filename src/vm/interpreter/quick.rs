@@ -34,6 +34,7 @@ macro_rules! handlers {
             $(table[Op::$plain as usize] = general::only::<{ Op::$plain as u8 }>;)*
             table[Op::Ncall as usize] = sites::call;
             table[Op::Ncallr as usize] = sites::call;
+            table[Op::NcallrLocal as usize] = general::native;
             table
         };
     };
@@ -90,8 +91,10 @@ handlers! { |at, word|
     CmpWide => at.compare(at.int(word.a())?, at.constant(word)?),
     Cmpf => at.set_flags(Flags::of(at.float(word.a())?, at.float(word.b())?)),
     Jmp | Jl | Je | Jle | Jg | Jge | Jne => at.if_branch(word),
-    Jt => at.if_true(word, true),
-    Jf => at.if_true(word, false),
+    Jt => at.branch(word, at.machine.get(word.a()).is_true()),
+    Jf => at.branch(word, !at.machine.get(word.a()).is_true()),
+    Jz => at.branch(word, at.machine.get(word.a()).is_zero()),
+    Jnz => at.branch(word, !at.machine.get(word.a()).is_zero()),
     Call => at.call(word),
     Ret => at.ret(word),
 
@@ -100,7 +103,7 @@ handlers! { |at, word|
     Enter => at.enter(word)?.then_set_local(),
     Leave => at.leave(word)?.then_ret(),
     ;
-    JmpReg CallReg
+    JmpReg CallReg LocalInt JzLocal JnzLocal EnterSaving
 }
 
 /// The cursor, past the word that was run.
@@ -174,15 +177,15 @@ impl<'r, 'a> Cursor<'r, 'a> {
 
     #[inline(always)]
     fn count_local(&mut self, word: Fetched<'_>, by: i64) -> Done<'_, 'r, 'a> {
-        let index = self.machine.local(word)?;
+        let index = self.machine.local(word.index())?;
         let Value::Int(int) = self.machine.locals.slots.get_mut(index)? else { return None };
         *int = int.checked_add(by)?;
         self.done()
     }
 
     #[inline(always)]
-    fn if_true(&mut self, word: Fetched<'_>, wanted: bool) -> Option<()> {
-        match self.machine.get(word.a()).is_true() == wanted {
+    fn branch(&mut self, word: Fetched<'_>, is_taken: bool) -> Option<()> {
+        match is_taken {
             true => self.jump(word.index()),
             false => self.advance(),
         }
@@ -242,14 +245,14 @@ impl<'r, 'a> Cursor<'r, 'a> {
 
     #[inline(always)]
     pub(super) fn get_local(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
-        let local = self.machine.locals.slots.get(self.machine.local(word)?)?;
+        let local = self.machine.locals.slots.get(self.machine.local(word.index())?)?;
         self.machine.registers[word.a().index()].copy_quickly(local)?;
         self.done()
     }
 
     #[inline(always)]
     pub(super) fn set_local(&mut self, word: Fetched<'_>) -> Done<'_, 'r, 'a> {
-        let index = self.machine.local(word)?;
+        let index = self.machine.local(word.index())?;
         self.machine
             .locals
             .slots

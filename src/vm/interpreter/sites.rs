@@ -9,8 +9,7 @@ use super::{Cursor, Run, Window, general};
 use crate::isa::{Fetched, Op, Slot};
 use crate::signature::{Intrinsic, PerIntrinsic};
 use crate::value::types::NONE;
-use crate::value::{Array, Value};
-use crate::vm::host::Host;
+use crate::value::{Array, Node, Value};
 use crate::vm::intrinsics::{self, Arguments};
 use crate::vm::machine::Machine;
 
@@ -43,31 +42,44 @@ impl Run<'_> {
     fn site(&self, word: Fetched<'_>) -> Option<Site> {
         self.sites.get(word.index()).filter(|site| word.is(site.op)).copied()
     }
+
+    fn describe(&mut self, machine: &mut Machine, word: Fetched<'_>) -> Option<Site> {
+        let site = self.module.site(word.index())?;
+        let signature = &self.code.natives.get(site.native)?.as_ref()?.signature;
+        let slots = match site.arguments.as_registers() {
+            Some(registers) => Some(registers),
+            None => Some(self.bind_site(machine, word.index())?)
+                .filter(|site| site.is_direct())
+                .map(|site| &*site.slots),
+        };
+        let arguments =
+            slots.filter(|it| signature.arity.allows(it.len())).and_then(Arguments::new);
+        Some(match signature.intrinsic.zip(arguments) {
+            Some((intrinsic, arguments)) => Site {
+                handler: intrinsic.select::<Handlers>(),
+                arguments,
+                intrinsic: Some(intrinsic),
+                op: if signature.result == NONE { Op::Ncall } else { Op::Ncallr },
+            },
+            None => Site {
+                handler: |machine, run, window, _| general::native(machine, run, window),
+                arguments: Arguments::default(),
+                intrinsic: None,
+                op: word.op()?,
+            },
+        })
+    }
 }
 
 /// Notes the handler for a site that has none, and makes this one call the general way.
 #[inline(never)]
 fn bind<'a>(machine: &mut Machine, run: &mut Run<'a>, window: Window<'a>) -> Window<'a> {
     let Some(word) = window.first().map(Fetched::from) else { return window };
-    if let Some(site) = run.module.site(word.index())
-        && let Some(Some(native)) = run.code.natives.get(site.native)
-        && native.signature.arity.allows(site.arguments.len())
-    {
-        let general = Site {
-            handler: |machine, run, window, _| general::native(machine, run, window),
-            arguments: Arguments::new(site.arguments),
-            intrinsic: None,
-            op: word.op().unwrap_or(UNBOUND),
-        };
+    if let Some(site) = run.describe(machine, word) {
         if run.sites.len() <= word.index() {
-            run.sites.resize(word.index() + 1, Site { op: UNBOUND, ..general });
+            run.sites.resize(word.index() + 1, Site { op: UNBOUND, ..site });
         }
-        run.sites[word.index()] = native.signature.intrinsic.map_or(general, |intrinsic| Site {
-            handler: intrinsic.select::<Handlers>(),
-            intrinsic: Some(intrinsic),
-            op: if native.signature.result == NONE { Op::Ncall } else { Op::Ncallr },
-            ..general
-        });
+        run.sites[word.index()] = site;
     }
     general::native(machine, run, window)
 }
@@ -104,18 +116,8 @@ fn usual<'a, const INDEX: usize>(
     window: Window<'a>,
     arguments: Arguments,
 ) -> Window<'a> {
-    /// Apart from the handler, which could not end in a jump if it had values on its own stack.
-    #[inline(never)]
-    fn attempt<const INDEX: usize>(
-        machine: &mut Machine,
-        host: &mut Host,
-        to: Slot,
-        arguments: Arguments,
-    ) -> bool {
-        intrinsics::run::<INDEX>(machine, host, to, arguments).is_some()
-    }
     let Some((word, rest)) = window.split_first() else { return window };
-    if attempt::<INDEX>(machine, run.host, Fetched::from(word).a(), arguments) {
+    if intrinsics::attempt::<INDEX>(machine, run.host, Fetched::from(word).a(), arguments) {
         return Cursor { machine, run, window: rest }.dispatch();
     }
     general::native(machine, run, window)
@@ -138,7 +140,8 @@ impl<'a> Cursor<'_, 'a> {
         let registers = &mut self.machine.registers;
         match const { Intrinsic::ALL[INDEX] } {
             Intrinsic::JsonGet => return self.get(to, arguments),
-            Intrinsic::JsonSet if to.index() == a => {
+            Intrinsic::JsonAt => return self.at(to, arguments),
+            Intrinsic::JsonSet | Intrinsic::JsonPut if to.index() == a && arguments.len() == 3 => {
                 let Ok([Value::Json(subject), key, value]) = registers.get_disjoint_mut([a, b, c])
                 else {
                     return None;
@@ -170,6 +173,20 @@ impl<'a> Cursor<'_, 'a> {
         }
         self.advance();
         Some(())
+    }
+
+    /// A number at the end of a path.
+    #[inline(always)]
+    fn at(&mut self, to: Slot, arguments: Arguments) -> Option<()> {
+        let mut found = self.machine.get(arguments.slot(0)).as_json()?;
+        for position in 1..arguments.len() {
+            found = found.child_quickly(self.machine.get(arguments.slot(position)))?;
+        }
+        match found.node() {
+            Node::Int(int) => self.put(to, int).map(drop),
+            Node::Float(float) => self.put_float(to, float).map(drop),
+            _ => None,
+        }
     }
 
     #[inline(always)]

@@ -21,7 +21,7 @@ pub(super) struct Plan<'a> {
     /// The nodes that a run can reach, in order.
     pub order: Vec<NodeId>,
     types: PerNode<Option<RegisterTypes>>,
-    /// What a load, a `pop` or a read of a local is taken to find. A guard makes sure.
+    /// What an instruction that `fetches` is taken to find. A guard makes sure.
     pub guesses: PerNode<Types>,
     pub flags_live: PerNode<bool>,
     /// Whether a node can be reached other than straight from the one before it.
@@ -87,9 +87,7 @@ fn relevant(graph: &Graph<'_>, seen: RegisterTypes) -> RegisterTypes {
 /// ints too, but is seldom given one from memory.
 fn guess(graph: &Graph<'_>, load: NodeId) -> Option<Types> {
     let instruction = graph.nodes[load].instruction()?;
-    let loaded: Register = instruction
-        .destination()
-        .filter(|_| instruction.effect().result == Some(Written::Stored))?;
+    let loaded: Register = instruction.destination().filter(|_| instruction.fetches())?;
     let mut id = graph.nodes[load].next?;
     for _ in 0..LOOKAHEAD {
         let node = &graph.nodes[id];

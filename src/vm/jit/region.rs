@@ -110,6 +110,13 @@ impl Region {
             function(visit.shadow.visit, self.pages.as_ptr().add(entry.offset as usize))
         };
 
+        let buffers = [&*machine.memory, &machine.stack.slots, &machine.locals.slots];
+        debug_assert!(
+            buffers.map(<[_]>::as_ptr)
+                == [visit.shadow.cells, stack, locals].map(|it| it.cast_const())
+                && machine.literals.as_ptr() == visit.shadow.literals,
+            "a buffer moved while machine code had its address"
+        );
         let snapshot = &self.tables.snapshots[exit];
         machine.flags = visit.shadow.flags.into();
         machine.stack.height = visit.stack_height(visit.stack_top);

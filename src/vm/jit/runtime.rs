@@ -7,7 +7,7 @@ use std::ptr;
 use super::snapshot::Numbers;
 use crate::arena::layout::SlotTable;
 use crate::flow::MAX_INLINED_DEPTH;
-use crate::isa::{Flags, MAX_CALL_DEPTH, MAX_STACK, Slot};
+use crate::isa::{Flags, MAX_CALL_DEPTH, MAX_STACK, RawWord, Slot};
 use crate::signature::PerIntrinsic;
 use crate::value::{Json, Types, Value};
 use crate::vm::exit::Exit;
@@ -15,7 +15,7 @@ use crate::vm::host::Host;
 use crate::vm::intrinsics::{self, Arguments};
 use crate::vm::linked::Linked;
 use crate::vm::machine::Machine;
-use crate::vm::natives::Native;
+use crate::vm::site::BoundSite;
 
 /// Machine code stays this far within the limits, so that an inlined call can never pass one.
 pub(super) const DEPTH_LIMIT: usize = MAX_CALL_DEPTH - MAX_INLINED_DEPTH;
@@ -101,8 +101,9 @@ impl Visit {
 
 /// A call of a native, with everything looked up.
 pub(super) struct Site {
-    pub native: Native,
-    pub registers: Box<[u8]>,
+    pub bound: BoundSite,
+    pub word: RawWord,
+    /// The register that gets the result, if one does.
     pub destination: Option<Slot>,
     /// The types that the code after it takes the result to have.
     pub result: Types,
@@ -115,10 +116,25 @@ const STOP: u64 = 1;
 /// Each function that machine code calls takes the visit, and up to two words.
 pub(super) type Helper = *const ();
 
-pub(super) unsafe extern "sysv64" fn call_native(visit: &mut Visit, index: usize) -> u64 {
-    // SAFETY: machine code calls this, with the index of one of its sites.
-    let ((machine, host), site) = unsafe { (visit.parts(), &*visit.sites.add(index)) };
-    let stop = match site.native.call(machine, host, &site.registers, site.destination) {
+/// The index of a site and the slot for its result, in one word.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(super) struct Callee {
+    pub site: u32,
+    pub destination: u32,
+}
+
+impl Callee {
+    pub fn to_bits(self) -> i64 {
+        i64::from(self.destination) << 32 | i64::from(self.site)
+    }
+}
+
+pub(super) unsafe extern "sysv64" fn call_native(visit: &mut Visit, callee: Callee) -> u64 {
+    // SAFETY: machine code calls this, with one of its sites, and the visit borrows the program.
+    let ((machine, host), site, code) =
+        unsafe { (visit.parts(), &*visit.sites.add(callee.site as usize), &*visit.code) };
+    let stop = match site.bound.call(machine, host, code.module(), (&site.word).into()) {
         // A signature that is wrong must not lead the code to take a number for an address.
         Ok(()) => match site.destination.map(|to| Types::of(machine.get(to))) {
             Some(types) if !types.is_within(site.result) => Exit::Interrupted,
@@ -130,19 +146,6 @@ pub(super) unsafe extern "sysv64" fn call_native(visit: &mut Visit, index: usize
     STOP
 }
 
-/// The destination and the arguments of an intrinsic's call, in one word.
-#[repr(C)]
-pub(super) struct Operands {
-    pub arguments: Arguments,
-    pub destination: u32,
-}
-
-impl Operands {
-    pub fn to_bits(&self) -> i64 {
-        i64::from(self.destination) << 32 | i64::from(self.arguments.to_bits())
-    }
-}
-
 /// Selects a function that tries an intrinsic's usual cases before [`call_native`].
 pub(super) struct CallIntrinsic;
 
@@ -152,15 +155,15 @@ impl PerIntrinsic for CallIntrinsic {
     fn of<const INDEX: usize>() -> Helper {
         unsafe extern "sysv64" fn call<const INDEX: usize>(
             visit: &mut Visit,
-            site: usize,
-            Operands { arguments, destination }: Operands,
+            callee: Callee,
+            arguments: Arguments,
         ) -> u64 {
             // SAFETY: machine code calls this.
-            let ((machine, host), to) = (unsafe { visit.parts() }, Slot(destination as u8));
+            let ((machine, host), to) = (unsafe { visit.parts() }, Slot(callee.destination as u8));
             match intrinsics::run::<INDEX>(machine, host, to, arguments) {
                 Some(()) => GO_ON,
                 // SAFETY: as above.
-                None => unsafe { call_native(visit, site) },
+                None => unsafe { call_native(visit, callee) },
             }
         }
         call::<INDEX> as Helper
@@ -181,9 +184,9 @@ pub(super) extern "sysv64" fn find_field(_: &mut Visit, object: &Value, key: &Va
     }
 }
 
-/// Drops a string or a JSON value, which machine code then overwrites.
+/// Drops a string, bytes or a JSON value, which machine code then overwrites.
 pub(super) unsafe extern "sysv64" fn release(_: &mut Visit, _: usize, packed: *mut Json) {
-    // SAFETY: a string has the layout of a JSON string, and the code does not read either again.
+    // SAFETY: all three are a `Packed`, and the code does not read it again.
     unsafe { packed.drop_in_place() }
 }
 

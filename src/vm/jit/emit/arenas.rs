@@ -1,12 +1,13 @@
 //! The inline cases of the natives that read and write arenas: ints of any size, and `decimal`.
 
+use super::variable::Variable;
 use super::{Emitter, field};
 use crate::arena::Scalar;
 use crate::arena::layout::{
-    ENTRY_BYTES, ENTRY_FIELD_COUNT, ENTRY_FIELDS, ENTRY_ID, ENTRY_ONLY_TYPE, ENTRY_START,
-    FIELD_BYTES, FIELD_NAME, FIELD_OFFSET, FIELD_SCALAR, TABLE_FIRST_ID, TABLE_LENGTH, TABLE_START,
+    ENTRY_BYTES, ENTRY_FIELD_COUNT, ENTRY_FIELD_STRIDE, ENTRY_FIELDS, ENTRY_ID, ENTRY_ITEM_BYTES,
+    ENTRY_ONLY_TYPE, ENTRY_POSITIONS, ENTRY_START, FIELD_BYTES, FIELD_NAME, FIELD_OFFSET,
+    FIELD_SCALAR, TABLE_FIRST_ID, TABLE_LENGTH, TABLE_START,
 };
-use crate::isa::Register;
 use crate::value::layout::{TAIL, kind, tag};
 use crate::value::types::{FLOAT, INT, Types};
 use crate::vm::jit::x64::Condition::{Above, AboveOrEqual, Equal, NotEqual};
@@ -19,8 +20,8 @@ const BYTES: Memory = Rsi.at(0);
 const MAX_FIELDS_SEARCHED: i32 = 32;
 
 impl Emitter<'_> {
-    /// Finds a record's field, or without a key the whole of a slot.
-    fn find_bytes(&mut self, slot: Register, key: Option<Register>, native: Label) {
+    /// Finds a record's field, an array's item, or without a key the whole of a slot.
+    fn find_bytes(&mut self, slot: Variable, key: Option<Variable>, native: Label) {
         let slot = self.in_gpr(self.number(slot), Rcx);
         self.asm.mov(Rax, field!(Shadow.slots));
         self.asm.mov(Rsi, slot);
@@ -43,19 +44,23 @@ impl Emitter<'_> {
         );
         self.asm.load8(Rcx, Rax.at(FIELD_SCALAR));
         self.asm.mov(Rsi, Rsi.at(ENTRY_START));
+        self.asm.add(Rsi, Rdx);
         self.asm.add(Rsi, Rax.at(FIELD_OFFSET));
     }
 
-    /// These two take an entry in `rsi`, and put the address of its field in `rax`.
-    fn field_at(&mut self, position: Register, native: Label) {
+    /// These two take an entry in `rsi`, and put the address of its field in `rax`. In `rdx` they
+    /// put how far an array's item lies from the first.
+    fn field_at(&mut self, position: Variable, native: Label) {
         self.asm.mov(Rax, self.number(position));
-        self.asm.cmp(Rax, Rsi.at(ENTRY_FIELD_COUNT));
+        self.asm.cmp(Rax, Rsi.at(ENTRY_POSITIONS));
         self.asm.jump_if(AboveOrEqual, native);
-        self.asm.imul(Rax, FIELD_BYTES);
+        self.asm.mov(Rdx, Rax);
+        self.asm.imul(Rdx, Rsi.at(ENTRY_ITEM_BYTES));
+        self.asm.imul(Rax, Rsi.at(ENTRY_FIELD_STRIDE));
         self.asm.add(Rax, Rsi.at(ENTRY_FIELDS));
     }
 
-    fn field_named(&mut self, name: Register, native: Label) {
+    fn field_named(&mut self, name: Variable, native: Label) {
         // A tuple's fields have the empty name, and no key finds them by it.
         self.asm.cmp8(self.head(name), kind::TEXT);
         self.asm.jump_if(Equal, native);
@@ -74,6 +79,7 @@ impl Emitter<'_> {
         self.asm.jump_if(NotEqual, next);
         self.asm.cmp(Rdx, Rax.at(FIELD_NAME + TAIL));
         self.asm.jump_if(NotEqual, next);
+        self.asm.mov(Rdx, 0);
     }
 
     /// Runs `case` for the one of these types that is in `rcx`. The last runs straight on.
@@ -89,9 +95,9 @@ impl Emitter<'_> {
 
     pub(super) fn arena_read(
         &mut self,
-        to: Register,
-        slot: Register,
-        key: Option<Register>,
+        to: Variable,
+        slot: Variable,
+        key: Option<Variable>,
         result: Types,
         native: Label,
     ) {
@@ -114,9 +120,9 @@ impl Emitter<'_> {
 
     pub(super) fn arena_write(
         &mut self,
-        slot: Register,
-        key: Option<Register>,
-        value: Register,
+        slot: Variable,
+        key: Option<Variable>,
+        value: Variable,
         native: Label,
     ) {
         use Scalar::{Byte, Decimal, Int, Long, Short};

@@ -1,7 +1,7 @@
 //! Arithmetic on ints. Wherever it would fail, the code leaves.
 
 use super::Emitter;
-use crate::isa::Register;
+use super::variable::Variable;
 use crate::value::types::INT;
 use crate::vm::jit::x64::Condition::{Above, BelowOrEqual, Equal, NotNegative, Overflow};
 use crate::vm::jit::x64::Gpr::{self, Rax, Rcx, Rdx, Rsi};
@@ -19,7 +19,7 @@ pub(super) enum IntOp {
 /// The right operand of an instruction on ints.
 #[derive(Clone, Copy)]
 pub(super) enum Right {
-    Register(Register),
+    Register(Variable),
     Constant(i64),
 }
 
@@ -31,10 +31,8 @@ impl From<i64> for Right {
 
 impl Emitter<'_> {
     /// The instruction's own constant, or else a register, or the constant that is known to be in it.
-    pub(super) fn right_operand(&self, register: Register, constant: Option<i64>) -> Right {
-        constant
-            .or(self.state.constants[register.index()])
-            .map_or(Right::Register(register), Right::Constant)
+    pub(super) fn right_operand(&self, register: Variable, constant: Option<i64>) -> Right {
+        constant.or(self.known_int(register)).map_or(Right::Register(register), Right::Constant)
     }
 
     /// An immediate if the int fits one, and otherwise `scratch` with the int in it.
@@ -64,10 +62,10 @@ impl Emitter<'_> {
         }
     }
 
-    pub(super) fn int_operation(&mut self, op: IntOp, to: Register, left: Register, right: Right) {
+    pub(super) fn int_operation(&mut self, op: IntOp, to: Variable, left: Variable, right: Right) {
         // Programs reach a field of a record in memory by adding a constant to a label.
         if let (IntOp::Alu(Alu::Add), Some(left), Right::Constant(right)) =
-            (op, self.state.constants[left.index()], right)
+            (op, self.known_int(left), right)
             && let Some(sum) = left.checked_add(right)
         {
             return self.write_constant(to, sum);

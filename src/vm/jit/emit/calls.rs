@@ -5,9 +5,10 @@
 
 use std::ops::RangeInclusive;
 
+use super::variable::Variable;
 use super::{Emitter, State, field};
 use crate::flow::NodeId;
-use crate::isa::{Address, Register};
+use crate::isa::Address;
 use crate::value::layout::{PAYLOAD, VALUE_BYTES, tag};
 use crate::vm::jit::runtime::DEPTH_LIMIT;
 use crate::vm::jit::snapshot::Cause;
@@ -38,7 +39,7 @@ impl Emitter<'_> {
         self.jump();
     }
 
-    pub(super) fn jump_to_register(&mut self, address: Register, is_call: bool) {
+    pub(super) fn jump_to_register(&mut self, address: Variable, is_call: bool) {
         if is_call {
             self.check_room_for_call();
         }
@@ -50,20 +51,34 @@ impl Emitter<'_> {
         });
     }
 
+    pub(super) fn call_popping(&mut self) {
+        self.check_room_for_call();
+        self.load_address_on_stack();
+        self.dispatch(|this| {
+            this.asm.sub(this.stack_top(), VALUE_BYTES);
+            this.push_return_address();
+        });
+    }
+
     pub(super) fn ret(&mut self) {
         if self.current().inlined.is_some() {
             return self.jump();
         }
-        let top = self.below_top(1);
-        self.asm.cmp(top, tag::INT);
-        self.leave_if(NotEqual);
-        self.asm.mov(Rax, top.plus(PAYLOAD));
+        self.load_address_on_stack();
         self.dispatch(|this| {
             this.asm.sub(this.stack_top(), VALUE_BYTES);
             // The depth stays at 0, where subtracting borrows.
             this.asm.sub(this.call_depth(), 1);
             this.asm.alu(Alu::AddWithCarry, this.call_depth(), 0);
         });
+    }
+
+    /// Puts it in `rax`.
+    fn load_address_on_stack(&mut self) {
+        let top = self.below_top(1);
+        self.asm.cmp(top, tag::INT);
+        self.leave_if(NotEqual);
+        self.asm.mov(Rax, top.plus(PAYLOAD));
     }
 
     fn call_depth(&self) -> Operand {

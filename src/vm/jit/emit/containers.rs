@@ -2,14 +2,14 @@
 //!
 //! Each takes the label of the call to the runtime, and goes there for any other case.
 
+use super::variable::{CURSOR, Variable};
 use super::{Emitter, field};
-use crate::isa::Register;
 use crate::signature::Intrinsic;
 use crate::value::layout::{
     CAPACITY, COUNT, DEEPEST, FIELD_BYTES, FIELD_VALUE, FIELDS, IS_EXACT, ITEM_BYTES, ITEMS,
     LENGTH, MAX_DEPTH, TAIL, kind, tag,
 };
-use crate::value::types::{ARRAY, CONTAINER, FLOAT, INT, JSON, NUMBER, OBJECT, STR, Types};
+use crate::value::types::{ARRAY, BYTES, CONTAINER, FLOAT, INT, JSON, NUMBER, OBJECT, STR, Types};
 use crate::value::{Array, NOTHING, Object};
 use crate::vm::jit::runtime::{self, Helper, NEEDS_THE_NATIVE};
 use crate::vm::jit::x64::Condition::{
@@ -19,34 +19,33 @@ use crate::vm::jit::x64::Gpr::{Rax, Rcx, Rdx, Rsi};
 use crate::vm::jit::x64::{Label, Memory, Shift};
 
 /// Where a search leaves the child that it found. In an object, `rsi` is then the field's address.
-const CHILD: Memory = Rsi.at(FIELD_VALUE);
+pub(super) const CHILD: Memory = Rsi.at(FIELD_VALUE);
 
 /// Where a search goes if it does not find the child.
 #[derive(Clone, Copy)]
-struct Otherwise {
-    absent: Label,
-    native: Label,
+pub(super) struct Otherwise {
+    pub absent: Label,
+    pub native: Label,
     /// Whether to have the runtime search for a field. An update does better to hand it all over.
-    searches: bool,
+    pub searches: bool,
 }
 
 impl Emitter<'_> {
     /// Puts the address of a register's array or object in `rdx`.
-    fn container(&mut self, register: Register, wanted: Types, otherwise: Label) {
+    fn container(&mut self, register: Variable, wanted: Types, otherwise: Label) {
+        // The cursor was copied just now from the child, which is quicker to read than the copy.
+        let head = if register == CURSOR { CHILD } else { self.head(register) };
         if self.types(register) != wanted {
-            self.asm.cmp8(
-                self.head(register),
-                if wanted == ARRAY { kind::ARRAY } else { kind::OBJECT },
-            );
+            self.asm.cmp8(head, if wanted == ARRAY { kind::ARRAY } else { kind::OBJECT });
             self.asm.jump_if(NotEqual, otherwise);
         }
-        self.asm.mov(Rdx, self.tail(register));
+        self.asm.mov(Rdx, head.plus(TAIL));
     }
 
     /// Runs one of two searches, by whether the key is an int or a string.
     pub(super) fn by_key(
         &mut self,
-        key: Register,
+        key: Variable,
         native: Label,
         by_position: impl FnOnce(&mut Self),
         by_name: impl FnOnce(&mut Self),
@@ -67,7 +66,7 @@ impl Emitter<'_> {
     }
 
     /// Finds a child, and leaves it at [`CHILD`].
-    fn find(&mut self, container: Register, key: Register, otherwise: Otherwise) {
+    pub(super) fn find(&mut self, container: Variable, key: Variable, otherwise: Otherwise) {
         self.by_key(
             key,
             otherwise.native,
@@ -76,7 +75,7 @@ impl Emitter<'_> {
         );
     }
 
-    fn find_item(&mut self, array: Register, index: Register, otherwise: Otherwise) {
+    fn find_item(&mut self, array: Variable, index: Variable, otherwise: Otherwise) {
         self.container(array, ARRAY, otherwise.native);
         self.asm.mov(Rsi, self.number(index));
         let beyond = self.cold(|this| {
@@ -92,7 +91,7 @@ impl Emitter<'_> {
 
     /// Goes through a list comparing words. The runtime searches a table, and compares a long key
     /// that is not the very allocation which the object has.
-    fn find_field(&mut self, object: Register, key: Register, otherwise: Otherwise) {
+    fn find_field(&mut self, object: Variable, key: Variable, otherwise: Otherwise) {
         let found = self.asm.label();
         let search = |this: &mut Self| {
             this.asm.lea(Rsi, this.place(object));
@@ -130,7 +129,12 @@ impl Emitter<'_> {
         self.asm.bind(found);
     }
 
-    pub(super) fn get(&mut self, to: Register, container: Register, key: Register, native: Label) {
+    pub(super) fn get(&mut self, to: Variable, container: Variable, key: Variable, native: Label) {
+        self.find_or_null(container, key, native);
+        self.copy_packed(to, JSON, CHILD);
+    }
+
+    pub(super) fn find_or_null(&mut self, container: Variable, key: Variable, native: Label) {
         let found = self.asm.label();
         let absent = self.cold(|this| {
             let nothing = std::ptr::from_ref(&NOTHING).expose_provenance();
@@ -139,16 +143,15 @@ impl Emitter<'_> {
         });
         self.find(container, key, Otherwise { absent, native, searches: true });
         self.asm.bind(found);
-        self.copy_packed(to, JSON, CHILD);
     }
 
     /// `json.get` and the conversion after it as one, so that the child is never counted or stored.
     /// If it is absent, the conversion will fail.
     pub(super) fn get_and_convert(
         &mut self,
-        to: Register,
-        container: Register,
-        key: Register,
+        to: Variable,
+        container: Variable,
+        key: Variable,
         conversion: Intrinsic,
     ) {
         let exit = self.side_exit();
@@ -158,7 +161,7 @@ impl Emitter<'_> {
         self.advance();
     }
 
-    pub(super) fn has(&mut self, to: Register, object: Register, key: Register, native: Label) {
+    pub(super) fn has(&mut self, to: Variable, object: Variable, key: Variable, native: Label) {
         let done = self.asm.label();
         let absent = self.cold(|this| {
             this.asm.mov(Rax, 0);
@@ -170,21 +173,14 @@ impl Emitter<'_> {
         self.write_number(to, INT, Rax);
     }
 
-    pub(super) fn array_length(&mut self, to: Register, array: Register, native: Label) {
+    pub(super) fn array_length(&mut self, to: Variable, array: Variable, native: Label) {
         self.container(array, ARRAY, native);
         self.asm.mov(Rax, Rdx.at(LENGTH));
         self.write_number(to, INT, Rax);
     }
 
-    /// Replaces a child of a container that nothing else holds.
-    pub(super) fn set(
-        &mut self,
-        subject: Register,
-        key: Register,
-        value: Register,
-        result: Types,
-        native: Label,
-    ) {
+    /// Finds a child that `json.set` would replace, and leaves its container's address in `rdx`.
+    pub(super) fn find_to_change(&mut self, subject: Variable, key: Variable, native: Label) {
         if self.types(key).may_be(INT) {
             let (is_no_index, is_known) = (self.asm.label(), self.types(key) == INT);
             if !is_known {
@@ -197,6 +193,18 @@ impl Emitter<'_> {
         }
         self.find(subject, key, Otherwise { absent: native, native, searches: false });
         self.asm.mov(Rdx, self.tail(subject));
+    }
+
+    /// Replaces a child of a container that nothing else holds.
+    pub(super) fn set(
+        &mut self,
+        subject: Variable,
+        key: Variable,
+        value: Variable,
+        result: Types,
+        native: Label,
+    ) {
+        self.find_to_change(subject, key, native);
         self.admit(value, native);
         self.retain(self.head(value), self.types(value));
         self.release(CHILD, JSON);
@@ -206,7 +214,7 @@ impl Emitter<'_> {
     }
 
     /// Appends to an array that nothing else holds, and that has room.
-    pub(super) fn push_item(&mut self, subject: Register, item: Register, native: Label) {
+    pub(super) fn push_item(&mut self, subject: Variable, item: Variable, native: Label) {
         self.container(subject, ARRAY, native);
         self.asm.mov(Rsi, Rdx.at(LENGTH));
         self.asm.cmp(Rsi, Rdx.at(CAPACITY));
@@ -227,12 +235,17 @@ impl Emitter<'_> {
         self.set_types(subject, ARRAY);
     }
 
-    /// Makes sure that the container in `rdx` may change and take a register's value as a child.
-    /// Puts that value, as JSON, in `rax` and `rcx`.
-    fn admit(&mut self, value: Register, native: Label) {
+    /// Makes sure that the container in `rdx` may change, and takes note that it does.
+    pub(super) fn claim(&mut self, native: Label) {
         self.asm.cmp(Rdx.at(COUNT), 1);
         self.asm.jump_if(NotEqual, native);
         self.asm.store8(Rdx.at(IS_EXACT), 0);
+    }
+
+    /// Makes sure that the container in `rdx` may change and take a register's value as a child.
+    /// Puts that value, as JSON, in `rax` and `rcx`.
+    fn admit(&mut self, value: Variable, native: Label) {
+        self.claim(native);
         let (types, number) = (self.types(value), self.number(value));
         let int = |this: &mut Self| {
             this.asm.mov(Rax, kind::INT);
@@ -256,6 +269,10 @@ impl Emitter<'_> {
             self.asm.cmp(self.place(value), tag::FLOAT);
             self.asm.jump_if(BelowOrEqual, is_number);
         }
+        if types.may_be(BYTES) {
+            self.asm.cmp(self.place(value), tag::BYTES);
+            self.asm.jump_if(Equal, native);
+        }
         self.asm.mov(Rcx, self.tail(value));
         if types.may_be(CONTAINER) {
             self.raise_depth(value, native);
@@ -265,7 +282,7 @@ impl Emitter<'_> {
     }
 
     /// Raises the bound on the depth of the container in `rdx`, if the child in `rcx` is one too.
-    fn raise_depth(&mut self, child: Register, native: Label) {
+    fn raise_depth(&mut self, child: Variable, native: Label) {
         let done = self.asm.label();
         if !self.types(child).is_within(CONTAINER) {
             self.asm.cmp8(self.head(child), kind::ARRAY);

@@ -1,13 +1,15 @@
 //! Edges between nodes.
 
 use super::Emitter;
+use super::variable::Variable;
 use crate::flow::NodeId;
 use crate::isa::Register;
-use crate::value::layout::{kind, tag};
-use crate::value::types::{BOOL, JSON, NULL};
+use crate::value::layout::{LENGTH, PAYLOAD, TAIL, kind, tag};
+use crate::value::types::{ANY, BOOL, FLOAT, INT, JSON, NULL, NUMBER, Types};
 use crate::vm::jit::homes::FUEL;
-use crate::vm::jit::x64::Condition::{self, Above, BelowOrEqual, NotEqual};
-use crate::vm::jit::x64::Label;
+use crate::vm::jit::x64::Condition::{self, Above, Below, BelowOrEqual, Equal, NotEqual};
+use crate::vm::jit::x64::Gpr::Rax;
+use crate::vm::jit::x64::{Label, Memory, Operand};
 
 impl Emitter<'_> {
     /// A join's label, and its unpaid count. That is 0 where the fuel is tested. Elsewhere the
@@ -21,9 +23,9 @@ impl Emitter<'_> {
     pub(super) fn spill_for(&mut self, target: NodeId) {
         let known = self.plan.types(target);
         for register in Register::ALL {
-            debug_assert!(self.types(register).is_within(known[register]));
-            if self.types(register) != known[register] {
-                self.spill(register);
+            debug_assert!(self.state.types[register].is_within(known[register]));
+            if self.state.types[register] != known[register] {
+                self.spill(register.into());
             }
         }
     }
@@ -67,7 +69,7 @@ impl Emitter<'_> {
         self.prepare_for(self.current().target.expect("a branch has a target"))
     }
 
-    pub(super) fn branch_on_truth(&mut self, tested: Register, jumps_if: bool) {
+    pub(super) fn branch_on_truth(&mut self, tested: Variable, jumps_if: bool) {
         let (types, target, onward) = (self.types(tested), self.begin_branch(), self.asm.label());
         let if_true = if jumps_if { target } else { onward };
         if !types.may_be(NULL.or(BOOL)) {
@@ -81,6 +83,59 @@ impl Emitter<'_> {
             self.asm.cmp8(self.head(tested), kind::FALSE);
             self.asm.jump_if(taken, target);
         }
+        self.asm.bind(onward);
+    }
+
+    pub(super) fn branch_on_zero(&mut self, tested: Variable, jumps_if: bool) {
+        self.branch_on_zero_at(
+            self.place(tested),
+            self.types(tested),
+            self.number(tested),
+            jumps_if,
+        );
+    }
+
+    pub(super) fn branch_on_zero_local(&mut self, slot: u8, jumps_if: bool) {
+        let local = self.local(slot.into());
+        self.branch_on_zero_at(local, ANY, local.plus(PAYLOAD).into(), jumps_if);
+    }
+
+    /// Each type has one word that is 0 just if the value counts as zero. It goes to `rax`.
+    fn branch_on_zero_at(&mut self, place: Memory, types: Types, number: Operand, jumps_if: bool) {
+        let (target, loaded, onward) = (self.begin_branch(), self.asm.label(), self.asm.label());
+        let [if_zero, if_not] = if jumps_if { [target, onward] } else { [onward, target] };
+        let (head, tail) = (place.plus(PAYLOAD), place.plus(PAYLOAD + TAIL));
+        // Doubling a float's bits drops its sign.
+        let drop_sign = |this: &mut Self| this.asm.add(Rax, Rax);
+        let packed = |this: &mut Self| {
+            this.asm.cmp8(head, kind::TRUE);
+            this.asm.jump_if(Below, if_zero);
+            this.asm.jump_if(Equal, if_not);
+            this.asm.mov(Rax, tail);
+            this.asm.cmp8(head, kind::FLOAT);
+            this.asm.jump_if(Below, loaded);
+            this.either(Equal, drop_sign, |this| {
+                this.asm.cmp8(head, kind::TEXT);
+                this.asm.jump_if(Equal, if_zero);
+                this.asm.test8(head, kind::COUNTED);
+                this.asm.jump_if(Equal, if_not);
+                this.asm.mov(Rax, Rax.at(LENGTH));
+            });
+        };
+        self.asm.mov(Rax, number);
+        match types {
+            INT => {}
+            FLOAT => drop_sign(self),
+            _ if !types.may_be(NUMBER) => packed(self),
+            _ => {
+                self.asm.cmp(place, tag::FLOAT);
+                self.asm.jump_if(Below, loaded);
+                self.either(Equal, drop_sign, packed);
+            }
+        }
+        self.asm.bind(loaded);
+        self.asm.test(Rax);
+        self.asm.jump_if(if jumps_if { Equal } else { NotEqual }, target);
         self.asm.bind(onward);
     }
 }

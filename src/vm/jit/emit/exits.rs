@@ -2,8 +2,10 @@
 
 use std::mem::offset_of;
 
+use super::variable::ALIASES;
 use super::{Emitter, field};
 use crate::isa::Register;
+use crate::value::Value;
 use crate::value::layout::PAYLOAD;
 use crate::value::types::{FLOAT, INT};
 use crate::vm::jit::homes::{FUEL, KEPT_BY_CALLS, MACHINE};
@@ -12,9 +14,9 @@ use crate::vm::jit::snapshot::{Cause, Snapshot};
 use crate::vm::jit::x64::Gpr::{self, Rax, Rcx, Rdi, Rdx, Rsi, Rsp};
 use crate::vm::jit::x64::{Condition, Label, Memory};
 
-/// The room for the shadow. Below six saved registers and a return address, it leaves the stack
+/// The room for the shadow and the aliases. Below six saved registers and a return address, it leaves the stack
 /// aligned to sixteen bytes.
-const FRAME_BYTES: i32 = (size_of::<Shadow>() | 8) as i32;
+const FRAME_BYTES: i32 = ((size_of::<Shadow>() + ALIASES * size_of::<Value>()) | 8) as i32;
 
 /// What the caller expects to find unchanged.
 fn saved_registers() -> impl DoubleEndedIterator<Item = Gpr> {
@@ -42,7 +44,7 @@ impl Emitter<'_> {
             self.asm.mov(home, source);
         }
         for register in Register::ALL {
-            let payload = self.place(register).plus(PAYLOAD);
+            let payload = self.place(register.into()).plus(PAYLOAD);
             self.homes.int(register).inspect(|home| self.asm.mov(*home, payload));
             self.homes.float(register).inspect(|home| self.asm.mov(*home, payload));
         }

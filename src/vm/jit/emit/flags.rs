@@ -5,8 +5,9 @@
 
 use super::arithmetic::Right;
 use super::floats::{XMM0, XMM1};
+use super::variable::Variable;
 use super::{Emitter, field};
-use crate::isa::{Access, Flags, Register, Word};
+use crate::isa::{Access, Flags, Word};
 use crate::vm::jit::x64::Condition::{
     Above, AboveOrEqual, Below, Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual, Parity,
 };
@@ -22,7 +23,7 @@ pub(super) enum Compared {
 }
 
 impl Emitter<'_> {
-    pub(super) fn compare_ints(&mut self, left: Register, right: Right) {
+    pub(super) fn compare_ints(&mut self, left: Variable, right: Right) {
         let (mut left, right) = (self.number(left), self.operand(right));
         if let Operand::Memory(_) = right {
             left = self.in_gpr(left, Rax).into();
@@ -35,7 +36,7 @@ impl Emitter<'_> {
         self.state.compared = Some(Compared::Ints);
     }
 
-    pub(super) fn compare_floats(&mut self, left: Register, right: Register) {
+    pub(super) fn compare_floats(&mut self, left: Variable, right: Variable) {
         let (left, right) = (self.float_in_xmm(left, XMM0), self.float_in_xmm(right, XMM1));
         if self.are_flags_read_later() {
             self.asm.compare_floats(left, right);
@@ -44,6 +45,13 @@ impl Emitter<'_> {
             self.asm.set8(Below, field!(Shadow.flags.is_greater));
         }
         self.state.compared = Some(Compared::Floats(left, right));
+    }
+
+    /// Takes over the flags that the runtime has set for `ntry`. It keeps `rax`.
+    pub(super) fn load_outcome(&mut self) {
+        self.asm.cmp8(field!(Machine.flags), Flags::EQUAL.bit());
+        self.asm.set8(NotEqual, field!(Shadow.flags.is_less));
+        self.asm.set8(NotEqual, field!(Shadow.flags.is_greater));
     }
 
     /// Whether anything but the jumps right after the current comparison may read its flags.

@@ -1,7 +1,7 @@
 //! Arithmetic on floats, and the `math` natives.
 
 use super::Emitter;
-use crate::isa::Register;
+use super::variable::Variable;
 use crate::value::layout::tag;
 use crate::value::types::{FLOAT, INT, NUMBER};
 use crate::vm::jit::x64::Condition::{self, Equal, Negative, NotEqual, Overflow, Parity};
@@ -20,7 +20,7 @@ pub(super) enum Rounding {
 
 impl Emitter<'_> {
     /// A register's number as a float. An int is converted into `scratch`.
-    pub(super) fn float(&mut self, register: Register, scratch: Xmm) -> Operand {
+    pub(super) fn float(&mut self, register: Variable, scratch: Xmm) -> Operand {
         let number = self.number(register);
         match self.types(register) {
             FLOAT => return number,
@@ -38,7 +38,7 @@ impl Emitter<'_> {
         scratch.into()
     }
 
-    pub(super) fn float_in_xmm(&mut self, register: Register, scratch: Xmm) -> Xmm {
+    pub(super) fn float_in_xmm(&mut self, register: Variable, scratch: Xmm) -> Xmm {
         match self.float(register, scratch) {
             Operand::Xmm(xmm) => xmm,
             memory => {
@@ -48,7 +48,7 @@ impl Emitter<'_> {
         }
     }
 
-    pub(super) fn write_float_bits(&mut self, to: Register, bits: i64) {
+    pub(super) fn write_float_bits(&mut self, to: Variable, bits: i64) {
         self.asm.mov_constant(Rax, bits);
         self.write_number(to, FLOAT, Rax);
     }
@@ -56,9 +56,9 @@ impl Emitter<'_> {
     pub(super) fn float_operation(
         &mut self,
         operation: Sse,
-        to: Register,
-        left: Register,
-        right: Register,
+        to: Variable,
+        left: Variable,
+        right: Variable,
     ) {
         let right = self.float(right, XMM1);
         if let Sse::Div = operation {
@@ -78,7 +78,7 @@ impl Emitter<'_> {
         self.asm.mov(home, result);
     }
 
-    pub(super) fn negate(&mut self, to: Register, from: Register) {
+    pub(super) fn negate(&mut self, to: Variable, from: Variable) {
         let (types, exit) = (self.types(from), self.side_exit());
         let flip_int = |this: &mut Self| {
             this.asm.neg(Rax);
@@ -111,7 +111,7 @@ impl Emitter<'_> {
         }
     }
 
-    pub(super) fn sqrt(&mut self, to: Register, from: Register) {
+    pub(super) fn sqrt(&mut self, to: Variable, from: Variable) {
         let float = self.float(from, XMM0);
         self.asm.mov(XMM0, float);
         self.asm.sse(Sse::Sqrt, XMM0, XMM0);
@@ -119,7 +119,7 @@ impl Emitter<'_> {
     }
 
     /// For an int or for a float.
-    pub(super) fn abs(&mut self, to: Register, from: Register) {
+    pub(super) fn abs(&mut self, to: Variable, from: Variable) {
         let (types, number) = (self.types(from), self.number(from));
         self.asm.mov(Rax, number);
         if types == INT {
@@ -136,9 +136,9 @@ impl Emitter<'_> {
     /// The first of two ints, or the second if the first is `worse`.
     pub(super) fn pick_int(
         &mut self,
-        to: Register,
-        first: Register,
-        second: Register,
+        to: Variable,
+        first: Variable,
+        second: Variable,
         worse: Condition,
     ) {
         self.asm.mov(Rax, self.number(first));
@@ -150,8 +150,8 @@ impl Emitter<'_> {
     /// As floats. Between zeros, or with a NaN, the native has to choose.
     pub(super) fn pick_float(
         &mut self,
-        to: Register,
-        pair: [Register; 2],
+        to: Variable,
+        pair: [Variable; 2],
         operation: Sse,
         native: Label,
     ) {
@@ -164,7 +164,7 @@ impl Emitter<'_> {
     }
 
     /// For a float.
-    pub(super) fn round(&mut self, to: Register, from: Register, rounding: Rounding) {
+    pub(super) fn round(&mut self, to: Variable, from: Variable, rounding: Rounding) {
         let float = self.float_in_xmm(from, XMM0);
         self.asm.float_to_int(Rax, float);
         // Only the smallest int overflows here, and it stands for all that does not fit.

@@ -2,8 +2,10 @@
 
 use std::mem::offset_of;
 
+use super::variable::Variable;
 use super::{Emitter, field};
-use crate::isa::{FrameChange, MAX_FRAMES, Register, Word};
+use crate::flow::FrameShape;
+use crate::isa::{MAX_FRAMES, Register};
 use crate::value::layout::{PAYLOAD, VALUE_BYTES, tag};
 use crate::value::types::{ANY, INT};
 use crate::vm::jit::runtime::{self, Helper};
@@ -16,16 +18,25 @@ use crate::vm::machine::Frame;
 
 /// A frame of up to this many locals is cleared without a call.
 const FEW_LOCALS: usize = 12;
-/// How far back to look for the `enter` of a `leave`.
-const MAX_FUNCTION_WORDS: usize = 1024;
 
 /// A field of the frame whose index is in `rax`.
 fn in_frame(offset: usize) -> Memory {
     field!(Machine.frames).plus(offset as i32).indexed(Rax, size_of::<Frame>() as u8)
 }
 
+/// Where a frame that starts at the address in `rcx` keeps the registers that it saves.
+fn saved_places(saved: u16) -> impl Iterator<Item = (Variable, Memory)> {
+    let below = Register::in_mask(saved).rev().zip(1..);
+    below.map(|(register, depth)| (register.into(), Rcx.at(-depth * VALUE_BYTES)))
+}
+
+/// The mask of the registers that this frame has saved.
+fn saved_mask() -> Memory {
+    field!(Machine.saved).indexed(Rax, size_of::<u16>() as u8)
+}
+
 impl Emitter<'_> {
-    fn local(&mut self, slot: usize) -> Memory {
+    pub(super) fn local(&mut self, slot: usize) -> Memory {
         if slot >= self.state.locals {
             self.asm.cmp(field!(Shadow.frame_length), slot as i32);
             self.leave_if(BelowOrEqual);
@@ -35,12 +46,12 @@ impl Emitter<'_> {
         Rcx.at(slot as i32 * VALUE_BYTES)
     }
 
-    pub(super) fn get_local(&mut self, to: Register, slot: usize) {
+    pub(super) fn get_local(&mut self, to: Variable, slot: usize) {
         let local = self.local(slot);
         self.read(to, local);
     }
 
-    pub(super) fn set_local(&mut self, slot: usize, from: Register) {
+    pub(super) fn set_local(&mut self, slot: usize, from: Variable) {
         let local = self.local(slot);
         self.store_register(local, ANY, from);
     }
@@ -61,14 +72,14 @@ impl Emitter<'_> {
         self.asm.add(index, start);
     }
 
-    pub(super) fn enter(&mut self, locals: usize) {
+    pub(super) fn enter(&mut self, FrameShape { locals, saved }: FrameShape) {
         /// Multiplying a multiple of three by this divides its low half by three.
         const INVERSE_OF_THREE: i32 = 0xAAAA_AAAB_u32.cast_signed();
         self.asm.mov(Rax, field!(Machine.frame_count));
         self.asm.cmp(Rax, MAX_FRAMES as i32);
         self.leave_if(AboveOrEqual);
         self.asm.mov(Rcx, field!(Machine.locals.height));
-        self.asm.lea(Rdx, Rcx.at(locals as i32));
+        self.asm.lea(Rdx, Rcx.at(locals as i32 + saved.count_ones() as i32));
         self.asm.cmp(Rdx, field!(Shadow.locals_capacity));
         self.leave_if(Above);
         self.asm.mov(field!(Machine.locals.height), Rdx);
@@ -80,6 +91,11 @@ impl Emitter<'_> {
         self.asm.shift(Shift::Right, Rdx, 3);
         self.asm.imul(Rdx, INVERSE_OF_THREE);
         self.asm.mov32(in_frame(offset_of!(Frame, stack_height)), Rdx);
+        if saved != 0 {
+            self.asm.mov(Rdx, i32::from(saved));
+            self.asm.store16(saved_mask(), Rdx);
+            self.asm.add(Rcx, saved.count_ones() as i32);
+        }
         self.asm.add(Rax, 1);
         self.asm.mov(field!(Machine.frame_count), Rax);
 
@@ -88,15 +104,22 @@ impl Emitter<'_> {
         self.asm.mov(field!(Shadow.frame_start), Rcx);
         self.asm.mov(field!(Shadow.frame_length), locals as i32);
         self.state.locals = locals;
+        for (register, place) in saved_places(saved) {
+            self.store_register(place, INT, register);
+        }
     }
 
     /// The code is for a frame of the size that the nearest `enter` above opens, with nothing left
-    /// on the stack. Any other goes to the runtime.
-    pub(super) fn leave_frame(&mut self) {
-        let (locals, closed) = (self.likely_frame_length().min(FEW_LOCALS), self.asm.label());
+    /// on the stack. Any other goes to the runtime, or to the interpreter if it has saved other
+    /// registers.
+    pub(super) fn leave_frame(&mut self, FrameShape { locals, saved }: FrameShape) {
+        let (locals, closed) = (locals.min(FEW_LOCALS), self.asm.label());
         self.asm.mov(Rax, field!(Machine.frame_count));
         self.asm.sub(Rax, 1);
         self.leave_if(Below);
+        self.asm.load16_signed(Rdx, saved_mask());
+        self.asm.cmp(Rdx, i32::from(saved.cast_signed()));
+        self.leave_if(NotEqual);
         let unusual = self.cold(|this| {
             this.asm.mov(Rsi, this.stack_top());
             this.call_helper(runtime::leave as Helper);
@@ -117,8 +140,19 @@ impl Emitter<'_> {
             self.retag_rarely(local, ANY, INT);
             self.asm.mov(local.plus(PAYLOAD), 0);
         }
+        for (register, place) in saved_places(saved) {
+            self.move_value(self.place(register), self.types(register), place, ANY);
+            self.set_types(register, ANY);
+            self.asm.mov(place, tag::INT);
+            self.asm.mov(place.plus(PAYLOAD), 0);
+        }
         self.asm.mov(field!(Machine.frame_count), Rax);
         self.asm.mov(Rcx, field!(Machine.frame_base));
+        if saved != 0 {
+            self.asm.mov(Rdx, 0);
+            self.asm.store16(saved_mask(), Rdx);
+            self.asm.sub(Rcx, saved.count_ones() as i32);
+        }
         self.asm.mov(field!(Machine.locals.height), Rcx);
         self.asm.mov32(Rdx, in_frame(offset_of!(Frame, outer_base)));
         self.asm.mov(field!(Machine.frame_base), Rdx);
@@ -130,14 +164,5 @@ impl Emitter<'_> {
         self.index_to_address(Rdx, field!(Shadow.locals));
         self.asm.mov(field!(Shadow.frame_start), Rdx);
         self.state.locals = 0;
-    }
-
-    fn likely_frame_length(&self) -> usize {
-        let (module, here) = (self.code.module(), self.current().at.index());
-        let above = module.words()[..here].iter().rev().take(MAX_FUNCTION_WORDS);
-        let mut words = above.copied().map(Word::from_raw);
-        let opens =
-            |word: &Word| word.op().is_some_and(|op| op.effect().frame == Some(FrameChange::Open));
-        words.find(opens).map_or(0, |word| word.index())
     }
 }

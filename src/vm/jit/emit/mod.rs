@@ -11,14 +11,19 @@ mod floats;
 mod helpers;
 mod locals;
 mod natives;
+mod operands;
+mod paths;
 mod storage;
 mod values;
+mod variable;
 
+use std::collections::BTreeMap;
 use std::mem::offset_of;
 
 use self::arithmetic::IntOp;
 use self::flags::Compared;
 use self::helpers::Trampoline;
+use self::variable::{TemporaryTypes, Variable};
 use super::homes::{FUEL, Homes, MACHINE};
 use super::plan::Plan;
 use super::runtime::{Shadow, Site};
@@ -85,6 +90,9 @@ struct State {
     /// nothing. A jump makes up the difference to the count that its target starts with.
     unpaid: i32,
     constants: [Option<i64>; REGISTER_COUNT],
+    temporaries: TemporaryTypes,
+    /// The alias that takes a native's result, and the local that is yet to get it.
+    unstored: Option<(Variable, u8)>,
     /// The newest frame has at least this many locals.
     locals: usize,
     /// The comparison that the next instruction can branch on without reading the flags.
@@ -102,6 +110,8 @@ struct Emitter<'a> {
     /// The label of each snapshot's side exit.
     exits: Vec<Label>,
     trampolines: Vec<(Trampoline, Label)>,
+    /// The words of each value that is to lie among the code.
+    constants: BTreeMap<[i64; 3], Label>,
     /// The table that leads from an address to its code, if some dispatch node needs it.
     jump_table: Option<calls::JumpTable>,
 
@@ -132,6 +142,7 @@ pub(super) fn translate(code: &Linked, plan: &Plan<'_>, homes: Homes) -> Option<
         joins: plan.graph.per_node(None),
         exits: Vec::new(),
         trampolines: Vec::new(),
+        constants: BTreeMap::new(),
         jump_table: None,
         id: plan.graph.root,
         rest: &plan.order,
@@ -146,6 +157,7 @@ pub(super) fn translate(code: &Linked, plan: &Plan<'_>, homes: Homes) -> Option<
     emitter.write_jump_table();
     emitter.write_exits();
     emitter.write_trampolines();
+    emitter.write_constants();
 
     let assembled = emitter.asm.finish();
     debug_assert!(assembled.is_some(), "a label is not bound");
@@ -164,7 +176,15 @@ pub(super) fn translate(code: &Linked, plan: &Plan<'_>, homes: Homes) -> Option<
 
 impl State {
     fn new(types: RegisterTypes, unpaid: i32) -> State {
-        State { types, unpaid, constants: [None; _], locals: 0, compared: None }
+        State {
+            types,
+            unpaid,
+            constants: [None; _],
+            temporaries: [NONE; _],
+            unstored: None,
+            locals: 0,
+            compared: None,
+        }
     }
 }
 
@@ -199,7 +219,9 @@ impl<'a> Emitter<'a> {
         if result == NONE && instruction.destination().is_some() {
             return self.leave(Cause::Guard);
         }
-        self.instruction(instruction, compared);
+        if self.instruction(instruction, compared).is_none() {
+            return self.leave(Cause::Guard);
+        }
         // An instruction may have taken the next one with it.
         if let Some(next) = self.current().next {
             self.state.unpaid += i32::from(self.current().target.is_none());
@@ -248,20 +270,29 @@ impl<'a> Emitter<'a> {
         self.asm.bind(done);
     }
 
-    fn instruction(&mut self, instruction: &Instruction<'a>, compared: Option<Compared>) {
-        let Instruction { op, word, constant, call } = *instruction;
-        let [a, b, c] = [0, 1, 2].map(|position| word.register(position));
+    /// Gives nothing, before it has changed a register, for one that needs the interpreter.
+    fn instruction(
+        &mut self,
+        instruction: &Instruction<'a>,
+        compared: Option<Compared>,
+    ) -> Option<()> {
+        let Instruction { op, word, constant, call, frame } = *instruction;
+        let [a, b, c] = [0, 1, 2].map(|position| Variable::from(word.register(position)));
         let (number, right) = (constant.unwrap_or_default(), self.right_operand(c, constant));
         match op {
             Op::Hlt | Op::EndFile => self.leave(Cause::Boundary),
-            Op::Ncall | Op::Ncallr => {
-                call.into_iter().for_each(|call| self.native(instruction, &call))
+            Op::Ncall | Op::Ncallr | Op::NcallrLocal | Op::Ntry | Op::NtryLocal => {
+                self.native(instruction, &call?)?
             }
 
             Op::Mov => self.mov(a, b),
             Op::MovInt | Op::MovWide | Op::MovData | Op::Lea => self.write_constant(a, number),
             Op::MovFloat => self.write_float_bits(a, number),
-            Op::MovText => self.mov_text(a, word),
+            Op::MovText => self.mov_text(a, word.immediate()),
+            Op::MovJson => self.mov_literal(a, word.literal()?),
+            Op::LocalInt | Op::LocalWide | Op::LocalFloat | Op::LocalText | Op::LocalJson => {
+                self.set_local_to_literal(instruction)?
+            }
             Op::Typeof => self.type_of(a, word),
             Op::Load => self.load(a, b),
             Op::Store => self.store(a, b),
@@ -310,10 +341,15 @@ impl<'a> Emitter<'a> {
             }
             Op::Jt => self.branch_on_truth(a, true),
             Op::Jf => self.branch_on_truth(a, false),
+            Op::Jz => self.branch_on_zero(a, true),
+            Op::Jnz => self.branch_on_zero(a, false),
+            Op::JzLocal => self.branch_on_zero_local(word.local_byte(), true),
+            Op::JnzLocal => self.branch_on_zero_local(word.local_byte(), false),
             Op::Jmp => self.jump(),
             Op::JmpReg => self.jump_to_register(a, false),
             Op::CallReg => self.jump_to_register(a, true),
             Op::Call => self.call(),
+            Op::CallPop => self.call_popping(),
             Op::Ret => self.ret(),
 
             Op::Push => self.push(a),
@@ -323,8 +359,9 @@ impl<'a> Emitter<'a> {
             Op::Over => self.duplicate(2, 1),
             Op::Swap => self.swap(),
             Op::Drop => self.drop_top(),
-            Op::Enter => self.enter(word.index()),
-            Op::Leave => self.leave_frame(),
+            Op::Enter | Op::EnterSaving => self.enter(frame),
+            Op::Leave => self.leave_frame(frame),
         }
+        Some(())
     }
 }

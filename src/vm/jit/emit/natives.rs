@@ -6,42 +6,79 @@
 
 use super::Emitter;
 use super::floats::{Rounding, XMM0};
+use super::variable::{RESULT, Variable};
 use crate::flow::{Instruction, NativeCall};
-use crate::isa::{Register, Slot};
+use crate::isa::{Argument, Literal, Op, Slot};
 use crate::signature::Intrinsic;
 use crate::value::layout::{TAIL, kind, tag};
 use crate::value::types::{ANY, BOOL, FLOAT, INT, JSON_INT, JSON_STR, NULL, STR, Types};
 use crate::vm::intrinsics::Arguments;
-use crate::vm::jit::runtime::{self, CallIntrinsic, GO_ON, Helper, Operands, Site};
-use crate::vm::jit::snapshot::Cause;
+use crate::vm::jit::runtime::{self, CallIntrinsic, Callee, GO_ON, Helper, Site};
 use crate::vm::jit::x64::Condition::{Above, Equal, Greater, Less, NotEqual};
 use crate::vm::jit::x64::Gpr::{Rax, Rcx, Rdx, Rsi};
 use crate::vm::jit::x64::{Alu, Label, Memory, Operand, Sse};
+use crate::vm::site::BoundSite;
+
+/// These always allocate or search, so their operands need not be readied for inline code.
+const NEVER_INLINE: [Intrinsic; 7] = {
+    use Intrinsic::*;
+    [JsonArray, JsonObject, StringCodeAt, StringLen, StringSlice, StringConcat, StringFromInt]
+};
 
 /// One call, with the types of its result.
 #[derive(Clone, Copy)]
 pub(super) struct Call<'a> {
-    native: &'a NativeCall<'a>,
-    destination: Option<Register>,
-    pub result: Types,
-}
-
-impl Call<'_> {
-    /// The intrinsic, if the instruction takes its result just where it has one.
-    fn intrinsic(&self) -> Option<Intrinsic> {
-        let signature = self.native.signature;
-        signature.intrinsic.filter(|_| self.destination.is_some() == signature.result.may_be(ANY))
-    }
+    instruction: &'a Instruction<'a>,
+    /// An index into the region's sites.
+    site: usize,
+    intrinsic: Option<Intrinsic>,
+    result: Types,
 }
 
 impl<'a> Emitter<'a> {
-    pub(super) fn native(&mut self, instruction: &Instruction<'a>, native: &NativeCall<'a>) {
-        let result = self.state.types.result_of(instruction, ANY);
-        let call = Call { native, destination: instruction.destination(), result };
-        let Some(intrinsic) = call.intrinsic() else { return self.call_runtime(call) };
-        let to = instruction.word.register(0);
-        let [a, b, c] =
-            [0, 1, 2].map(|at| Register::from_bits(*native.arguments.get(at).unwrap_or(&0)));
+    pub(super) fn native(
+        &mut self,
+        instruction: &Instruction<'a>,
+        native: &NativeCall<'a>,
+    ) -> Option<()> {
+        let Instruction { op, word, .. } = *instruction;
+        let gives_what_is_taken = (op != Op::Ncall) == native.signature.result.may_be(ANY);
+        let intrinsic = native.intrinsic().filter(|_| gives_what_is_taken);
+        let result = if op.tries() { ANY } else { self.state.types.result_of_call(native) };
+        for argument in native.arguments {
+            if let Argument::Literal(Literal::Text(index)) = argument {
+                self.assume_literal(index);
+            }
+        }
+
+        let function = self.code.natives.get(native.native)?.as_ref()?;
+        let resident = |position, literal| self.slot_for(position, literal)?.slot();
+        let bound = BoundSite::new(function, native.arguments, resident)?;
+        let call = Call { instruction, site: self.tables.sites.len(), intrinsic, result };
+        let register = instruction.destination().map(Slot::from);
+        self.tables.sites.push(Site { bound, word: word.to_raw(), destination: register, result });
+        match intrinsic.filter(|it| !NEVER_INLINE.contains(it)) {
+            Some(intrinsic) => {
+                let (to, arguments) = self.inline_operands(instruction, native)?;
+                self.intrinsic(intrinsic, call, to, &arguments);
+                self.store_result();
+            }
+            None => self.call_runtime(call),
+        }
+        Some(())
+    }
+
+    fn intrinsic(
+        &mut self,
+        intrinsic: Intrinsic,
+        call: Call<'_>,
+        to: Variable,
+        arguments: &[Variable],
+    ) {
+        let [a, b, c] = [0, 1, 2].map(|at| arguments.get(at).copied().unwrap_or(RESULT));
+        let (result, last) = (call.result, arguments.last().copied().unwrap_or(RESULT));
+        let keys = arguments.get(1..).unwrap_or_default();
+        let inner_keys = &keys[..keys.len().saturating_sub(1)];
         match intrinsic {
             Intrinsic::JsonNull => self.write_packed(to, NULL, kind::NULL, 0),
             Intrinsic::JsonBool => {
@@ -65,6 +102,16 @@ impl<'a> Emitter<'a> {
                 Some(conversion) => self.get_and_convert(to, a, b, conversion),
                 None => self.inline(call, |this, native| this.get(to, a, b, native)),
             },
+            Intrinsic::JsonAt => match self.plan.guesses[self.id] {
+                guess @ (INT | FLOAT) => self.at_guessed(to, a, keys, guess),
+                _ => self.inline(call, |this, native| this.at(to, a, keys, result, native)),
+            },
+            Intrinsic::JsonPut if to == a && !keys.contains(&a) => {
+                self.inline(call, |this, native| this.put(a, inner_keys, last, result, native));
+            }
+            Intrinsic::JsonAppend if to == a && !keys.contains(&a) => {
+                self.inline(call, |this, native| this.append(a, inner_keys, last, result, native));
+            }
             Intrinsic::JsonHas => self.inline(call, |this, native| this.has(to, a, b, native)),
             Intrinsic::JsonLen => {
                 self.inline(call, |this, native| this.array_length(to, a, native))
@@ -117,6 +164,9 @@ impl<'a> Emitter<'a> {
             | Intrinsic::JsonObject
             | Intrinsic::JsonSet
             | Intrinsic::JsonPush
+            | Intrinsic::JsonPut
+            | Intrinsic::JsonAppend
+            | Intrinsic::StringCodeAt
             | Intrinsic::StringLen
             | Intrinsic::StringSlice
             | Intrinsic::StringConcat
@@ -138,31 +188,39 @@ impl<'a> Emitter<'a> {
             this.asm.jump(done);
         });
         usual(self, native);
+        self.store_result();
         self.asm.bind(done);
     }
 
-    fn call_runtime(&mut self, call: Call<'_>) {
-        let Call { native, destination, result } = call;
-        native.registers().chain(destination).for_each(|register| self.spill(register));
-        let Some(Some(function)) = self.code.natives.get(native.native) else {
-            return self.leave(Cause::Guard);
-        };
-        self.asm.mov(Rsi, self.tables.sites.len() as i32);
-        self.tables.sites.push(Site {
-            native: function.clone(),
-            registers: native.arguments.into(),
-            destination: destination.map(Slot::from),
-            result,
-        });
-        let helper = call.intrinsic().map(|intrinsic| {
-            let destination = destination.map_or(0, |register| register.index() as u32);
-            let operands = Operands { arguments: Arguments::new(native.arguments), destination };
-            self.asm.mov_constant(Rdx, operands.to_bits());
+    /// The runtime works on the locals themselves, and not on their aliases.
+    fn call_runtime(&mut self, Call { instruction, site, intrinsic, result }: Call<'_>) {
+        let (destination, is_to_local) =
+            (instruction.destination(), instruction.effect().local.is_some());
+        self.state.unstored = None;
+        for (position, argument) in instruction.call.iter().flat_map(|it| it.arguments).enumerate()
+        {
+            if let Argument::Literal(literal) = argument {
+                self.fill_slot(position, literal);
+            }
+        }
+        let registers = instruction.call.iter().flat_map(NativeCall::registers);
+        registers.chain(destination).for_each(|register| self.spill(register.into()));
+        let callee =
+            Callee { site: site as u32, destination: destination.map_or(0, |it| it as u32) };
+        self.asm.mov_constant(Rsi, callee.to_bits());
+        let bound = &self.tables.sites[site].bound;
+        let arguments = Arguments::new(&bound.slots).filter(|_| bound.is_direct() && !is_to_local);
+        let helper = intrinsic.zip(arguments).map(|(intrinsic, arguments)| {
+            self.asm.mov_constant(Rdx, arguments.0.cast_signed());
             intrinsic.select::<CallIntrinsic>()
         });
         self.call_helper(helper.unwrap_or(runtime::call_native as Helper));
+        if instruction.op.tries() {
+            self.load_outcome();
+        }
 
         // Whether or not the native has written the destination, its place is up to date.
+        let destination = destination.map(Variable::from);
         destination.inspect(|to| self.set_types(*to, ANY));
         self.asm.cmp(Rax, GO_ON as i32);
         self.leave_if(NotEqual);
@@ -170,7 +228,7 @@ impl<'a> Emitter<'a> {
     }
 
     /// Copies the two words at `head` to a register.
-    pub(super) fn copy_packed(&mut self, to: Register, types: Types, head: Memory) {
+    pub(super) fn copy_packed(&mut self, to: Variable, types: Types, head: Memory) {
         if head == self.head(to) {
             self.asm.mov(self.place(to), if types == STR { tag::STR } else { tag::JSON });
             return self.set_types(to, types);
@@ -186,9 +244,9 @@ impl<'a> Emitter<'a> {
     pub(super) fn convert(
         &mut self,
         conversion: Intrinsic,
-        to: Register,
+        to: Variable,
         head: Memory,
-        own: Option<Register>,
+        own: Option<Variable>,
     ) {
         let tail = head.plus(TAIL);
         if conversion == Intrinsic::JsonToStr {
@@ -223,10 +281,11 @@ impl<'a> Emitter<'a> {
     }
 
     /// The conversion of a register in place that comes next, if nothing else leads there.
-    fn conversion_after(&self, register: Register) -> Option<Intrinsic> {
+    fn conversion_after(&self, register: Variable) -> Option<Intrinsic> {
         let next = self.current().next.filter(|next| !self.plan.is_join[*next])?;
         let instruction = self.plan.graph.nodes[next].instruction()?;
-        let call = instruction.call.filter(|call| call.registers().eq([register]))?;
+        let register = register.register()?;
+        let call = instruction.call.filter(|it| it.arguments.eq([Argument::Register(register)]))?;
         let conversions = [
             Intrinsic::JsonToInt,
             Intrinsic::JsonToFloat,
@@ -234,11 +293,11 @@ impl<'a> Emitter<'a> {
             Intrinsic::JsonToStr,
         ];
         let is_in_place = instruction.destination() == Some(register);
-        call.signature.intrinsic.filter(|it| is_in_place && conversions.contains(it))
+        call.intrinsic().filter(|it| is_in_place && conversions.contains(it))
     }
 
     /// Two short texts are equal only if their words are. Any other needs the runtime.
-    fn equals(&mut self, to: Register, left: Register, right: Register, native: Label) {
+    fn equals(&mut self, to: Variable, left: Variable, right: Variable, native: Label) {
         self.asm.mov(Rax, self.head(left));
         self.asm.mov(Rcx, self.head(right));
         self.asm.mov(Rdx, Rax);

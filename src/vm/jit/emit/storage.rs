@@ -1,7 +1,7 @@
 //! Memory cells and the stack. As in the interpreter, a spare slot of the stack holds some int.
 
+use super::variable::Variable;
 use super::{Emitter, field};
-use crate::isa::Register;
 use crate::value::layout::{PAYLOAD, VALUE_BYTES, tag};
 use crate::value::types::{ANY, FLOAT, INT};
 use crate::vm::jit::snapshot::Cause;
@@ -21,9 +21,9 @@ impl Emitter<'_> {
         start.at(0).indexed(Rax, 8)
     }
 
-    fn cell(&mut self, address: Register) -> Memory {
+    fn cell(&mut self, address: Variable) -> Memory {
         let start = self.homes.cells.unwrap_or_else(|| self.in_gpr(field!(Shadow.cells), Rcx));
-        if let Some(cell @ 0..MAX_CELLS_ASSUMED) = self.state.constants[address.index()] {
+        if let Some(cell @ 0..MAX_CELLS_ASSUMED) = self.known_int(address) {
             self.tables.cells_assumed = self.tables.cells_assumed.max(cell as usize + 1);
             return start.at(cell as i32 * VALUE_BYTES);
         }
@@ -34,7 +34,7 @@ impl Emitter<'_> {
     }
 
     /// Reads the number of the type that was guessed for this instruction, if one was.
-    fn read_guessed(&mut self, to: Register, place: Memory) -> Option<()> {
+    fn read_guessed(&mut self, to: Variable, place: Memory) -> Option<()> {
         let guess =
             Some(self.plan.guesses[self.id]).filter(|guess| matches!(*guess, INT | FLOAT))?;
         let exit = self.exit_with(self.snapshot(Cause::WrongGuess));
@@ -45,19 +45,19 @@ impl Emitter<'_> {
     }
 
     /// Copies a cell or a local to a register.
-    pub(super) fn read(&mut self, to: Register, place: Memory) {
+    pub(super) fn read(&mut self, to: Variable, place: Memory) {
         if self.read_guessed(to, place).is_none() {
             self.copy_value(self.place(to), self.types(to), place, ANY);
             self.set_types(to, ANY);
         }
     }
 
-    pub(super) fn load(&mut self, to: Register, address: Register) {
+    pub(super) fn load(&mut self, to: Variable, address: Variable) {
         let cell = self.cell(address);
         self.read(to, cell);
     }
 
-    pub(super) fn store(&mut self, address: Register, from: Register) {
+    pub(super) fn store(&mut self, address: Variable, from: Variable) {
         let cell = self.cell(address);
         self.store_register(cell, ANY, from);
     }
@@ -90,13 +90,13 @@ impl Emitter<'_> {
         Rax
     }
 
-    pub(super) fn push(&mut self, from: Register) {
+    pub(super) fn push(&mut self, from: Variable) {
         self.check_room_on_stack(1);
         self.store_register(self.stack_top().at(0), INT, from);
         self.asm.add(self.stack_top(), VALUE_BYTES);
     }
 
-    pub(super) fn pop(&mut self, to: Register) {
+    pub(super) fn pop(&mut self, to: Variable) {
         let top = self.below_top(1);
         if self.read_guessed(to, top).is_none() {
             self.move_value(self.place(to), self.types(to), top, ANY);

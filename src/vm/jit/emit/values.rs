@@ -3,12 +3,13 @@
 //! Counting and copying use only `rdx`, so the other scratch registers can hold addresses and
 //! results meanwhile.
 
+use super::variable::Variable;
 use super::{Emitter, field};
 use crate::flow::Instruction;
-use crate::isa::{Register, Word};
+use crate::isa::{Op, Word};
 use crate::value::Str;
 use crate::value::layout::{COUNT, ITEM_BYTES, PAYLOAD, TAIL, VALUE_BYTES, kind, tag};
-use crate::value::types::{CONTAINER, COUNTED, FLOAT, INT, JSON, NUMBER, STR, Types};
+use crate::value::types::{BYTES, CONTAINER, COUNTED, FLOAT, INT, JSON, NUMBER, STR, Types};
 use crate::vm::jit::runtime::{self, GO_ON, Helper};
 use crate::vm::jit::x64::Condition::{BelowOrEqual, Equal, Less, LessOrEqual, NotEqual};
 use crate::vm::jit::x64::Gpr::{Rax, Rcx, Rdx, Rsi};
@@ -17,46 +18,38 @@ use crate::vm::machine::may_be_sql;
 
 /// The tag that all of these types have, if they have the same.
 fn tag_of(types: Types) -> Option<i32> {
-    let tags = [(INT, tag::INT), (FLOAT, tag::FLOAT), (STR, tag::STR), (JSON, tag::JSON)];
+    let tags = [
+        (INT, tag::INT),
+        (FLOAT, tag::FLOAT),
+        (STR, tag::STR),
+        (JSON, tag::JSON),
+        (BYTES, tag::BYTES),
+    ];
     tags.into_iter().find(|(all, _)| types.is_within(*all)).map(|(_, tag)| tag)
 }
 
 impl Emitter<'_> {
-    pub(super) fn place(&self, register: Register) -> Memory {
-        field!(Machine.registers).plus(register.index() as i32 * VALUE_BYTES)
-    }
-
     /// The two words of a register's string or JSON.
-    pub(super) fn head(&self, register: Register) -> Memory {
+    pub(super) fn head(&self, register: Variable) -> Memory {
         self.place(register).plus(PAYLOAD)
     }
 
-    pub(super) fn tail(&self, register: Register) -> Memory {
+    pub(super) fn tail(&self, register: Variable) -> Memory {
         self.head(register).plus(TAIL)
     }
 
-    pub(super) fn types(&self, register: Register) -> Types {
-        self.state.types[register]
-    }
-
-    pub(super) fn set_types(&mut self, register: Register, types: Types) {
-        self.state.types[register] = types;
-        self.state.constants[register.index()] = None;
-        self.exit = None;
-    }
-
     /// Where a register's number is while it has these types.
-    pub(super) fn home(&self, register: Register, types: Types) -> Operand {
+    pub(super) fn home(&self, register: Variable, types: Types) -> Operand {
         let home = match types {
-            INT => self.homes.int(register).map(Operand::from),
-            FLOAT => self.homes.float(register).map(Operand::from),
+            INT => register.register().and_then(|it| self.homes.int(it)).map(Operand::from),
+            FLOAT => register.register().and_then(|it| self.homes.float(it)).map(Operand::from),
             _ => None,
         };
         home.unwrap_or(self.head(register).into())
     }
 
     /// Where a register's number is now.
-    pub(super) fn number(&self, register: Register) -> Operand {
+    pub(super) fn number(&self, register: Variable) -> Operand {
         self.home(register, self.types(register))
     }
 
@@ -72,25 +65,29 @@ impl Emitter<'_> {
     }
 
     /// Brings a register's place up to date. It keeps the flags.
-    pub(super) fn spill(&mut self, register: Register) {
+    pub(super) fn spill(&mut self, register: Variable) {
         self.asm.mov(self.head(register), self.number(register));
     }
 
     /// Takes note that a register's place holds a value of these types.
-    pub(super) fn reload(&mut self, register: Register, types: Types) {
+    pub(super) fn reload(&mut self, register: Variable, types: Types) {
         self.set_types(register, types);
         self.asm.mov(self.number(register), self.head(register));
     }
 
     /// Guards the types of the operands, where one tag tells. Gives nothing if they cannot be right.
     pub(super) fn check_operands(&mut self, instruction: &Instruction<'_>) -> Option<()> {
-        let accepted = self.state.types.accepted_by(instruction)?;
-        for (register, _) in instruction.reads() {
-            if accepted[register] != self.types(register) {
-                self.asm.cmp(self.place(register), tag_of(accepted[register])?);
-                self.leave_if(NotEqual);
-                self.reload(register, accepted[register]);
-            }
+        instruction
+            .reads()
+            .try_for_each(|(register, wanted)| self.check_operand(register.into(), wanted))
+    }
+
+    pub(super) fn check_operand(&mut self, operand: Variable, wanted: Types) -> Option<()> {
+        let accepted = self.types(operand).confirmed(wanted)?;
+        if accepted != self.types(operand) {
+            self.asm.cmp(self.place(operand), tag_of(accepted)?);
+            self.leave_if(NotEqual);
+            self.reload(operand, accepted);
         }
         Some(())
     }
@@ -158,28 +155,30 @@ impl Emitter<'_> {
     }
 
     /// Readies a register for a value of these types, and gives the place for its number.
-    pub(super) fn overwrite(&mut self, register: Register, types: Types) -> Operand {
+    pub(super) fn overwrite(&mut self, register: Variable, types: Types) -> Operand {
         self.retag(self.place(register), self.types(register), types);
         self.set_types(register, types);
         self.number(register)
     }
 
     /// `number` must not be in `rdx`.
-    pub(super) fn write_number(&mut self, to: Register, types: Types, number: impl Into<Operand>) {
+    pub(super) fn write_number(&mut self, to: Variable, types: Types, number: impl Into<Operand>) {
         let home = self.overwrite(to, types);
         self.move_word(home, number);
     }
 
-    pub(super) fn write_constant(&mut self, to: Register, int: i64) {
+    pub(super) fn write_constant(&mut self, to: Variable, int: i64) {
         let int_operand = self.constant(int, Rax);
         self.write_number(to, INT, int_operand);
-        self.state.constants[to.index()] = Some(int);
+        if let Some(register) = to.register() {
+            self.state.constants[register.index()] = Some(int);
+        }
     }
 
     /// Writes a string or a JSON value whose reference is ours already.
     pub(super) fn write_packed(
         &mut self,
-        to: Register,
+        to: Variable,
         types: Types,
         head: impl Into<Operand>,
         tail: impl Into<Operand>,
@@ -204,7 +203,7 @@ impl Emitter<'_> {
     }
 
     /// Copies a register's value over the `old` value of a cell, a local or a slot of the stack.
-    pub(super) fn store_register(&mut self, to: Memory, old: Types, from: Register) {
+    pub(super) fn store_register(&mut self, to: Memory, old: Types, from: Variable) {
         match self.types(from) {
             types @ (INT | FLOAT) => {
                 self.retag_rarely(to, old, types);
@@ -214,8 +213,8 @@ impl Emitter<'_> {
         }
     }
 
-    pub(super) fn mov(&mut self, to: Register, from: Register) {
-        match (self.types(from), self.state.constants[from.index()]) {
+    pub(super) fn mov(&mut self, to: Variable, from: Variable) {
+        match (self.types(from), self.known_int(from)) {
             _ if to == from => {}
             (_, Some(int)) => self.write_constant(to, int),
             (types @ (INT | FLOAT), None) => self.write_number(to, types, self.number(from)),
@@ -226,14 +225,26 @@ impl Emitter<'_> {
         }
     }
 
-    pub(super) fn mov_text(&mut self, to: Register, word: Word) {
+    /// The words of a string of the pool, if the code can hold all of it.
+    pub(super) fn short_text(&self, index: u32) -> Option<[u64; 2]> {
         let module = self.code.module();
-        let text = module.string(word.index()).filter(|text| !may_be_sql(module, text));
-        if let Some([head, tail]) = text.and_then(Str::short_words) {
+        let text = module.string(index as usize).filter(|text| !may_be_sql(module, text));
+        text.and_then(Str::short_words)
+    }
+
+    /// Has a string's place made on entry. Making it later would move those of all the others.
+    pub(super) fn assume_literal(&mut self, index: u32) {
+        self.tables.literals_assumed = self.tables.literals_assumed.max(index as usize + 1);
+    }
+
+    pub(super) fn mov_text(&mut self, to: Variable, index: u32) {
+        if let Some([head, tail]) = self.short_text(index) {
             let (head, tail) = (self.constant(head as i64, Rax), self.constant(tail as i64, Rcx));
             return self.write_packed(to, STR, head, tail);
         }
-        self.tables.literals_assumed = self.tables.literals_assumed.max(word.index() + 1);
+        let slot = to.slot().expect("an alias never gets a literal");
+        let word = Word::new(Op::MovText).with_first_byte(slot.0).with_immediate(index);
+        self.assume_literal(index);
         self.asm.mov_constant(Rsi, word.index() as i64 * i64::from(ITEM_BYTES));
         self.asm.add(Rsi, field!(Shadow.literals));
         let first_use = |this: &mut Self| {
@@ -245,7 +256,7 @@ impl Emitter<'_> {
         self.either(Equal, first_use, |this| this.copy_packed(to, STR, Rsi.at(0)));
     }
 
-    pub(super) fn type_of(&mut self, to: Register, word: Word) {
+    pub(super) fn type_of(&mut self, to: Variable, word: Word) {
         self.call_with_word(runtime::type_of as Helper, word);
         self.set_types(to, STR);
     }

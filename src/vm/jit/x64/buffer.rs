@@ -18,7 +18,7 @@ pub(crate) struct Assembler {
     section: usize,
     sections: Vec<Vec<u8>>,
     labels: Vec<Option<Position>>,
-    /// The four bytes before each position are to hold the distance from there to the label.
+    /// The four bytes before each position are to gain the distance from there to the label.
     references: Vec<(Position, Label)>,
 }
 
@@ -70,7 +70,11 @@ impl Assembler {
 
     /// Four bytes with the distance from their end to a label.
     pub fn reference(&mut self, label: Label) {
-        self.bytes(&[0; 4]);
+        self.reference_plus(label, 0);
+    }
+
+    pub(super) fn reference_plus(&mut self, label: Label, offset: i32) {
+        self.bytes(&offset.to_le_bytes());
         self.references.push((self.position(), label));
     }
 
@@ -114,7 +118,8 @@ impl Assembler {
         let labels: Vec<_> = self.labels.into_iter().map(|label| label.map(offset)).collect();
         for (end, label) in self.references {
             let distance = labels[label.0 as usize]?.wrapping_sub(offset(end));
-            *bytes[..offset(end) as usize].last_chunk_mut()? = distance.to_le_bytes();
+            let field = bytes[..offset(end) as usize].last_chunk_mut()?;
+            *field = u32::from_le_bytes(*field).wrapping_add(distance).to_le_bytes();
         }
         Some(Assembled { bytes, labels })
     }

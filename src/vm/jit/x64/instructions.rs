@@ -64,7 +64,8 @@ impl Assembler {
     /// For the instructions with an opcode for a byte-sized immediate and one for a larger.
     fn with_immediate(&mut self, [small, large]: [u8; 2], register: u8, other: Operand, int: i32) {
         let byte = i8::try_from(int).ok();
-        self.encode(Quad, &[if byte.is_some() { small } else { large }], register, other);
+        let (opcode, bytes) = if byte.is_some() { (small, 1) } else { (large, 4) };
+        self.encode(Quad, &[opcode], register, other.before_immediate(bytes));
         match byte {
             Some(byte) => self.bytes(&byte.to_le_bytes()),
             None => self.immediate(int),
@@ -173,8 +174,7 @@ impl Assembler {
     }
 
     pub fn lea_label(&mut self, to: Gpr, label: Label) {
-        self.bytes(&[0x48 | to as u8 >> 3 << 2, 0x8D, (to as u8 & 7) << 3 | 0b101]);
-        self.reference(label);
+        self.lea(to, label.memory());
     }
 
     pub fn alu(&mut self, operation: Alu, to: impl Into<Operand>, from: impl Into<Operand>) {
@@ -200,7 +200,7 @@ impl Assembler {
     pub fn cmp8(&mut self, left: impl Into<Operand>, right: impl Into<Operand>) {
         match right.into() {
             Operand::Immediate(byte) => {
-                self.encode(Default, &[0x80], Alu::Cmp as u8, left.into());
+                self.encode(Default, &[0x80], Alu::Cmp as u8, left.into().before_immediate(1));
                 self.bytes(&[byte as u8]);
             }
             right => self.either_way(Default, [0x38, 0x3A], left.into(), right),
@@ -208,7 +208,7 @@ impl Assembler {
     }
 
     pub fn cmp32(&mut self, left: Memory, right: i32) {
-        self.encode(Default, &[0x81], Alu::Cmp as u8, left.into());
+        self.encode(Default, &[0x81], Alu::Cmp as u8, Operand::from(left).before_immediate(4));
         self.immediate(right);
     }
 
@@ -218,7 +218,7 @@ impl Assembler {
     }
 
     pub fn test8(&mut self, tested: impl Into<Operand>, mask: u8) {
-        self.encode(Default, &[0xF6], 0, tested.into());
+        self.encode(Default, &[0xF6], 0, tested.into().before_immediate(1));
         self.bytes(&[mask]);
     }
 

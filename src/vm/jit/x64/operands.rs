@@ -1,6 +1,6 @@
 //! Registers and addresses, and how an instruction encodes them.
 
-use super::Assembler;
+use super::{Assembler, Label};
 
 /// A general-purpose register.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,16 +13,29 @@ pub(crate) struct Xmm(pub u8);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Memory {
-    base: Gpr,
+    base: Base,
     /// A register, and what it is multiplied by: 1, 2, 4 or 8.
     index: Option<(Gpr, u8)>,
     offset: i32,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Base {
+    Register(Gpr),
+    /// Data among the code, found by its distance from the instruction. It takes no index.
+    Code(Label),
+}
+
+impl Label {
+    pub const fn memory(self) -> Memory {
+        Memory { base: Base::Code(self), index: None, offset: 0 }
+    }
+}
+
 impl Gpr {
     /// The memory this many bytes from the address in the register.
     pub const fn at(self, offset: i32) -> Memory {
-        Memory { base: self, index: None, offset }
+        Memory { base: Base::Register(self), index: None, offset }
     }
 }
 
@@ -42,6 +55,18 @@ pub(crate) enum Operand {
     Xmm(Xmm),
     Memory(Memory),
     Immediate(i32),
+}
+
+impl Operand {
+    /// A distance counts from the end of the instruction, so it allows for an immediate's bytes.
+    pub(super) fn before_immediate(self, bytes: i32) -> Operand {
+        match self {
+            Operand::Memory(memory @ Memory { base: Base::Code(_), .. }) => {
+                memory.plus(-bytes).into()
+            }
+            _ => self,
+        }
+    }
 }
 
 macro_rules! operands_from {
@@ -70,7 +95,8 @@ impl Assembler {
         let (base, index) = match other {
             Operand::Gpr(gpr) => (gpr as u8, 0),
             Operand::Xmm(xmm) => (xmm.0, 0),
-            Operand::Memory(Memory { base, index, .. }) => {
+            Operand::Memory(Memory { base: Base::Code(_), .. }) => (Gpr::Rbp as u8, 0),
+            Operand::Memory(Memory { base: Base::Register(base), index, .. }) => {
                 (base as u8, index.map_or(0, |(index, _)| index as u8))
             }
             Operand::Immediate(_) => unreachable!("an immediate has an opcode of its own"),
@@ -84,6 +110,10 @@ impl Assembler {
 
         let mod_rm = |mode: u8, rm: u8| mode << 6 | (register & 7) << 3 | rm & 7;
         let Operand::Memory(memory) = other else { return self.bytes(&[mod_rm(0b11, base)]) };
+        if let Base::Code(label) = memory.base {
+            self.bytes(&[mod_rm(0b00, base)]);
+            return self.reference_plus(label, memory.offset);
+        }
         // The low bits of `rbp` mean "no base" unless there is an offset, and those of `rsp` mean
         // "a byte for the index follows".
         let (mode, offset_bytes) = match memory.offset {

@@ -1,16 +1,20 @@
 //! `json.*`
 
-use crate::signature::Effect::{Pure, Updates};
+mod paths;
+mod sort;
+mod updates;
+
+use crate::signature::Effect::Pure;
 use crate::signature::Intrinsic::{
     JsonArray, JsonBool, JsonFromInt, JsonFromStr, JsonGet, JsonHas, JsonLen, JsonNull, JsonObject,
-    JsonPush, JsonSet, JsonToBool, JsonToFloat, JsonToInt, JsonToStr,
+    JsonToBool, JsonToFloat, JsonToInt, JsonToStr,
 };
 use crate::signature::Signature;
 use crate::value::types::{
-    ANY, ARRAY, BOOL, CONTAINER, FLOAT, INT, JSON, JSON_INT, JSON_NUMBER, JSON_STR, KEY, NULL,
-    OBJECT, STR, Types,
+    ARRAY, BOOL, CONTAINER, FLOAT, INT, JSON, JSON_INT, JSON_NUMBER, JSON_STR, KEY, NULL, OBJECT,
+    STORABLE, STR, Types,
 };
-use crate::value::{Allowance, Array, Json, Object, OwnedArray, OwnedObject, Str, Value};
+use crate::value::{Allowance, Array, Child, Json, Object, OwnedArray, OwnedObject, Str, Value};
 use crate::vm::{Call, Fault, NativeError, Natives};
 
 #[derive(Debug, thiserror::Error)]
@@ -21,22 +25,30 @@ enum IndexError {
     TooFar(usize),
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("the last key has no value")]
+struct Unpaired;
+
 pub(super) fn install(natives: &mut Natives) {
     install_makers(natives);
     install_readers(natives);
-    install_updates(natives);
+    updates::install(natives);
+    paths::install(natives);
 }
 
 fn install_makers(natives: &mut Natives) {
-    natives.define(
+    natives.define_raw(
         "json.object",
-        Pure.of(&[], OBJECT, "An empty object.").intrinsic(JsonObject),
-        |call: &mut Call| call.charge(Object::cost(0)).map(|()| Json::from(OwnedObject::default())),
+        Pure.of(&[STR, STORABLE], OBJECT, "An object of these keys, each with the value after it.")
+            .optional(1)
+            .variadic()
+            .intrinsic(JsonObject),
+        new_object,
     );
-    natives.define(
+    natives.define_raw(
         "json.array",
-        Pure.of(&[], ARRAY, "An empty array.").intrinsic(JsonArray),
-        |call: &mut Call| call.charge(Array::cost(0)).map(|()| Json::from(OwnedArray::default())),
+        Pure.of(&[STORABLE], ARRAY, "An array of these items.").variadic().intrinsic(JsonArray),
+        new_array,
     );
     natives.define("json.null", Pure.of(&[], NULL, "`null`.").intrinsic(JsonNull), || Json::NULL);
     natives.define(
@@ -53,6 +65,20 @@ fn install_makers(natives: &mut Natives) {
         "json.from_str",
         Pure.of(&[STR], JSON_STR, "A str as a JSON string.").intrinsic(JsonFromStr),
         |text: &Str| Json::from(text.clone()),
+    );
+    natives.define(
+        "json.slice",
+        Pure.of(&[ARRAY, INT, INT], ARRAY, "The items from one index up to the other."),
+        |call: &mut Call, _: &Value, from: i64, to: i64| {
+            let slice = super::slice(items(call)?, from, to);
+            call.charge(Array::cost(slice.len()))
+                .map(|()| Json::from(OwnedArray::of_items(slice.iter())))
+        },
+    );
+    natives.define_raw(
+        "json.sort",
+        Pure.of(&[ARRAY, STR], ARRAY, "The items in order, or in that of a field.").optional(1),
+        sort::sort,
     );
     natives.define(
         "json.parse",
@@ -84,6 +110,11 @@ fn install_readers(natives: &mut Natives) {
         "json.has",
         Pure.of(&[JSON, STR], INT, "1 if it is an object with that key.").intrinsic(JsonHas),
         |json: &Json, key: &Str| json.field(key).is_some(),
+    );
+    natives.define(
+        "json.equals",
+        Pure.of(&[JSON, JSON], INT, "1 if the two are the same throughout."),
+        |call: &mut Call, left: &Json, right: &Json| left.equals(right, call),
     );
     natives.define(
         "json.type",
@@ -130,38 +161,6 @@ fn install_readers(natives: &mut Natives) {
     );
 }
 
-fn install_updates(natives: &mut Natives) {
-    natives.define_update(
-        "json.set",
-        Updates
-            .of(&[JSON, KEY, ANY], CONTAINER, "The object or array with that field or item set.")
-            .narrowed(|arguments| match arguments[1] {
-                INT => ARRAY,
-                STR => OBJECT,
-                _ => CONTAINER,
-            })
-            .intrinsic(JsonSet),
-        set,
-    );
-    natives.define_update(
-        "json.push",
-        Updates.of(&[JSON, ANY], ARRAY, "The array with one more item.").intrinsic(JsonPush),
-        push,
-    );
-    natives.define_update(
-        "json.delete",
-        Updates.of(&[JSON, STR], JSON, "The object without that key.").narrowed(|it| it[0]),
-        delete,
-    );
-    natives.define_update(
-        "json.merge",
-        Updates
-            .of(&[JSON, JSON], JSON, "The first object with the second's fields set in it.")
-            .narrowed(|arguments| arguments[0]),
-        merge,
-    );
-}
-
 /// A native that takes one JSON value, and only some kinds of it.
 fn define_reader<T: Into<Value>>(
     natives: &mut Natives,
@@ -177,6 +176,47 @@ fn define_reader<T: Into<Value>>(
 
 fn index(int: i64) -> Result<usize, IndexError> {
     usize::try_from(int).map_err(|_| IndexError::Negative(int))
+}
+
+fn set_index(int: i64) -> Result<usize, IndexError> {
+    let index = index(int)?;
+    if index > Array::MAX_SET_INDEX { Err(IndexError::TooFar(index)) } else { Ok(index) }
+}
+
+/// An argument that is to be stored this many containers deep.
+#[inline(always)]
+fn child(call: &mut Call<'_>, position: usize, levels: usize) -> Result<Child, NativeError> {
+    let value = call.argument::<&Value>(position)?;
+    let json =
+        value.to_json().ok_or_else(|| call.mismatch(position, "int, float, str or json", value))?;
+    json.into_descendant(levels, call)
+}
+
+/// The items of the first argument.
+fn items<'a>(call: &mut Call<'a>) -> Result<&'a [Json], NativeError> {
+    let value = call.argument::<&Value>(0)?;
+    value.as_json().and_then(Json::items).ok_or_else(|| call.mismatch(0, "a JSON array", value))
+}
+
+fn new_array(call: &mut Call<'_>) -> Result<Json, NativeError> {
+    let (mut array, count) = (OwnedArray::default(), call.values().len());
+    call.charge(Array::cost(count))?;
+    (0..count).try_for_each(|position| child(call, position, 1).map(|item| array.push(item)))?;
+    Ok(array.into())
+}
+
+fn new_object(call: &mut Call<'_>) -> Result<Json, NativeError> {
+    let (mut object, count) = (OwnedObject::default(), call.values().len());
+    call.charge(Object::cost(count / 2))?;
+    for position in (0..count).step_by(2) {
+        let key = call.argument::<&Str>(position)?;
+        if position + 1 == count {
+            return Err(Unpaired.into());
+        }
+        call.work(key.len())?;
+        object.insert(key, child(call, position + 1, 1)?);
+    }
+    Ok(object.into())
 }
 
 fn get(call: &mut Call<'_>, json: &Json, key: &Value) -> Result<Json, NativeError> {
@@ -207,67 +247,4 @@ fn subject<'c>(call: &'c mut Call<'_>) -> Result<&'c mut Json, NativeError> {
     }
     let Value::Json(json) = call.subject() else { unreachable!("its type was just checked") };
     Ok(json)
-}
-
-/// The subject as an array of our own, with memory granted for `extra` more items.
-#[inline(always)]
-fn array<'c>(call: &'c mut Call<'_>, extra: usize) -> Result<&'c mut OwnedArray, NativeError> {
-    let copy = subject(call)?.make_array_cost();
-    call.charge(copy + extra * Array::ITEM_BYTES)?;
-    Ok(subject(call)?.make_array(extra))
-}
-
-/// The subject as an object of our own, with memory granted for `extra` more fields.
-#[inline(always)]
-fn object<'c>(call: &'c mut Call<'_>, extra: usize) -> Result<&'c mut OwnedObject, NativeError> {
-    let copy = subject(call)?.make_object_cost();
-    call.charge(copy + extra * Object::FIELD_BYTES)?;
-    Ok(subject(call)?.make_object(extra))
-}
-
-fn push(call: &mut Call<'_>, item: &Value) -> Result<(), NativeError> {
-    let item = Json::from(item).into_child(call)?;
-    array(call, 1)?.push(item);
-    Ok(())
-}
-
-fn set(call: &mut Call<'_>, key: &Value, value: &Value) -> Result<(), NativeError> {
-    let value = Json::from(value).into_child(call)?;
-    match *key {
-        Value::Str(ref key) => object(call, 1)?.insert(key, value),
-        Value::Int(int) => {
-            let index = index(int)?;
-            if index > Array::MAX_SET_INDEX {
-                return Err(IndexError::TooFar(index).into());
-            }
-            let length = subject(call)?.items().map_or(0, <[Json]>::len);
-            array(call, (index + 1).saturating_sub(length))?.set(index, value);
-        }
-        _ => return Err(call.mismatch(1, "str or int", key)),
-    }
-    Ok(())
-}
-
-fn delete(call: &mut Call<'_>, key: &Str) -> Result<(), NativeError> {
-    if subject(call)?.field(key).is_some() {
-        object(call, 0)?.remove(key);
-        spend_on_sorting(call);
-    }
-    Ok(())
-}
-
-fn merge(call: &mut Call<'_>, other: &Json) -> Result<(), NativeError> {
-    if let Some((_, other)) = subject(call)?.as_object().zip(other.as_object()) {
-        object(call, other.len())?.merge(other);
-        call.spend(other.key_bytes());
-        spend_on_sorting(call);
-    }
-    Ok(())
-}
-
-/// A table that has just shrunk to a list had its keys sorted, however long they are.
-fn spend_on_sorting(call: &mut Call<'_>) {
-    let object = call.subject().as_json().and_then(Json::as_object);
-    let bytes = object.filter(|it| it.len() <= Object::MAX_LISTED).map_or(0, Object::key_bytes);
-    call.spend(bytes);
 }

@@ -1,5 +1,7 @@
 //! Adds one source file's syntax tree to a module.
 
+mod instructions;
+
 use std::cell::OnceCell;
 use std::sync::Arc;
 
@@ -7,8 +9,7 @@ use nom::Offset;
 
 use super::builder::{Builder, Reference, User};
 use super::files::Source;
-use super::forms::{self, Locals};
-use super::locals::Frames;
+use super::locals::{Frames, NewestFrames};
 use super::problem::Problem;
 use super::report::{Place, Shown};
 use super::symbols::Symbol;
@@ -16,11 +17,9 @@ use crate::diagnostic::quote;
 use crate::image::LabelValue;
 use crate::image::format::{self, Datum, FileId, Initial};
 use crate::image::lines::LineWriter;
-use crate::isa::{MAX_LOCALS, Op, Operand, Register, Word};
+use crate::isa::Address;
 use crate::route;
-use crate::syntax::ast::{
-    Argument, Instruction, Item, Line, Literal, Name, Route, Section, Spanned,
-};
+use crate::syntax::ast::{Item, Line, Literal, Name, Route, Section, Spanned};
 use crate::syntax::{self, page};
 
 /// A path named in `use`.
@@ -39,6 +38,7 @@ pub(super) fn add_source(
     let made_name = OnceCell::new();
     let file = builder.begin_file(id, source.hash.into(), Shown::Source(source.clone()));
     let mut lowering = Lowering {
+        function_start: (builder.next_address(), builder.references.len()),
         builder,
         file,
         text: &source.text,
@@ -48,7 +48,7 @@ pub(super) fn add_source(
         open_label: None,
         lines: LineWriter::default(),
         uses: Vec::new(),
-        registers: Vec::new(),
+        site_bytes: Vec::new(),
     };
     if page::is_page(&source.path) {
         let lines = page::parse(&source.path, pages, &source.text, &made_name);
@@ -57,6 +57,7 @@ pub(super) fn add_source(
         syntax::parse(&source.text).for_each(|line| lowering.line(line));
     }
     lowering.close_label();
+    lowering.end_function();
     lowering.builder.end_file(lowering.lines.bytes);
     lowering.uses
 }
@@ -69,12 +70,14 @@ struct Lowering<'a, 'b, 's> {
     /// The global code label above.
     scope: Option<Symbol>,
     frames: Frames<'a>,
+    /// The address of that label, and how many references there were before it.
+    function_start: (Address, usize),
     /// A data label that still waits for its `data` or `res`.
     open_label: Option<Place>,
     lines: LineWriter,
     uses: Vec<Use>,
     /// Scratch space for a native's arguments.
-    registers: Vec<u8>,
+    site_bytes: Vec<u8>,
 }
 
 impl<'a> Lowering<'a, '_, '_> {
@@ -131,8 +134,8 @@ impl<'a> Lowering<'a, '_, '_> {
             LabelValue::Data(self.builder.next_cell())
         } else {
             self.is_in(Section::Text, "a label", span);
-            if !name.starts_with('.') && !self.frames.is_empty() {
-                self.frames = Frames::default();
+            if !name.starts_with('.') {
+                self.end_function();
             }
             LabelValue::Code(self.builder.next_address())
         };
@@ -200,115 +203,29 @@ impl<'a> Lowering<'a, '_, '_> {
         }
     }
 
-    fn instruction(&mut self, instruction: &Instruction<'a>, line: u32) {
-        if !self.is_in(Section::Text, "an instruction", instruction.mnemonic.span) {
+    /// Settles what the names of locals mean in the code since the last global label.
+    fn end_function(&mut self) {
+        let (start, references) = self.function_start;
+        self.function_start = (self.builder.next_address(), self.builder.references.len());
+        if self.frames.is_empty() {
             return;
         }
-        let Some(op) = forms::fitting(instruction, &self.frames.names).next() else {
-            let (span, problem) = forms::explain(instruction, &self.frames.names);
-            return self.builder.report.errors.add(self.place(span), None, problem);
-        };
-        let word = self.encode(op, &instruction.arguments);
-        if let Some(Spanned { value: Argument::Name(name), span }) = instruction.arguments.last()
-            && op.operands().last() == Some(&Operand::Reg)
-        {
-            let as_label = forms::fitting(instruction, &self.frames.names).nth(1);
-            if let Some(op) = as_label {
-                self.refer(name, span, User::LabelOrRegister(self.builder.next_address(), op));
-            }
-        }
-        self.builder.code.push(word.to_raw());
-        self.lines.push(line);
-    }
-
-    /// Encodes arguments that are known to fit `op`.
-    fn encode(&mut self, op: Op, arguments: &[Spanned<'a, Argument<'a>>]) -> Word {
-        if op == Op::Enter {
-            return Word::new(op).with_immediate(self.name_locals(arguments));
-        }
-        if op == Op::Leave {
-            self.frames.leave();
-        }
-        let (mut word, mut registers) = (Word::new(op), 0);
-        for (position, (kind, argument)) in op.operands().iter().zip(arguments).enumerate() {
-            let immediate = match (kind, &argument.value) {
-                (_, Argument::Literal(literal)) => self.literal(*kind, literal),
-                (Operand::Local, Argument::Name(name)) => self.local(name, argument.span),
-                (Operand::Site, Argument::Name(name)) => {
-                    self.site(name, argument.span, &arguments[position + 1..])
-                }
-                (Operand::Data | Operand::Target, Argument::Name(name)) => {
-                    self.refer(name, argument.span, User::Instruction(self.builder.next_address()));
-                    0
-                }
-                (_, argument) => {
-                    let register = match argument {
-                        Argument::Cell(register) => Some(*register),
-                        _ => forms::register_of(argument),
-                    };
-                    word = word.with_register(registers, register.unwrap_or(Register::R0));
-                    registers += 1;
+        let frames = std::mem::take(&mut self.frames);
+        let targets = self.builder.known_targets(references);
+        let newest = NewestFrames::new(start, &self.builder.code[start.index()..], &targets);
+        for used in &frames.uses {
+            match frames.resolve(used, &newest) {
+                Ok(slot) if slot == used.slot => {}
+                Ok(slot) => self.builder.set_local(used.at, used.argument, slot),
+                Err(problem) => {
+                    self.builder.report.error(used.place, problem);
                     continue;
                 }
-            };
-            word = word.with_immediate(immediate);
-        }
-        word
-    }
-
-    fn local(&mut self, name: &str, span: &str) -> u32 {
-        if self.frames.hides(name) {
-            self.error(span, Problem::HiddenLocal(quote(name)));
-        }
-        self.frames.names[name]
-    }
-
-    fn literal(&mut self, kind: Operand, literal: &Literal<'_>) -> u32 {
-        match literal {
-            Literal::Int(int) if kind == Operand::Int => *int as u32,
-            Literal::Int(int) => self.builder.constant(*int),
-            Literal::Float(float) => self.builder.constant(float.to_bits() as i64),
-            Literal::Text(text) => self.builder.string(text.as_bytes()),
-        }
-    }
-
-    fn site(&mut self, name: &str, span: &str, arguments: &[Spanned<'a, Argument<'a>>]) -> u32 {
-        self.registers.clear();
-        for argument in arguments {
-            let register = forms::register_of(&argument.value).unwrap_or_else(|| {
-                let problem = match argument.value {
-                    Argument::Name(name) if forms::looks_like_register(name) => {
-                        Problem::NoSuchRegister(quote(name))
-                    }
-                    _ => Problem::NativeArgument,
-                };
-                self.error(argument.span, problem);
-                Register::R0
-            });
-            self.registers.push(register as u8);
-        }
-        self.builder.site(name, &self.registers, self.place(span))
-    }
-
-    /// Brings the names of an `enter` into scope, and counts them.
-    fn name_locals(&mut self, names: &[Spanned<'a, Argument<'a>>]) -> u32 {
-        if let Some(excess) = names.get(MAX_LOCALS) {
-            self.error(excess.span, Problem::TooManyLocals);
-        }
-        let mut frame = Locals::new();
-        for (argument, slot) in names.iter().take(MAX_LOCALS).zip(0..) {
-            match argument.value {
-                Argument::Name(name)
-                    if !name.contains('.') && Register::from_name(name).is_none() =>
-                {
-                    if frame.insert(name, slot).is_some() {
-                        self.error(argument.span, Problem::RepeatedLocal(quote(name)));
-                    }
-                }
-                _ => self.error(argument.span, Problem::LocalName),
+            }
+            if newest.may_be_closed(used.at) {
+                let problem = || Problem::ClosedLocal { name: quote(used.name), is_certain: false };
+                self.builder.report.warnings.add(used.place, None, problem);
             }
         }
-        self.frames.enter(frame);
-        names.len().min(MAX_LOCALS) as u32
     }
 }

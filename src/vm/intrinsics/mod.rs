@@ -3,35 +3,74 @@
 //! Both engines come here first. A case gives `None`, having changed nothing, where the call would
 //! fail, copy a container, need a census or work for long. The native itself then runs.
 
+mod containers;
+
 use super::host::Host;
 use super::machine::Machine;
 use crate::arena::SlotId;
 use crate::isa::Slot;
-use crate::signature::Intrinsic;
-use crate::value::{Array, Json, Object, OwnedArray, OwnedObject, Str, Value};
+use crate::signature::{Intrinsic, PerIntrinsic};
+use crate::value::{Json, Str, Value};
 
 /// The most text that a case goes through. Each then takes so little time that fuel measures it.
 const MAX_TEXT_BYTES: usize = 256;
 
-/// The registers of a call's arguments. No intrinsic takes more.
+/// The slots of a call's arguments, a byte each from the lowest, and their count in the highest.
 #[derive(Clone, Copy, Default)]
-#[repr(C, align(4))]
-pub(super) struct Arguments([u8; 4]);
+#[repr(transparent)]
+pub(super) struct Arguments(pub u64);
 
 impl Arguments {
-    pub fn new(registers: &[u8]) -> Arguments {
-        Arguments(std::array::from_fn(|position| registers.get(position).copied().unwrap_or(0)))
-    }
-
-    #[cfg(machine_code)]
-    pub fn to_bits(self) -> u32 {
-        u32::from_le_bytes(self.0)
+    /// Gives nothing if they are too many.
+    pub fn new(slots: &[u8]) -> Option<Arguments> {
+        let mut bytes = [slots.len() as u8; Intrinsic::MAX_ARGUMENTS + 1];
+        bytes[..Intrinsic::MAX_ARGUMENTS].get_mut(..slots.len())?.copy_from_slice(slots);
+        Some(Arguments(u64::from_le_bytes(bytes)))
     }
 
     #[inline(always)]
-    pub fn slots(self) -> [Slot; 3] {
-        [Slot(self.0[0]), Slot(self.0[1]), Slot(self.0[2])]
+    pub fn len(self) -> usize {
+        self.slot(Intrinsic::MAX_ARGUMENTS).index()
     }
+
+    #[inline(always)]
+    pub fn slot(self, position: usize) -> Slot {
+        Slot((self.0 >> (8 * position)) as u8)
+    }
+
+    /// The first three, whatever the count.
+    #[inline(always)]
+    pub fn slots(self) -> [Slot; 3] {
+        [self.slot(0), self.slot(1), self.slot(2)]
+    }
+}
+
+/// [`attempt`], for one intrinsic.
+pub(super) type Usual = fn(&mut Machine, &mut Host, Slot, Arguments) -> bool;
+
+pub(super) fn usual(intrinsic: Intrinsic) -> Usual {
+    struct Attempts;
+
+    impl PerIntrinsic for Attempts {
+        type Output = Usual;
+
+        fn of<const INDEX: usize>() -> Usual {
+            attempt::<INDEX>
+        }
+    }
+    intrinsic.select::<Attempts>()
+}
+
+/// [`run`] as a function of its own. A handler of the interpreter could not end in a jump if it had
+/// values on its stack.
+#[inline(never)]
+pub(super) fn attempt<const INDEX: usize>(
+    machine: &mut Machine,
+    host: &mut Host,
+    to: Slot,
+    arguments: Arguments,
+) -> bool {
+    run::<INDEX>(machine, host, to, arguments).is_some()
 }
 
 /// Runs the intrinsic with this index, whose result, if it has one, goes to register `to`.
@@ -49,26 +88,27 @@ pub(super) fn run<const INDEX: usize>(
     let result: Value = match const { Intrinsic::ALL[INDEX] } {
         Intrinsic::JsonNull => Json::NULL.into(),
         Intrinsic::JsonBool => Json::from(first.as_int()? != 0).into(),
-        Intrinsic::JsonArray => {
-            host.meter.take(Array::cost(0))?;
-            Json::from(OwnedArray::default()).into()
-        }
-        Intrinsic::JsonObject => {
-            host.meter.take(Object::cost(0))?;
-            Json::from(OwnedObject::default()).into()
-        }
+        Intrinsic::JsonArray => containers::array(machine, host, arguments)?.into(),
+        Intrinsic::JsonObject => containers::object(machine, host, arguments)?.into(),
         Intrinsic::JsonFromInt => Json::from(first.as_int()?).into(),
         Intrinsic::JsonFromStr => Json::from(first.as_text()?.clone()).into(),
         Intrinsic::JsonToInt => first.as_json()?.as_int()?.into(),
         Intrinsic::JsonToFloat => first.as_json()?.as_float()?.into(),
         Intrinsic::JsonToBool => first.as_json()?.as_bool()?.into(),
         Intrinsic::JsonToStr => first.as_json()?.as_text()?.clone().into(),
-        Intrinsic::JsonGet => child(first, second)?.cloned().unwrap_or_default().into(),
+        Intrinsic::JsonGet => {
+            containers::child(first.as_json()?, second)?.cloned().unwrap_or_default().into()
+        }
+        Intrinsic::JsonAt => containers::at(machine, arguments)?,
         Intrinsic::JsonHas => first.as_json()?.field(brief(second)?).is_some().into(),
         Intrinsic::JsonLen => (first.as_json()?.length()? as i64).into(),
-        Intrinsic::JsonSet if to == a => return set(machine, host, a, b, c),
-        Intrinsic::JsonPush if to == a => return push(machine, host, a, b),
-        Intrinsic::JsonSet | Intrinsic::JsonPush => return None,
+        Intrinsic::JsonSet if to == a => return containers::set(machine, host, a, b, c),
+        Intrinsic::JsonPush if to == a => return containers::push(machine, host, a, b),
+        Intrinsic::JsonPut if to == a => return containers::put(machine, host, arguments),
+        Intrinsic::JsonAppend if to == a => return containers::append(machine, host, arguments),
+        Intrinsic::JsonSet | Intrinsic::JsonPush | Intrinsic::JsonPut | Intrinsic::JsonAppend => {
+            return None;
+        }
 
         Intrinsic::StringLen => (first.as_text()?.character_count() as i64).into(),
         Intrinsic::StringEquals => (first.as_text()? == brief(second)?).into(),
@@ -76,6 +116,7 @@ pub(super) fn run<const INDEX: usize>(
             let slice = first.as_text()?.characters(second.as_int()?, third.as_int()?);
             text(host, slice)?.into()
         }
+        Intrinsic::StringCodeAt => first.as_text()?.code_at(second.as_int()?).into(),
         Intrinsic::StringConcat => return concat(machine, host, to, a, b),
         Intrinsic::StringFromInt => {
             Some(Str::from_int(first.as_int()?)).filter(Str::is_short)?.into()
@@ -125,55 +166,6 @@ fn text(host: &mut Host, text: &str) -> Option<Str> {
         (text.len() <= MAX_TEXT_BYTES).then(|| host.meter.take(Str::cost(text.len())))??;
     }
     Some(Str::local(text))
-}
-
-/// What `json.get` finds, if anything.
-#[inline(always)]
-fn child<'a>(container: &'a Value, key: &Value) -> Option<Option<&'a Json>> {
-    let container = container.as_json()?;
-    Some(match *key {
-        Value::Int(index) => container.items()?.get(usize::try_from(index).ok()?),
-        _ => container.field(brief(key)?),
-    })
-}
-
-/// A subject that is its own value is no longer unique once that value is made.
-#[inline(always)]
-fn set(
-    machine: &mut Machine,
-    host: &mut Host,
-    subject: Slot,
-    key: Slot,
-    value: Slot,
-) -> Option<()> {
-    let value = Json::from(machine.get(value)).into_child_quickly()?;
-    let [subject, key] = machine.registers.get_disjoint_mut([subject.index(), key.index()]).ok()?;
-    let Value::Json(subject) = subject else { return None };
-    if let Value::Int(index) = *key {
-        let index = usize::try_from(index).ok().filter(|index| *index <= Array::MAX_SET_INDEX)?;
-        let array = subject.owned_array().filter(|array| index <= array.items().len())?;
-        if index == array.items().len() {
-            host.meter.take(Array::ITEM_BYTES)?;
-        }
-        array.set(index, value);
-    } else {
-        let (object, key) = (subject.owned_object()?, brief(key)?);
-        if let Err(value) = object.replace(key, value) {
-            host.meter.take(Object::FIELD_BYTES)?;
-            object.add(key.clone(), value);
-        }
-    }
-    Some(())
-}
-
-#[inline(always)]
-fn push(machine: &mut Machine, host: &mut Host, subject: Slot, item: Slot) -> Option<()> {
-    let item = Json::from(machine.get(item)).into_child_quickly()?;
-    let Value::Json(subject) = machine.at(subject) else { return None };
-    let array = subject.owned_array()?;
-    host.meter.take(Array::ITEM_BYTES)?;
-    array.push(item);
-    Some(())
 }
 
 #[inline(always)]
