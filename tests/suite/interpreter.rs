@@ -60,5 +60,6 @@ fn generated_programs_run_long_and_vary() {
     let median = lengths[lengths.len() / 2];
     assert!(median >= 150, "the median run has {median} instructions");
     assert!(faults.len() >= 14, "{faults:?}");
-    assert!(opcodes.len() >= 80, "{opcodes:x?}");
+    assert!(opcodes.len() >= 95, "{opcodes:x?}");
+    assert!((0x60..=0x6E).all(|of_format_2| opcodes.contains(&of_format_2)), "{opcodes:x?}");
 }

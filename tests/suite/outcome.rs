@@ -11,6 +11,7 @@ pub enum Seen {
     Float(String),
     Str(String),
     Json(String),
+    Bytes(Vec<u8>),
 }
 
 impl From<&Value> for Seen {
@@ -19,6 +20,11 @@ impl From<&Value> for Seen {
             Value::Int(int) => Seen::Int(*int),
             Value::Float(float) => Seen::Float(format!("{float:?}")),
             Value::Str(_) => Seen::Str(value.to_string()),
+            Value::Bytes(bytes) => Seen::Bytes(bytes.to_vec()),
+            // The model knows the kind of a failure, but not its words.
+            Value::Json(json) if json.get("message").is_some() => {
+                Seen::Json(format!(r#"{{"kind":{}}}"#, json.get("kind").unwrap()))
+            }
             _ => Seen::Json(value.to_string()),
         }
     }

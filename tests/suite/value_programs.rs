@@ -15,7 +15,7 @@ use crate::support::for_all;
 
 /// Compiling is slow, so machine code gets several tests, each with a series of so many programs.
 const SERIES: u64 = 8;
-const COMPILED_CASES: u32 = 24;
+const COMPILED_CASES: u32 = 60;
 
 /// Returns the share of the instructions that ran as machine code.
 fn compare_with_the_model(jit: Jit, series: u64, count: u32, longest_piece: u64) -> f64 {

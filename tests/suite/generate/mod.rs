@@ -32,6 +32,8 @@ pub enum Operand {
     Int(i64),
     Float(f64),
     Text(&'static str),
+    /// `null`, `true` or `false`.
+    Json(&'static str),
     /// A register in brackets.
     Cell(Reg),
     Data(usize),
@@ -39,7 +41,13 @@ pub enum Operand {
     Local(usize),
     Native(&'static str),
 }
-use Operand::{Cell, Code, Data, Float, Int, Local, Native, Reg as R, Text};
+use Operand::{Cell, Code, Data, Float, Int, Json, Local, Native, Reg as R, Text};
+
+impl Operand {
+    fn is_literal(&self) -> bool {
+        matches!(self, Int(_) | Float(_) | Text(_) | Json(_))
+    }
+}
 
 #[derive(Clone, Debug)]
 pub struct Instruction {
@@ -141,6 +149,27 @@ impl Writer {
         self.pick(&[Self::int as fn(&mut Self) -> Operand, Self::float, Self::text])(self)
     }
 
+    fn literal_or_json(&mut self) -> Operand {
+        if self.one_in(4) { Json(self.pick(&["null", "true", "false"])) } else { self.literal() }
+    }
+
+    /// Of a failure only the kind is kept, since the model does not know its message.
+    fn emit_call(&mut self, mnemonic: &'static str, operands: Vec<Operand>) {
+        let to = operands[0].clone();
+        self.emit(mnemonic, operands);
+        if mnemonic == "ntry" {
+            let success = self.emit("jok", []);
+            self.emit("ncallr", [to.clone(), Native("json.at"), to, Text("kind")]);
+            self.land(success);
+        }
+    }
+
+    /// Goes on by way of a register. The compiler cannot follow that, and so refuses no local.
+    fn lose_the_trail(&mut self) {
+        self.emit("lea", [R(SCRATCH), Code(self.code.len() + 2)]);
+        self.emit("jmp", [R(SCRATCH)]);
+    }
+
     /// Returns the instruction's address.
     fn emit(&mut self, mnemonic: &'static str, operands: impl Into<Vec<Operand>>) -> usize {
         self.code.push(Instruction { mnemonic, operands: operands.into() });
@@ -219,8 +248,8 @@ impl Writer {
         if self.one_in(4) {
             self.simple();
         }
-        let (test, tested) = (self.pick(&["jt", "jf"]), self.register(LIST..MIXED.end));
-        let jump = if kind == 5 { self.emit(test, [tested]) } else { self.emit(branch, []) };
+        let (test, tested) = (self.pick(&["jt", "jf", "jz", "jnz"]), self.register(0..MIXED.end));
+        let jump = if kind >= 4 { self.emit(test, [tested]) } else { self.emit(branch, []) };
         self.block(depth + 1);
         self.land(jump);
     }
@@ -240,7 +269,12 @@ impl Writer {
         for _ in 0..=self.below(2) {
             if self.one_in(3) {
                 self.emit("lea", [R(SCRATCH), Code(entry)]);
-                self.emit("call", [R(SCRATCH)]);
+                if self.one_in(3) {
+                    self.emit("push", [R(SCRATCH)]);
+                    self.emit("callpop", []);
+                } else {
+                    self.emit("call", [R(SCRATCH)]);
+                }
             } else {
                 self.emit("call", [Code(entry)]);
             }
@@ -252,7 +286,12 @@ impl Writer {
 
     fn enter(&mut self) {
         self.locals = 1 + self.below(3);
-        self.emit("enter", (0..self.locals).map(Local).collect::<Vec<_>>());
+        let saves = self.one_in(2);
+        let saved: Vec<_> = (0..16).filter(|_| saves && self.one_in(5)).map(R).collect();
+        self.emit(
+            "enter",
+            saved.into_iter().chain((0..self.locals).map(Local)).collect::<Vec<_>>(),
+        );
     }
 
     fn frame(&mut self, depth: usize) {
@@ -261,7 +300,8 @@ impl Writer {
         for _ in 0..3 {
             let local = Local(self.below(self.locals));
             let (source, target) = (self.register(ints.clone()), self.register(ints.clone()));
-            match self.below(5) {
+            match self.below(8) {
+                5.. => self.work_on_local(local.clone()),
                 0 => self.emit("inc", [local.clone()]),
                 1 => self.emit("dec", [local.clone()]),
                 2 => self.emit("push", [source]),
@@ -271,6 +311,20 @@ impl Writer {
         }
         self.block(depth + 1);
         self.emit("leave", []);
+    }
+
+    /// It leaves an int there.
+    fn work_on_local(&mut self, local: Operand) -> usize {
+        let (literal, test) = (self.literal_or_json(), self.pick(&["jz", "jnz"]));
+        self.emit("mov", [local.clone(), literal]);
+        let skip = self.emit(test, [local.clone()]);
+        self.emit("ncall", [Native("debug.print"), local.clone(), Text("and"), local.clone()]);
+        self.land(skip);
+        let (name, int) = (self.pick(&["math.abs", "string.len"]), self.int());
+        self.emit_call("ntry", vec![local.clone(), Native(name), local.clone()]);
+        self.emit("ncallr", [local.clone(), Native("string.from"), local.clone()]);
+        self.emit("ncallr", [local.clone(), Native("string.len"), local.clone()]);
+        self.emit("ncallr", [local.clone(), Native("math.min"), local, int])
     }
 
     fn recursion(&mut self, depth: usize) {
@@ -297,14 +351,19 @@ impl Writer {
 
     /// Something that will probably end the run, or send it anywhere.
     fn hazard(&mut self) {
+        self.lose_the_trail();
         let (any, here) = (self.register(0..16), self.code.len());
         let (anywhere, edge) = (Code(self.below(here + 1)), Int(self.pick(&EDGES)));
-        let bare =
-            self.pick(&["hlt", "endfile", "ret", "leave", "drop", "dup", "dup2", "swap", "over"]);
+        let bare = self.pick(&[
+            "hlt", "endfile", "ret", "leave", "drop", "dup", "dup2", "swap", "over", "callpop",
+        ]);
         let (transfer, checked) =
             (self.pick(&["jmp", "call"]), self.pick(&["shl", "shr", "div", "mod"]));
         match self.below(12) {
-            0 => self.emit(transfer, [anywhere]),
+            0 => {
+                self.emit("lea", [R(SCRATCH), anywhere]);
+                self.emit(transfer, [R(SCRATCH)])
+            }
             1 => self.emit(transfer, [any]),
             2 => self.emit(checked, [R(0), any, edge]),
             3 => self.emit("ncall", [Native("no.such"), any]),
@@ -325,6 +384,7 @@ impl Writer {
             }
             _ => self.emit(bare, []),
         };
+        self.lose_the_trail();
     }
 
     /// A few instructions that leave the stack as high as it was.
@@ -362,7 +422,7 @@ impl Writer {
             }
             12 if self.one_in(2) => ("neg", vec![x, y]),
             12 => ("mov", vec![x, if self.one_in(3) { a } else { self.float() }]),
-            13 => ("mov", vec![mixed, self.literal()]),
+            13 => ("mov", vec![mixed, self.literal_or_json()]),
             14 => (self.pick(&["mov", "typeof"]), vec![mixed, any]),
             15 | 16 => {
                 match self.below(4) {
@@ -389,21 +449,20 @@ impl Writer {
                 }
                 ("pop", vec![self.register(MIXED)])
             }
-            18 => {
-                self.emit("lea", [R(SCRATCH), Code(self.code.len() + 2)]);
-                ("jmp", vec![R(SCRATCH)])
-            }
-            19 => ("ncall", vec![Native("debug.print"), any, a]),
+            18 => return self.lose_the_trail(),
+            19 => ("ncall", vec![Native("debug.print"), any, right]),
+            20 if self.one_in(3) => ("ntry", vec![mixed, Native("math.abs"), any]),
             _ => ("ncallr", self.native_call(a, mixed)),
         };
-        self.emit(mnemonic, operands);
+        self.emit_call(mnemonic, operands);
     }
 
     fn native_call(&mut self, int: Operand, mixed: Operand) -> Vec<Operand> {
         let (text, list) = (self.register(TEXT..TEXT + 1), self.register(LIST..LIST + 1));
         let any = self.register(0..16);
         match self.below(9) {
-            0 | 1 => {
+            0 => vec![text.clone(), Native("string.concat"), text, self.text()],
+            1 => {
                 let tail = self.text();
                 self.emit("mov", [R(SCRATCH), tail]);
                 vec![text.clone(), Native("string.concat"), text, R(SCRATCH)]
@@ -421,9 +480,6 @@ impl Writer {
 
 impl fmt::Display for Case {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // A global label ends the names of locals, so only an `enter` gets one.
-        let opens = |at: usize| self.code.get(at).is_some_and(|it| it.mnemonic == "enter");
-        let scope = |at: usize| (0..=at).rfind(|at| opens(*at)).unwrap_or(0);
         let spell = |operand: &Operand| match operand {
             R(register) => format!("r{register}"),
             Int(int) => int.to_string(),
@@ -431,19 +487,16 @@ impl fmt::Display for Case {
             Text(text) => format!("{text:?}"),
             Cell(register) => format!("[r{register}]"),
             Data(cell) => format!("cell{cell}"),
-            Code(at) => format!("f{}.at{at}", scope(*at)),
+            Code(at) => format!(".at{at}"),
             Local(slot) => format!("v{slot}"),
-            Native(name) => (*name).to_owned(),
+            Native(name) | Json(name) => (*name).to_owned(),
         };
         writeln!(f, "; budget {}\nsection .data", self.budget)?;
         for (cell, value) in self.data.iter().enumerate() {
             writeln!(f, "cell{cell}:\ndata {}", spell(value))?;
         }
-        writeln!(f, "section .text")?;
+        writeln!(f, "section .text\nmain:")?;
         for (at, Instruction { mnemonic, operands }) in self.code.iter().enumerate() {
-            if at == 0 || opens(at) {
-                writeln!(f, "f{at}:")?;
-            }
             let operands: Vec<_> = operands.iter().map(spell).collect();
             writeln!(f, ".at{at}: {mnemonic} {}", operands.join(", "))?;
         }

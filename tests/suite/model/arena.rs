@@ -1,4 +1,4 @@
-//! Records in arenas, as lists of values with no bytes behind them.
+//! Records and arrays in arenas, as lists of values with no bytes behind them.
 
 use serde_json::json;
 
@@ -7,6 +7,7 @@ use crate::generate::values::{ARENA_BYTES, RECORDS};
 
 /// With no more arenas or records than this, there is always room for them.
 const FEW: usize = 8;
+const SCALARS: [&str; 5] = ["byte", "short", "int", "long", "decimal"];
 
 #[derive(Default)]
 pub struct Arenas {
@@ -28,6 +29,13 @@ impl Arenas {
             ("open", [Value::Int(ARENA_BYTES)]) if self.open < FEW => self.open += 1,
             ("record", [Value::Str(fields)]) if has_room && RECORDS.contains(&&**fields) => {
                 self.records.push(Some(fields.split(", ").map(Field::zeroed).collect()));
+                return Ok(Some(Value::Int(self.records.len() as i64 - 1)));
+            }
+            ("array", [Value::Str(scalar), Value::Int(4)])
+                if has_room && SCALARS.contains(&&**scalar) =>
+            {
+                let item = || Field::zeroed(&format!("an item:{scalar}"));
+                self.records.push(Some(vec![item(), item(), item(), item()]));
                 return Ok(Some(Value::Int(self.records.len() as i64 - 1)));
             }
             ("free", [slot]) => *self.slot(slot)? = None,

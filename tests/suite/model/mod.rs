@@ -26,6 +26,7 @@ pub enum Value {
     Float(f64),
     Str(Rc<str>),
     Json(Rc<Json>),
+    Bytes(Rc<[u8]>),
 }
 
 impl Value {
@@ -60,6 +61,7 @@ impl Value {
             Value::Float(float) => float.to_string(),
             Value::Str(text) => text.to_string(),
             Value::Json(json) => json.to_string(),
+            Value::Bytes(bytes) => bytes.iter().map(|byte| format!("{byte:02x}")).collect(),
         }
     }
 
@@ -69,12 +71,25 @@ impl Value {
             Value::Float(float) => Seen::Float(format!("{float:?}")),
             Value::Str(_) => Seen::Str(self.text()),
             Value::Json(_) => Seen::Json(self.text()),
+            Value::Bytes(bytes) => Seen::Bytes(bytes.to_vec()),
+        }
+    }
+
+    fn is_zero(&self) -> bool {
+        match self {
+            Value::Int(_) | Value::Float(_) => self.number() == Ok(0.0),
+            Value::Str(_) | Value::Bytes(_) => self.text().is_empty(),
+            Value::Json(json) => {
+                json.as_f64() == Some(0.0)
+                    || ["null", "false", "\"\"", "[]", "{}"].contains(&&*self.text())
+            }
         }
     }
 }
 
 struct Frame {
     locals: Vec<Value>,
+    saved: Vec<(usize, Value)>,
     stack_height: usize,
 }
 
@@ -183,6 +198,7 @@ impl Machine {
             Operand::Int(int) => Value::Int(int),
             Operand::Float(float) => Value::Float(float),
             Operand::Text(text) => Value::Str(text.into()),
+            Operand::Json(text) => Value::Json(parse(text).unwrap().into()),
             Operand::Data(address) | Operand::Code(address) => Value::Int(address as i64),
             _ => self.place(operand)?.clone(),
         })
@@ -233,6 +249,7 @@ impl Machine {
                     Value::Float(_) => "float",
                     Value::Str(_) => "str",
                     Value::Json(_) => "json",
+                    Value::Bytes(_) => "bytes",
                 };
                 *self.place(to)? = Value::Str(name.into());
             }
@@ -246,10 +263,15 @@ impl Machine {
                     return self.target(to);
                 }
             }
-            (name @ ("jmp" | "je" | "jne" | "jl" | "jg" | "jle" | "jge"), [to]) => {
+            (name @ ("jz" | "jnz"), [a, to]) => {
+                if self.read(a)?.is_zero() == (name == "jz") {
+                    return self.target(to);
+                }
+            }
+            (name @ ("jmp" | "jok" | "je" | "jne" | "jl" | "jg" | "jle" | "jge"), [to]) => {
                 let [eq, lt, gt] = [Equal, Less, Greater].map(|flag| self.flags == Some(flag));
                 let taken = match name {
-                    "je" => eq,
+                    "je" | "jok" => eq,
                     "jne" => !eq,
                     "jl" => lt,
                     "jg" => gt,
@@ -270,6 +292,16 @@ impl Machine {
                 self.stack.push(Value::Int(next as i64));
                 return Ok(target);
             }
+            ("callpop", []) => {
+                let address = self.stack.last().ok_or("StackUnderflow")?.int()?;
+                let target = self.target(&Operand::Int(address))?;
+                if self.depth == 1024 {
+                    return Err("CallDepth");
+                }
+                self.depth += 1;
+                *self.stack.last_mut().unwrap() = Value::Int(next as i64);
+                return Ok(target);
+            }
             ("ret", []) => {
                 let address = self.stack.last().ok_or("StackUnderflow")?.int()?;
                 let address = usize::try_from(address).map_err(|_| "CodeAddress")?;
@@ -288,16 +320,38 @@ impl Machine {
             ("over", []) => self.shuffle(2, &[0, 1, 0])?,
             ("drop", []) => self.shuffle(1, &[])?,
             ("enter", _) if self.frames.len() == 1024 => return Err("FrameDepth"),
-            ("enter", names) => self.frames.push(Frame {
-                locals: vec![Value::Int(0); names.len()],
-                stack_height: self.stack.len(),
-            }),
-            ("leave", []) => self.stack.truncate(self.frames.pop().ok_or("NoFrame")?.stack_height),
+            ("enter", operands) => {
+                let mut frame =
+                    Frame { locals: vec![], saved: vec![], stack_height: self.stack.len() };
+                for operand in operands {
+                    match *operand {
+                        Operand::Reg(it) => frame.saved.push((it, self.registers[it].clone())),
+                        _ => frame.locals.push(Value::Int(0)),
+                    }
+                }
+                self.frames.push(frame);
+            }
+            ("leave", []) => {
+                let frame = self.frames.pop().ok_or("NoFrame")?;
+                self.stack.truncate(frame.stack_height);
+                frame.saved.into_iter().for_each(|(it, value)| self.registers[it] = value);
+            }
             ("ncall", [Operand::Native(name), arguments @ ..]) => {
                 self.native(name, arguments)?;
             }
             ("ncallr", [to, Operand::Native(name), arguments @ ..]) => {
+                self.place(to)?;
                 *self.place(to)? = self.native(name, arguments)?.ok_or("NoValue")?;
+            }
+            ("ntry", [to, Operand::Native(name), arguments @ ..]) => {
+                self.place(to)?;
+                (*self.place(to)?, self.flags) = match self.native(name, arguments) {
+                    Ok(result) => (result.unwrap_or(Value::Json(Json::Null.into())), Some(Equal)),
+                    Err("Type" | "Json" | "Native" | "Overflow") => {
+                        (Value::Json(serde_json::json!({"kind": "invalid"}).into()), None)
+                    }
+                    Err(fault) => return Err(fault),
+                };
             }
             (name, [to, a, b]) => {
                 *self.place(to)? = integer(name, self.read(a)?.int()?, self.read(b)?.int()?)?;
@@ -307,6 +361,7 @@ impl Machine {
         Ok(next)
     }
 
+    /// The next instruction, if it calls a native with registers alone.
     fn coming_call<'a>(&'a self, code: &'a [Instruction]) -> Option<Call<'a>> {
         let (destination, name, operands) = match code[self.pc].operands.as_slice() {
             [Operand::Reg(to), Operand::Native(name), rest @ ..] => (Some(*to), name, rest),
@@ -314,7 +369,7 @@ impl Machine {
             _ => return None,
         };
         let register = |it: &Operand| if let Operand::Reg(it) = it { Some(*it) } else { None };
-        let registers: Vec<_> = operands.iter().filter_map(register).collect();
+        let registers: Vec<_> = operands.iter().map(register).collect::<Option<_>>()?;
         let arguments: Vec<_> = registers.iter().map(|it| &self.registers[*it]).collect();
         let copies = |values: &[Value]| {
             values

@@ -24,6 +24,11 @@ impl Machine {
             ("string", name) => string(name, &arguments)?,
             ("json", name) => json(name, &arguments)?,
             ("math", name) => math(name, &arguments)?,
+            ("bytes", "from_str") => Value::Bytes(arguments[0].str()?.as_bytes().into()),
+            ("bytes", "concat") => match &arguments[..] {
+                [Value::Bytes(a), Value::Bytes(b)] => Value::Bytes([&a[..], b].concat().into()),
+                _ => return Err("Type"),
+            },
             ("host", "echo") => arguments[0].clone(),
             _ => return Err("UnknownNative"),
         };
@@ -73,6 +78,25 @@ fn string(name: &str, arguments: &[Value]) -> Step<Value> {
 
 fn json(name: &str, arguments: &[Value]) -> Step<Value> {
     Ok(match (name, arguments) {
+        ("at", [a, keys @ ..]) => {
+            let mut found = Value::Json(a.json()?.clone().into());
+            for key in keys {
+                found = json("get", &[found, key.clone()])?;
+            }
+            match found.json()? {
+                Json::String(string) => text(string),
+                Json::Number(number) if number.is_f64() => Value::Float(number.as_f64().unwrap()),
+                other => other.as_i64().map_or(found.clone(), Value::Int),
+            }
+        }
+        ("put" | "append", [a, keys @ .., value]) => {
+            a.json()?;
+            // A wrong key fails before anything else, wherever it stands.
+            for key in keys.iter().filter(|key| key.str().is_err()) {
+                (0..=1_000_000).contains(&key.int()?).then_some(()).ok_or("Native")?;
+            }
+            update(a, keys, value, name == "append")?
+        }
         ("stringify", [a]) => text(a.json()?.to_string()),
         ("to_int", [a]) => Value::Int(a.json()?.as_i64().ok_or("Type")?),
         ("to_float", [a]) => Value::Float(a.json()?.as_f64().ok_or("Type")?),
@@ -97,12 +121,27 @@ fn json(name: &str, arguments: &[Value]) -> Step<Value> {
     })
 }
 
+fn update(container: &Value, keys: &[Value], value: &Value, appends: bool) -> Step<Value> {
+    let Some((key, rest)) = keys.split_first() else {
+        return if appends {
+            json("push", &[container.clone(), value.clone()])
+        } else {
+            Ok(value.clone())
+        };
+    };
+    let child = json("get", &[container.clone(), key.clone()])?;
+    json("set", &[container.clone(), key.clone(), update(&child, rest, value, appends)?])
+}
+
 fn make_json(name: &str, arguments: &[Value]) -> Step<Json> {
     let items = |value: &Value| value.json().map(|it| it.as_array().cloned().unwrap_or_default());
     let index = |int: i64| usize::try_from(int).map_err(|_| "Native");
     Ok(match (name, arguments) {
-        ("array", []) => json!([]),
-        ("object", []) => json!({}),
+        ("array", items) => items.iter().map(child).collect::<Step<_>>()?,
+        ("object", pairs) => {
+            let field = |pair: &[Value]| Ok((pair[0].str()?.to_owned(), child(&pair[1])?));
+            Json::Object(pairs.chunks(2).map(field).collect::<Step<_>>()?)
+        }
         ("null", []) => Json::Null,
         ("bool", [a]) => json!(a.int()? != 0),
         ("from_int", [a]) => json!(a.int()?),
@@ -183,6 +222,7 @@ fn child(value: &Value) -> Step<Json> {
         Value::Int(int) => json!(int),
         Value::Float(float) => json!(float),
         Value::Str(text) => json!(**text),
+        Value::Bytes(_) => return Err("Type"),
         Value::Json(json) if depth(json) == MAX_DEPTH => return Err("Json"),
         Value::Json(json) => Json::clone(json),
     })

@@ -3,6 +3,8 @@
 //! Their structures are those of the parent module. A program checks a value's kind before a call
 //! that needs it, and cuts back what grows large, so that most runs last.
 
+mod operands;
+
 use std::ops::Range;
 
 use proptest::collection::vec;
@@ -191,8 +193,12 @@ impl Writer {
     }
 
     fn call(&mut self, to: Reg, name: &'static str, arguments: &[Reg]) -> Reg {
-        let operands = [R(to), Native(name)].into_iter().chain(arguments.iter().map(|it| R(*it)));
-        self.emit("ncallr", operands.collect::<Vec<_>>());
+        let arguments = self.with_literals(arguments);
+        if self.one_in(4) {
+            self.call_with_locals(to, name, &arguments);
+        } else {
+            self.emit("ncallr", [vec![R(to), Native(name)], arguments].concat());
+        }
         to
     }
 
@@ -272,7 +278,7 @@ impl Writer {
 /// The pieces.
 impl Writer {
     fn work_on_values(&mut self) {
-        match self.below(32) {
+        match self.below(40) {
             0..=4 => (0..2).for_each(|_| self.change_json()),
             5..=7 => self.read_json(),
             8..=9 => self.get_and_convert(),
@@ -286,7 +292,12 @@ impl Writer {
             26..=27 => (0..3).for_each(|_| self.compute()),
             28 => self.load_anything(),
             29 => self.leaf_function(),
-            _ => self.use_a_record(),
+            30..=31 => self.use_a_record(),
+            32..=35 => self.follow_a_path(),
+            36 => self.make_a_container(),
+            37 => self.use_bytes(),
+            38 => self.try_anything(),
+            _ => self.use_an_array(),
         }
     }
 
@@ -688,9 +699,9 @@ impl Writer {
         let (at, end) = (self.pick(&calls), self.emit("jmp", []));
         let call = self.code[at].clone();
         (self.code[at].mnemonic, self.code[at].operands) = ("jmp", vec![Code(end + 1)]);
-        let victim = self.pick(
-            &call.operands[1 + usize::from(call.mnemonic == "ncallr")..].iter().collect::<Vec<_>>(),
-        );
+        let arguments = call.operands[1 + usize::from(call.mnemonic != "ncall")..].iter();
+        let places: Vec<_> = arguments.filter(|it| !it.is_literal()).chain([&R(KEY)]).collect();
+        let victim = places[self.below(1.max(places.len() - 1))];
         let wrong = match self.below(4) {
             0 => Int(self.pick(&EDGES)),
             1 => self.literal(),
