@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::pool::Reusable;
 use super::{Problem, Rows};
 use crate::stdlib::time_left;
-use crate::value::Str;
+use crate::value::{Bytes, Str};
 use crate::vm::NativeError;
 
 pub(super) type Deadline = Option<Instant>;
@@ -18,16 +18,18 @@ pub(super) enum Bound {
     Int(i64),
     Float(f64),
     Text(Str),
+    Bytes(Bytes),
 }
 
 pub(super) struct Query<'a> {
     pub sql: &'a str,
     pub values: &'a [Bound],
     pub deadline: Deadline,
+    /// Whether the program goes on if it fails, so that a transaction has to stay usable.
+    pub is_tried: bool,
 }
 
 impl Query<'_> {
-    #[cfg(feature = "postgres")]
     pub fn starts_with(&self, keyword: &str) -> bool {
         words(self.sql).next().is_some_and(|word| word.eq_ignore_ascii_case(keyword))
     }
@@ -51,6 +53,9 @@ impl Ending {
 pub(super) trait Connection: Send {
     /// Runs one statement, and returns the count of rows that it changed.
     fn run(&mut self, query: &Query<'_>, rows: &mut Rows<'_, '_>) -> Result<u64, NativeError>;
+
+    /// Whether a failed statement has left the transaction as it was before.
+    fn is_transaction_usable(&self) -> bool;
 
     fn begin(&mut self, deadline: Deadline) -> Result<(), Problem>;
 

@@ -1,6 +1,8 @@
 //! How work with a database fails.
 
 use crate::diagnostic::{clip, count, printable};
+use crate::failure::FailureKind;
+use crate::vm::{Fault, NativeError};
 
 /// Why a [`Database`](super::Database) could not be opened or migrated. It never holds the URL.
 #[derive(Debug, thiserror::Error)]
@@ -23,11 +25,13 @@ pub(super) enum Problem {
     #[error("cannot open the database: {0}")]
     Open(String),
     #[error("{0}")]
-    Engine(String),
+    Engine(String, FailureKind),
     #[error("no connection came free in time")]
     Busy,
 
-    #[error("the SQL must be a string literal of the program; pass values as $1, $2, …")]
+    #[error(
+        "the SQL must be a string literal of the program that holds a statement; pass values as $1, $2, …"
+    )]
     NotLiteral,
     #[error("the SQL takes {}, found {found}", count(*.wanted, "value"))]
     ValueCount { wanted: usize, found: usize },
@@ -43,6 +47,8 @@ pub(super) enum Problem {
     InTransaction,
     #[error("no transaction is open")]
     NoTransaction,
+    #[error("the transaction is lost; end it with `db.rollback`")]
+    Lost,
     #[error("use `db.begin`, `db.commit` and `db.rollback` for transactions")]
     SteersTransaction,
 
@@ -57,6 +63,26 @@ pub(super) enum Problem {
     Orphans(String),
     #[error("migrations/{0} was edited after it was applied; undo that, and add a new migration")]
     Edited(String),
+}
+
+impl Problem {
+    pub fn kind(&self) -> FailureKind {
+        match self {
+            Problem::Engine(_, kind) => *kind,
+            Problem::Busy => FailureKind::Retry,
+            Problem::NotLiteral | Problem::ValueCount { .. } | Problem::SteersTransaction => {
+                FailureKind::Invalid
+            }
+            #[cfg(feature = "sqlite")]
+            Problem::Placeholder(_) => FailureKind::Invalid,
+            _ => FailureKind::Database,
+        }
+    }
+
+    /// The problem that a native's error holds, if it is one.
+    pub fn within(error: &NativeError) -> Option<&Problem> {
+        if let Fault::Native(error) = error.fault() { error.downcast_ref() } else { None }
+    }
 }
 
 /// An engine's message, which may quote anything that a user stored.

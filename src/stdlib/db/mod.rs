@@ -19,13 +19,15 @@ use pool::Lease;
 use rows::{Rows, Wanted};
 
 use super::time_left;
+use crate::failure::FailureKind;
 use crate::signature::Effect::Waits;
 use crate::value::types::{ANY, ARRAY, INT, NONE, NULL, OBJECT, STR, Types};
 use crate::value::{Node, Str, Value};
 use crate::vm::{Call, NativeError, Natives};
 
-/// The connection of a transaction that is open. Dropping it rolls back.
-struct Transaction(Lease<Box<dyn Connection>>);
+/// The connection of a transaction that is open. Dropping it rolls back. A transaction that is lost
+/// has none, and is still held, so that no statement that was meant for it runs outside it.
+struct Transaction(Option<Lease<Box<dyn Connection>>>);
 
 impl Natives {
     /// Adds the `db` namespace, on this database. Needs the `sqlite` or the `postgres` feature.
@@ -61,22 +63,34 @@ impl Natives {
 fn in_time<T>(outcome: Result<T, NativeError>, call: &mut Call<'_>) -> Result<T, NativeError> {
     call.spend_much();
     let is_late = || time_left(call.deadline()).is_zero();
-    outcome.map_err(|error| if is_late() { call.timed_out() } else { error })
+    outcome.map_err(|error| match Problem::within(&error).map(Problem::kind) {
+        _ if is_late() => call.timed_out(),
+        Some(kind) => error.with_kind(kind),
+        None => error,
+    })
 }
 
 fn begin(call: &mut Call<'_>, database: &Database) -> Result<(), NativeError> {
-    if call.take_held::<Transaction>().is_some() {
+    if call.held::<Transaction>().is_some() {
         return Err(Problem::InTransaction.into());
     }
     let mut connection = database.connection(call.deadline())?;
     connection.begin(call.deadline())?;
-    call.hold(Transaction(connection));
+    call.hold(Transaction(Some(connection)));
     Ok(())
 }
 
 fn end(call: &mut Call<'_>, ending: Ending) -> Result<(), NativeError> {
-    let Transaction(mut connection) = call.take_held().ok_or(Problem::NoTransaction)?;
-    Ok(connection.end(ending, call.deadline())?)
+    let Transaction(connection) = call.take_held().ok_or(Problem::NoTransaction)?;
+    let outcome = match (connection, ending) {
+        (Some(mut connection), _) => connection.end(ending, call.deadline()),
+        (None, Ending::Commit) => Err(Problem::Lost),
+        (None, Ending::Rollback) => Ok(()),
+    };
+    if outcome.is_err() && matches!(ending, Ending::Commit) {
+        call.hold(Transaction(None));
+    }
+    Ok(outcome?)
 }
 
 fn query(call: &mut Call<'_>, database: &Database, wanted: Wanted) -> Result<Value, NativeError> {
@@ -84,35 +98,37 @@ fn query(call: &mut Call<'_>, database: &Database, wanted: Wanted) -> Result<Val
     if !call.is_literal(sql) {
         return Err(Problem::NotLiteral.into());
     }
-    let transaction = call.take_held::<Transaction>();
-    if connection::steers_transaction(sql, transaction.is_some()) {
+    if connection::steers_transaction(sql, call.held::<Transaction>().is_some()) {
         return Err(Problem::SteersTransaction.into());
     }
     let values = call.values().skip(1).map(|value| bind(call, value));
-    let query =
-        Query { sql, values: &values.collect::<Result<Vec<_>, _>>()?, deadline: call.deadline() };
+    let values = &values.collect::<Result<Vec<_>, _>>()?;
+    let query = Query { sql, values, deadline: call.deadline(), is_tried: call.is_tried() };
 
-    let stays_open = transaction.is_some();
-    let mut connection =
-        transaction.map_or_else(|| database.connection(query.deadline), |it| Ok(it.0))?;
+    let transaction = call.held::<Transaction>().map(|it| it.0.take().ok_or(Problem::Lost));
+    let is_in_transaction = transaction.is_some();
+    let mut connection = transaction.unwrap_or_else(|| database.connection(query.deadline))?;
     let mut rows = Rows::new(call, wanted);
     let result = connection.run(&query, &mut rows).map(|changed| rows.finish(changed));
-    // After a failure too, so that the run cannot be resumed outside its transaction.
-    if stays_open {
-        call.hold(Transaction(connection));
+    let is_lost = result.as_ref().is_err_and(|error| {
+        Problem::within(error).is_some_and(|problem| problem.kind() == FailureKind::Retry)
+            || !connection.is_transaction_usable()
+    });
+    if is_in_transaction && !is_lost {
+        call.hold(Transaction(Some(connection)));
     }
     result
 }
 
 /// What a value binds as. Unlike in JSON, a float need not be finite.
 fn bind(call: &mut Call<'_>, value: &Value) -> Result<Bound, NativeError> {
-    // The text may go to the driver's thread.
+    // Text and bytes may go to the driver's thread.
     let text = |text: &Str| Bound::Text(text.publish().clone());
     Ok(match value {
         Value::Int(int) => Bound::Int(*int),
         Value::Float(float) => Bound::Float(*float),
         Value::Str(string) => text(string),
-        Value::Bytes(_) => text(&call.display_text(value)?),
+        Value::Bytes(bytes) => Bound::Bytes(bytes.publish().clone()),
         Value::Json(json) => match json.node() {
             Node::Null => Bound::Null,
             Node::Bool(bool) => Bound::Bool(bool),

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use rusqlite::hooks::{AuthAction, AuthContext, Authorization};
 use rusqlite::limits::Limit;
 use rusqlite::types::ValueRef;
-use rusqlite::{ErrorCode, OpenFlags, OptionalExtension, Statement};
+use rusqlite::{ErrorCode, OpenFlags, OptionalExtension, Statement, ffi};
 
 use super::connection::{Bound, Connection, Deadline, Ending, Query, millis_until};
 use super::database::Connector;
@@ -16,6 +16,7 @@ use super::pool::{Lease, Pool, Reusable};
 use super::rows::Cell;
 use super::{Problem, Rows};
 use crate::diagnostic::quote;
+use crate::failure::FailureKind;
 use crate::value::Json;
 use crate::vm::NativeError;
 
@@ -49,10 +50,33 @@ struct Sqlite {
 
 impl From<rusqlite::Error> for Problem {
     fn from(error: rusqlite::Error) -> Problem {
-        Problem::Engine(match error {
-            rusqlite::Error::SqlInputError { msg, .. } => shown(msg),
-            _ => shown(error),
-        })
+        let kind = kind_of(&error);
+        match error {
+            rusqlite::Error::SqlInputError { msg, .. } => Problem::Engine(shown(msg), kind),
+            _ => Problem::Engine(shown(error), kind),
+        }
+    }
+}
+
+fn kind_of(error: &rusqlite::Error) -> FailureKind {
+    let Some(codes) = error.sqlite_error() else { return FailureKind::Database };
+    match (codes.code, codes.extended_code.get()) {
+        (ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked, _) => FailureKind::Retry,
+        (ErrorCode::TypeMismatch, _) | (_, ffi::SQLITE_CONSTRAINT_DATATYPE) => FailureKind::Invalid,
+        (
+            _,
+            ffi::SQLITE_CONSTRAINT_UNIQUE
+            | ffi::SQLITE_CONSTRAINT_PRIMARYKEY
+            | ffi::SQLITE_CONSTRAINT_ROWID,
+        ) => FailureKind::Unique,
+        (_, ffi::SQLITE_CONSTRAINT_FOREIGNKEY) => FailureKind::ForeignKey,
+        // SQLite carries out `ON DELETE RESTRICT` with a trigger.
+        (_, ffi::SQLITE_CONSTRAINT_TRIGGER) if error.to_string().starts_with("FOREIGN KEY") => {
+            FailureKind::ForeignKey
+        }
+        (_, ffi::SQLITE_CONSTRAINT_NOTNULL) => FailureKind::NotNull,
+        (_, ffi::SQLITE_CONSTRAINT_CHECK) => FailureKind::Check,
+        _ => FailureKind::Database,
     }
 }
 
@@ -126,6 +150,7 @@ fn bind(statement: &mut Statement<'_>, values: &[Bound]) -> Result<(), Problem> 
             Some(Bound::Int(int)) => ValueRef::Integer(*int),
             Some(Bound::Float(float)) => ValueRef::Real(*float),
             Some(Bound::Text(text)) => ValueRef::Text(text.as_bytes()),
+            Some(Bound::Bytes(bytes)) => ValueRef::Blob(bytes),
         };
         statement.raw_bind_parameter(index, value)?;
     }
@@ -162,8 +187,12 @@ fn booleans(statement: &Statement<'_>) -> Vec<bool> {
     statement.columns().map(|column| column.decl_type().is_some_and(is_boolean)).collect()
 }
 
-impl Connection for Sqlite {
-    fn run(&mut self, query: &Query<'_>, rows: &mut Rows<'_, '_>) -> Result<u64, NativeError> {
+impl Sqlite {
+    fn run_plainly(
+        &mut self,
+        query: &Query<'_>,
+        rows: &mut Rows<'_, '_>,
+    ) -> Result<u64, NativeError> {
         limit(&mut self.connection, query.deadline)?;
         // SQLite builds each value whole before we can count it.
         limit_length(&self.connection, rows.memory_limit())?;
@@ -195,6 +224,37 @@ impl Connection for Sqlite {
         } else {
             self.connection.changes()
         })
+    }
+}
+
+impl Connection for Sqlite {
+    /// A write can fail and keep some of its changes, or fail only as its rows are read. So one that
+    /// may fail gets a savepoint.
+    fn run(&mut self, query: &Query<'_>, rows: &mut Rows<'_, '_>) -> Result<u64, NativeError> {
+        let may_write = ["insert", "replace", "update", "delete", "with"];
+        if !(query.is_tried && may_write.iter().any(|keyword| query.starts_with(keyword))) {
+            return self.run_plainly(query, rows);
+        }
+        limit(&mut self.connection, query.deadline)?;
+        self.connection.execute_batch("SAVEPOINT flint_try").map_err(Problem::from)?;
+        let outcome = self.run_plainly(query, rows).and_then(|changed| {
+            self.connection.execute_batch("RELEASE flint_try").map_err(Problem::from)?;
+            Ok(changed)
+        });
+        if outcome.is_err() && !self.connection.is_autocommit() {
+            limit(&mut self.connection, None)?;
+            let undo = "ROLLBACK TO flint_try; RELEASE flint_try";
+            self.connection
+                .execute_batch(undo)
+                .or_else(|_| self.connection.execute_batch("ROLLBACK"))
+                .map_err(Problem::from)?;
+        }
+        outcome
+    }
+
+    /// `INSERT OR ROLLBACK` and a full disk, among others, end it.
+    fn is_transaction_usable(&self) -> bool {
+        !self.connection.is_autocommit()
     }
 
     fn begin(&mut self, deadline: Deadline) -> Result<(), Problem> {

@@ -20,6 +20,7 @@ macro_rules! on_both_engines {
 }
 
 mod cluster;
+mod failures;
 mod migrations;
 mod queries;
 mod serving;

@@ -18,7 +18,8 @@ use super::connection::{Connection, Deadline, Ending, Query, millis_until};
 use super::database::Connector;
 use super::error::shown;
 use super::{Problem, Rows};
-use crate::vm::NativeError;
+use crate::failure::FailureKind;
+use crate::vm::{Fault, NativeError};
 
 /// Several servers then fit in PostgreSQL's default of 100 connections.
 const POOL_SIZE: usize = 16;
@@ -52,11 +53,30 @@ enum Reply {
 
 impl From<postgres::Error> for Problem {
     fn from(error: postgres::Error) -> Problem {
-        Problem::Engine(match (error.as_db_error(), error.source()) {
+        let kind = error.code().map_or(FailureKind::Database, kind_of);
+        let message = match (error.as_db_error(), error.source()) {
             (Some(refusal), _) => shown(refusal.message()),
             (None, Some(cause)) => shown(format_args!("{error}: {cause}")),
             (None, None) => shown(error),
-        })
+        };
+        Problem::Engine(message, kind)
+    }
+}
+
+fn kind_of(state: &SqlState) -> FailureKind {
+    /// The class of the codes for a value that is out of range, malformed or too long.
+    const DATA_EXCEPTION: &str = "22";
+    match *state {
+        SqlState::UNIQUE_VIOLATION => FailureKind::Unique,
+        SqlState::FOREIGN_KEY_VIOLATION | SqlState::RESTRICT_VIOLATION => FailureKind::ForeignKey,
+        SqlState::NOT_NULL_VIOLATION => FailureKind::NotNull,
+        SqlState::CHECK_VIOLATION => FailureKind::Check,
+        SqlState::T_R_SERIALIZATION_FAILURE
+        | SqlState::T_R_DEADLOCK_DETECTED
+        | SqlState::LOCK_NOT_AVAILABLE => FailureKind::Retry,
+        SqlState::DATATYPE_MISMATCH => FailureKind::Invalid,
+        _ if state.code().starts_with(DATA_EXCEPTION) => FailureKind::Invalid,
+        _ => FailureKind::Database,
     }
 }
 
@@ -149,28 +169,31 @@ impl Postgres {
                 let _ = tls::unverified().map(|tls| client.cancel_token().cancel_query(tls));
             }
         });
+        let mut unreadable = None;
         loop {
             match remote::receive(&replies, query.deadline)? {
-                Reply::Row(row) => {
-                    rows.push((0..row.len()).map(|index| values::read(&row, index)))?
-                }
+                Reply::Row(_) if unreadable.is_some() => {}
+                Reply::Row(row) => match rows.push((0..row.len()).map(|at| values::read(&row, at)))
+                {
+                    // The program will go on with this connection, so the answer is read to its end.
+                    Err(error) if query.is_tried && !matches!(error.fault(), Fault::Memory(_)) => {
+                        unreadable = Some(error);
+                    }
+                    pushed => pushed?,
+                },
                 Reply::Done(outcome) => {
                     self.remote.is_busy = false;
-                    return Ok(outcome);
+                    return unreadable.map_or(Ok(outcome), Err);
                 }
             }
         }
     }
 
-    fn answers(&mut self) -> bool {
-        self.execute("", Some(Instant::now() + TRUSTED_IDLE)).is_ok()
-    }
-}
-
-impl Connection for Postgres {
-    fn run(&mut self, query: &Query<'_>, rows: &mut Rows<'_, '_>) -> Result<u64, NativeError> {
-        self.limit(query.deadline)?;
-        self.has_failed = true;
+    fn run_plainly(
+        &mut self,
+        query: &Query<'_>,
+        rows: &mut Rows<'_, '_>,
+    ) -> Result<u64, NativeError> {
         let mut outcome = self.stream(query, rows)?;
         // A migration has changed the columns of a cached statement. It has not run.
         if outcome
@@ -187,6 +210,38 @@ impl Connection for Postgres {
         Ok(outcome
             .map(|count| if query.starts_with("select") { 0 } else { count })
             .map_err(Problem::from)?)
+    }
+
+    fn answers(&mut self) -> bool {
+        self.execute("", Some(Instant::now() + TRUSTED_IDLE)).is_ok()
+    }
+}
+
+impl Connection for Postgres {
+    /// Any failure would abort the whole transaction, so a statement that may fail gets a savepoint.
+    fn run(&mut self, query: &Query<'_>, rows: &mut Rows<'_, '_>) -> Result<u64, NativeError> {
+        self.has_failed = true;
+        self.limit(query.deadline)?;
+        if !(query.is_tried && self.in_transaction) {
+            return self.run_plainly(query, rows);
+        }
+        self.execute("SAVEPOINT flint_try", query.deadline)?;
+        let outcome = self.run_plainly(query, rows);
+        // Releasing ours would undo what such a statement did to the program's own savepoints.
+        let steers = ["savepoint", "release", "rollback"].iter().any(|it| query.starts_with(it));
+        let ending = match outcome {
+            Ok(_) if steers => return outcome,
+            Ok(_) => "RELEASE flint_try",
+            Err(_) if self.remote.is_busy => return outcome,
+            Err(_) => "ROLLBACK TO flint_try; RELEASE flint_try",
+        };
+        let ended = self.execute(ending, query.deadline);
+        self.has_failed = ended.is_err();
+        outcome.and_then(|count| Ok(ended.map(|()| count)?))
+    }
+
+    fn is_transaction_usable(&self) -> bool {
+        !self.has_failed
     }
 
     fn begin(&mut self, deadline: Deadline) -> Result<(), Problem> {
@@ -215,7 +270,7 @@ impl Connection for Postgres {
         let (outer, inner) = (format!("$a{}$", &tag[..16]), format!("$b{}$", &tag[..16]));
         let block = format!("DO {outer} BEGIN EXECUTE {inner}{sql}\n; SELECT{inner}; END {outer}");
         self.execute(&block, None).map_err(|problem| match problem {
-            Problem::Engine(message) if message.contains("EXECUTE of transaction") => {
+            Problem::Engine(message, _) if message.contains("EXECUTE of transaction") => {
                 Problem::ScriptSteers
             }
             other => other,

@@ -9,6 +9,7 @@ use std::time::Instant;
 use postgres::{Client, Config};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
+use crate::failure::FailureKind;
 use crate::stdlib::db::Problem;
 use crate::stdlib::db::connection::Deadline;
 use crate::stdlib::db::error::shown;
@@ -72,5 +73,7 @@ impl Remote {
 
 pub(super) fn receive<T>(replies: &Receiver<T>, deadline: Deadline) -> Result<T, Problem> {
     let patience = time_left(deadline);
-    replies.recv_timeout(patience).map_err(|_| Problem::Engine("the server does not answer".into()))
+    replies
+        .recv_timeout(patience)
+        .map_err(|_| Problem::Engine("the server does not answer".into(), FailureKind::Database))
 }

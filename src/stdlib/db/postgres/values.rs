@@ -20,6 +20,7 @@ pub(super) fn type_of(value: &Bound) -> Type {
         Bound::Bool(_) => Type::BOOL,
         Bound::Int(_) => Type::INT8,
         Bound::Float(_) => Type::FLOAT8,
+        Bound::Bytes(_) => Type::BYTEA,
         Bound::Null | Bound::Text(_) => Type::UNKNOWN,
     }
 }
@@ -32,6 +33,7 @@ impl ToSql for Bound {
             Bound::Int(int) => out.put_i64(*int),
             Bound::Float(float) => out.put_f64(*float),
             Bound::Text(text) => out.put_slice(text.as_bytes()),
+            Bound::Bytes(bytes) => out.put_slice(bytes),
         }
         Ok(IsNull::No)
     }
