@@ -43,6 +43,11 @@ pub(super) fn install(natives: &mut Natives) {
         |call: &mut Call, _: f64| round(call, f64::ceil),
     );
     natives.define(
+        "math.round",
+        Pure.of(&[NUMBER], INT, "The nearest int, with halves away from zero."),
+        |call: &mut Call, _: f64| round(call, f64::round),
+    );
+    natives.define(
         "math.to_int",
         Pure.of(&[NUMBER], INT, "An int, rounded toward zero.").intrinsic(MathToInt),
         |call: &mut Call, _: f64| round(call, f64::trunc),
@@ -61,6 +66,16 @@ pub(super) fn install(natives: &mut Natives) {
         "math.pow",
         Pure.of(&[NUMBER, NUMBER], FLOAT, "The first to the power of the second."),
         f64::powf,
+    );
+    natives.define("math.exp", Pure.of(&[NUMBER], FLOAT, "e to that power."), f64::exp);
+    natives.define("math.log", Pure.of(&[NUMBER], FLOAT, "The natural logarithm."), f64::ln);
+    natives.define("math.sin", Pure.of(&[NUMBER], FLOAT, "The sine, of radians."), f64::sin);
+    natives.define("math.cos", Pure.of(&[NUMBER], FLOAT, "The cosine, of radians."), f64::cos);
+    natives.define("math.tan", Pure.of(&[NUMBER], FLOAT, "The tangent, of radians."), f64::tan);
+    natives.define(
+        "math.atan2",
+        Pure.of(&[NUMBER, NUMBER], FLOAT, "The angle of the point at y and x, in radians."),
+        f64::atan2,
     );
     natives.define(
         "math.random",

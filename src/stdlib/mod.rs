@@ -12,6 +12,8 @@ mod math;
 pub(crate) mod script;
 mod string;
 mod system;
+#[cfg(feature = "time")]
+mod time;
 pub(crate) mod ui;
 
 use std::time::{Duration, Instant};
@@ -48,6 +50,8 @@ impl Natives {
         ui::install(&mut natives);
         system::install(&mut natives);
         bytes::install(&mut natives);
+        #[cfg(feature = "time")]
+        time::install(&mut natives);
         natives
     }
 }
