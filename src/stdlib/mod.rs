@@ -9,6 +9,8 @@ pub(crate) mod db;
 pub(crate) mod ffi;
 pub(crate) mod json;
 mod math;
+#[cfg(feature = "regex")]
+mod regex;
 pub(crate) mod script;
 mod string;
 mod system;
@@ -50,6 +52,8 @@ impl Natives {
         ui::install(&mut natives);
         system::install(&mut natives);
         bytes::install(&mut natives);
+        #[cfg(feature = "regex")]
+        regex::install(&mut natives);
         #[cfg(feature = "time")]
         time::install(&mut natives);
         natives
