@@ -14,6 +14,8 @@ use crate::vm::RuntimeError;
 pub(crate) struct Answer {
     pub response: Response<ResponseBody>,
     pub error: Option<RuntimeError>,
+    /// What the handler gave to `io.write_error`.
+    pub notes: Vec<String>,
     pub(super) pattern: Option<Arc<str>>,
     pub(super) request_bytes: usize,
     /// Whether the server gave it, and no handler.
@@ -22,7 +24,14 @@ pub(crate) struct Answer {
 
 impl From<Response<ResponseBody>> for Answer {
     fn from(response: Response<ResponseBody>) -> Answer {
-        Answer { response, error: None, pattern: None, request_bytes: 0, is_refusal: true }
+        Answer {
+            response,
+            error: None,
+            notes: Vec::new(),
+            pattern: None,
+            request_bytes: 0,
+            is_refusal: true,
+        }
     }
 }
 

@@ -16,6 +16,7 @@ use super::outlet::STANDARD_OUTPUT;
 use super::per_thread::PerThread;
 use super::router::{Handler, Router};
 use crate::image::Image;
+use crate::stdlib::ErrorLog;
 use crate::syntax::page;
 use crate::vm::{Jit, Limits, Natives, Program, Progress, RuntimeError, Vm};
 
@@ -188,6 +189,7 @@ impl App {
                 self.conclude(vm, handler, outcome)
             }
         };
+        answer.notes.iter().for_each(|note| printed.push_str(note));
         (answer.for_method(is_head), printed)
     }
 
@@ -197,6 +199,7 @@ impl App {
         let idle = module.idle.own().lock().unwrap_or_else(PoisonError::into_inner).pop();
         let mut vm = idle.unwrap_or_else(|| {
             let mut vm = Box::new(Vm::new(&module.program));
+            vm.set_state(ErrorLog::default());
             STANDARD_OUTPUT.iter().for_each(|outlet| vm.set_output(outlet.clone()));
             vm
         });
@@ -220,6 +223,7 @@ impl App {
     ) -> Answer {
         let Exchange { request, response } =
             vm.state_mut::<Current>().and_then(Option::take).expect("`prepare` put it there");
+        let notes = vm.state_mut().map(|ErrorLog(notes)| std::mem::take(notes)).unwrap_or_default();
         vm.reset();
         let mut idle =
             self.modules[handler.module].idle.own().lock().unwrap_or_else(PoisonError::into_inner);
@@ -242,6 +246,7 @@ impl App {
         Answer {
             response,
             error: outcome.err(),
+            notes,
             pattern: request.pattern,
             request_bytes: request.body.len(),
             is_refusal: false,

@@ -15,6 +15,7 @@ use crate::project::LogLevel;
 /// A request slower than this is a warning.
 const SLOW: Duration = Duration::from_secs(1);
 const MAX_PATH_CHARS: usize = 500;
+const MAX_NOTE_CHARS: usize = 8000;
 
 pub(crate) struct Log {
     level: LogLevel,
@@ -46,6 +47,11 @@ impl Log {
     }
 
     pub(super) fn request(&self, method: &Method, uri: &Uri, answer: &Answer, took: Duration) {
+        let request = || (quote(method.as_str()), printable(&clip(uri.path(), MAX_PATH_CHARS)));
+        for note in &answer.notes {
+            let ((method, path), note) = (request(), clip(note.trim_end(), MAX_NOTE_CHARS));
+            self.line(LogLevel::Error, format_args!("{method} {path}: {}", printable(&note)));
+        }
         let status = answer.response.status();
         let level = match status.is_server_error() {
             true => LogLevel::Error,
@@ -70,7 +76,7 @@ impl Log {
         if let Some(error) = &answer.error {
             details += &format!(" {}", printable(&error.with_callers()));
         }
-        let (method, path) = (quote(method.as_str()), printable(&clip(uri.path(), MAX_PATH_CHARS)));
+        let (method, path) = request();
         let (code, micros) = (status.as_u16(), took.as_micros() as u64);
         self.line(
             level,

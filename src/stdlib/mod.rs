@@ -21,7 +21,7 @@ pub(crate) mod ui;
 use std::time::{Duration, Instant};
 
 pub(crate) use assert::ExpectedTrap;
-pub(crate) use script::Script;
+pub(crate) use script::{ErrorLog, Script};
 
 use crate::vm::Natives;
 

@@ -1,10 +1,11 @@
-//! `os.*` and `io.*`: what a script has and a request's handler has not.
+//! `os.*` and `io.*`: a script's arguments, status and standard streams.
 
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Instant;
 
 use super::time_left;
+use crate::failure::FailureKind;
 use crate::signature::Effect::{Impure, Waits};
 use crate::value::types::{ARRAY, INT, NONE, NULL, STR, Types};
 use crate::value::{Json, Str, Value};
@@ -22,6 +23,10 @@ enum ScriptError {
     #[error("cannot read the input: {0}")]
     Input(#[from] io::Error),
 }
+
+/// The VM's state while it handles requests: what `io.write_error` was given during this one.
+#[derive(Default)]
+pub(crate) struct ErrorLog(pub Vec<String>);
 
 /// The VM's state while it runs a script.
 pub(crate) struct Script {
@@ -98,7 +103,7 @@ pub(crate) fn install(natives: &mut Natives) {
             script(call)?.status =
                 Some(status.try_into().map_err(|_| ScriptError::Status(status))?);
             call.halt();
-            Ok::<_, ScriptError>(())
+            Ok::<_, NativeError>(())
         },
     );
     natives.define(
@@ -114,10 +119,30 @@ pub(crate) fn install(natives: &mut Natives) {
             call.write(text)
         },
     );
+    natives.define(
+        "io.write_error",
+        Impure
+            .of(&[STR], NONE, "Writes to standard error, or from a handler to the log.")
+            .failing_as(FailureKind::Failed),
+        write_error,
+    );
 }
 
-fn script<'c>(call: &'c mut Call<'_>) -> Result<&'c mut Script, ScriptError> {
-    call.find_state().ok_or(ScriptError::NoScript)
+fn script<'c>(call: &'c mut Call<'_>) -> Result<&'c mut Script, NativeError> {
+    let missing = || NativeError::from(ScriptError::NoScript).with_kind(FailureKind::Failed);
+    call.find_state().ok_or_else(missing)
+}
+
+fn write_error(call: &mut Call<'_>, text: &str) -> Result<(), NativeError> {
+    if call.find_state::<ErrorLog>().is_some() {
+        call.pin(Str::OVERHEAD + text.len())?;
+        call.state::<ErrorLog>()?.0.push(text.to_owned());
+        return Ok(());
+    }
+    // Where both go to one terminal, they then keep their order.
+    call.flush()?;
+    call.spend_much();
+    Ok(io::stderr().write_all(text.as_bytes())?)
 }
 
 fn read_line(call: &mut Call<'_>) -> Result<Value, NativeError> {

@@ -69,3 +69,9 @@ fn a_handler_has_none_of_them() {
         server.wait_for_log("not in a route's handler", 1);
     }
 }
+
+#[test]
+fn errors_go_to_standard_error() {
+    let ran = Sandbox::new().run("ncall io.write, \"out\"\nncall io.write_error, \"err\"", &[]);
+    assert_eq!((&*ran.stdout, &*ran.stderr), ("out", "err"));
+}

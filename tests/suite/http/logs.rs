@@ -101,3 +101,17 @@ fn the_variable_overrides_the_manifest() {
     let mut command = sandbox.command(&["serve", "--addr", "127.0.0.1:0"]);
     Ran::of(command.env("FLINT_LOG", "loud")).ends(2, "invalid FLINT_LOG");
 }
+
+#[test]
+fn what_a_handler_writes_as_an_error_is_one_line_of_the_log() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "app.fl",
+        "route GET \"/\" -> note\nnote: ncall io.write_error, \"two\\nlines\\n\"\nret",
+    );
+    let server = Server::start(&sandbox, &["run", "app.fl"], &[]);
+    for count in 1..=2 {
+        server.get("/").is(200, "");
+        server.wait_for_log("ERROR GET /: two\\nlines\n", count);
+    }
+}
