@@ -3,6 +3,8 @@
 mod arena;
 mod assert;
 mod bytes;
+#[cfg(feature = "crypto")]
+mod crypto;
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
 pub(crate) mod db;
 #[cfg(feature = "ffi")]
@@ -52,6 +54,8 @@ impl Natives {
         ui::install(&mut natives);
         system::install(&mut natives);
         bytes::install(&mut natives);
+        #[cfg(feature = "crypto")]
+        crypto::install(&mut natives);
         #[cfg(feature = "regex")]
         regex::install(&mut natives);
         #[cfg(feature = "time")]

@@ -1,4 +1,4 @@
-//! The namespaces with a single native: `debug`, `time`, `env` and `crypto`.
+//! What every build has of `debug`, `time`, `env` and `crypto`.
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -13,9 +13,11 @@ pub(super) fn install(natives: &mut Natives) {
         Impure.of(&[ANY], NONE, "Writes the values' display forms as one line.").variadic(),
         print,
     );
-    natives.define("time.now", Impure.of(&[], INT, "Milliseconds since the Unix epoch."), || {
-        SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
-    });
+    natives.define(
+        "time.now",
+        Impure.of(&[], INT, "Milliseconds since the Unix epoch."),
+        now_millis,
+    );
     natives.define(
         "env.get",
         Impure.of(&[STR], STR, "An environment variable, or \"\"."),
@@ -28,6 +30,10 @@ pub(super) fn install(natives: &mut Natives) {
         Impure.of(&[], STR, "A random version 4 UUID."),
         |call: &mut Call| call.text(&uuid(rand::random())),
     );
+}
+
+pub(super) fn now_millis() -> i64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
 }
 
 /// One write for the line, so that lines from several threads do not mix.

@@ -31,6 +31,7 @@ mod overwriting;
 mod pages;
 mod parser;
 mod projects;
+mod results;
 mod scripting;
 mod scripts;
 mod support;

@@ -104,6 +104,11 @@ fn conformance_extensions() {
 }
 
 #[test]
+fn conformance_additions() {
+    check_folder("conformance/additions");
+}
+
+#[test]
 fn language_scripts() {
     check_folder("language");
 }
