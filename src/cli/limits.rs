@@ -1,9 +1,9 @@
 //! The flags that limit a run, and choose its engine and its natives.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::failure::Outcome;
+use super::failure::{Failure, Outcome, Status};
 use super::{input, natives};
 use crate::http::Settings;
 use crate::image::Image;
@@ -22,7 +22,7 @@ pub(super) struct LimitArgs {
     #[arg(long, value_name = "N|none", value_parser = budget)]
     budget: Option<OrNone<u64>>,
 
-    /// Memory for strings, JSON and arenas [default: 256MiB; 64MiB for a request]
+    /// Memory for strings, bytes, JSON and arenas [default: 256MiB; 64MiB for a request]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     memory: Option<u64>,
 
@@ -37,6 +37,10 @@ pub(super) struct LimitArgs {
     /// Let the program call C with ffi.call, which escapes every limit
     #[arg(long)]
     allow_ffi: bool,
+
+    /// Let the program use the files under this folder, with fs.read, fs.write and fs.list
+    #[arg(long, value_name = "FOLDER")]
+    allow_dir: Option<PathBuf>,
 }
 
 fn budget(text: &str) -> Result<OrNone<u64>, &'static str> {
@@ -68,8 +72,15 @@ impl LimitArgs {
     }
 
     /// What the program at `path` can call.
-    pub fn natives(&self, path: &Path, database: Option<Database>) -> Natives {
-        natives::all(self.allow_ffi.then_some(path), database)
+    pub fn natives(&self, path: &Path, database: Option<Database>) -> Outcome<Natives> {
+        let mut natives = natives::all(self.allow_ffi.then_some(path), database);
+        if let Some(folder) = &self.allow_dir {
+            natives.allow_dir(folder).map_err(|error| {
+                let message = format!("cannot open --allow-dir {}: {error}", folder.display());
+                Failure::new(Status::Usage, message)
+            })?;
+        }
+        Ok(natives)
     }
 
     pub fn for_script(&self, image: &Image) -> Limits {

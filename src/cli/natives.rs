@@ -29,7 +29,9 @@ pub(crate) fn all(ffi_from: Option<&Path>, database: Option<Database>) -> Native
 
 /// What calls are checked against: every native that some way of running provides.
 pub(super) fn signatures() -> Signatures {
-    all(Some(Path::new(".")), Database::new("sqlite::memory:").ok()).signatures()
+    let mut natives = all(Some(Path::new(".")), Database::new("sqlite::memory:").ok());
+    stdlib::fs::install(&mut natives, None);
+    natives.signatures()
 }
 
 pub(super) fn uses_database(image: &Image) -> bool {

@@ -115,6 +115,9 @@ pub(super) fn runtime_error(
         Fault::Budget(_) => Some("raise it with `--budget N`, or remove it with `--budget none`"),
         Fault::Memory(_) => Some("raise it with `--memory SIZE`"),
         Fault::UnknownNative(name) if name == "ffi.call" => Some("allow it with `--allow-ffi`"),
+        Fault::UnknownNative(name) if ["fs.read", "fs.write", "fs.list"].contains(&&**name) => {
+            Some("allow the files under a folder with `--allow-dir FOLDER`")
+        }
         _ => None,
     };
     let notes = callers(error).into_iter().map(|caller| Level::NOTE.message(caller));

@@ -56,7 +56,7 @@ pub(super) fn run(path: &Path, loaded: Input, options: &Options) -> Outcome {
         return serve::production(path, compiled, &options.serving);
     }
     let flags = &options.serving.limits;
-    let natives = flags.natives(path, natives::database_of(&loaded.image)?);
+    let natives = flags.natives(path, natives::database_of(&loaded.image)?)?;
     let module = match &options.call {
         Some(label) => module_with(&loaded.image, label)?,
         None => 0,

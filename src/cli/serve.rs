@@ -48,7 +48,7 @@ impl Options {
     /// `path` is where the image came from.
     fn app(&self, path: &Path, image: &Image, show_errors: bool) -> Outcome<App> {
         let settings = Settings { show_errors, ..self.limits.for_requests(image)? };
-        Ok(App::new(image, &self.limits.natives(path, natives::database_of(image)?), settings))
+        Ok(App::new(image, &self.limits.natives(path, natives::database_of(image)?)?, settings))
     }
 
     /// Listens, with the address and log level given unless a flag or a variable says otherwise.

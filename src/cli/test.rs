@@ -86,7 +86,7 @@ fn fresh_database(app: &Image) -> Outcome<(TempDir, Database)> {
 
 fn bench(args: &Args, home: &Path, app: &Image, database: Option<Database>) -> Outcome<Bench> {
     Ok(Bench {
-        natives: args.limits.natives(home, database),
+        natives: args.limits.natives(home, database)?,
         limits: args.limits.for_script(app),
         jit: args.limits.jit()?,
         app: (app.clone(), args.limits.for_requests(app)?),

@@ -17,7 +17,10 @@ use crate::value::types::{ANY, NONE};
 use crate::{Call, Jit, Limits, Natives, Register, RuntimeError, Value, Vm};
 
 fn registry() -> Natives {
-    crate::cli::natives::all(Some(".".as_ref()), Database::new("sqlite::memory:").ok())
+    let mut natives =
+        crate::cli::natives::all(Some(".".as_ref()), Database::new("sqlite::memory:").ok());
+    crate::stdlib::fs::install(&mut natives, None);
+    natives
 }
 
 fn signatures() -> Signatures {

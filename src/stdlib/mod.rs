@@ -9,6 +9,8 @@ mod crypto;
 pub(crate) mod db;
 #[cfg(feature = "ffi")]
 pub(crate) mod ffi;
+#[cfg(feature = "fs")]
+pub(crate) mod fs;
 pub(crate) mod json;
 mod math;
 #[cfg(feature = "regex")]

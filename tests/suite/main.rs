@@ -12,6 +12,8 @@ mod embedding;
 mod engines;
 #[cfg(unix)]
 mod ffi;
+#[cfg(unix)]
+mod files;
 mod generate;
 #[cfg(unix)]
 mod golden;

@@ -111,7 +111,7 @@ fn a_mistake_is_one_error_at_its_line_and_column() {
         (HTML, "@page FETCH \"/\"", "1:7", "unknown HTTP method"),
         (HTML, "@route \"/\"", "1:8", "expected an HTTP method"),
         (HTML, "a\n é <% inc r0\n<% inc r0 %>", "2:4", "has no `%>`"),
-        (HTML, "a\n<b><%= name %>", "2:8", "a register or a literal"),
+        (HTML, "a\n<b><%= name %>", "2:8", "a register, a number or a string"),
         (HTML, "<% inc r0\n  inc r16 %>", "2:7", "no register `r16`"),
     ] {
         let error = Compiler::new().compile_sources([(path, source)]).unwrap_err();
