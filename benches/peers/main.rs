@@ -7,6 +7,7 @@ mod http;
 mod json;
 mod kernels;
 mod large;
+mod literals;
 mod load;
 mod lua;
 mod measure;
@@ -25,6 +26,8 @@ type Part = (&'static str, fn() -> Outcome);
 
 const PARTS: &[Part] = &[
     ("programs", programs::run),
+    ("rewritten", programs::rewritten),
+    ("literals", literals::run),
     ("kernels", kernels::run),
     ("frames", kernels::frames),
     ("warmup", warmup::run),

@@ -24,6 +24,18 @@ pub fn run() -> Outcome {
     Ok(())
 }
 
+/// Some of them again, in the shorter style. They do not count toward the mean.
+pub fn rewritten() -> Outcome {
+    let scratch = tempfile::tempdir()?;
+    let (sources, originals) = (folder().join("rewritten"), folder().join("programs"));
+    print_heading("rewritten");
+    for name in names_in(&sources)? {
+        let image = build_image(&sources.join(format!("{name}.fl")), scratch.path())?;
+        compare(&image, &originals, &name)?;
+    }
+    Ok(())
+}
+
 fn names_in(folder: &Path) -> Outcome<Vec<String>> {
     let mut names = Vec::new();
     for entry in folder.read_dir()? {
