@@ -3,7 +3,7 @@
 use super::Emitter;
 use super::variable::Variable;
 use crate::value::types::INT;
-use crate::vm::jit::x64::Condition::{Above, BelowOrEqual, Equal, NotNegative, Overflow};
+use crate::vm::jit::x64::Condition::{Above, BelowOrEqual, Equal, Negative, Overflow};
 use crate::vm::jit::x64::Gpr::{self, Rax, Rcx, Rdx, Rsi};
 use crate::vm::jit::x64::{Alu, Operand, Shift};
 
@@ -153,32 +153,45 @@ impl Emitter<'_> {
         Rax
     }
 
+    /// A mask or a shift, which rounds down. A negative dividend is rare, and is raised first so
+    /// that it rounds toward zero.
+    fn divide_by_power_of_two(&mut self, dividend: Gpr, bits: u8, wants_remainder: bool) -> Gpr {
+        let mask: i32 = (1 << bits) - 1;
+        let divide = |this: &mut Self| match wants_remainder {
+            true => this.asm.alu(Alu::And, Rax, mask),
+            false => this.asm.shift(Shift::RightSigned, Rax, bits),
+        };
+        let divide_negative = |this: &mut Self| {
+            this.asm.add(Rax, mask);
+            divide(this);
+            if wants_remainder {
+                this.asm.sub(Rax, mask);
+            }
+        };
+        self.asm.mov(Rax, dividend);
+        self.asm.test(Rax);
+        self.either(Negative, divide_negative, divide);
+        Rax
+    }
+
     /// A hardware division takes as long as a dozen other instructions. This is Granlund and
-    /// Montgomery's multiplication by a rounded-up reciprocal, or a shift for a power of two.
+    /// Montgomery's multiplication by a rounded-up reciprocal.
     fn divide_by_constant(&mut self, dividend: Gpr, divisor: i64, wants_remainder: bool) -> Gpr {
         let bits = (divisor - 1).ilog2() as u8 + 1;
         if divisor.count_ones() == 1 && bits < 31 {
-            // A shift rounds down, so a negative dividend is first raised to round toward zero.
-            self.asm.lea(Rdx, dividend.at(divisor as i32 - 1));
-            self.asm.test(dividend);
-            self.asm.cmov(NotNegative, Rdx, dividend);
-            match wants_remainder {
-                true => self.asm.alu(Alu::And, Rdx, -divisor as i32),
-                false => self.asm.shift(Shift::RightSigned, Rdx, bits),
-            }
-        } else {
-            let reciprocal = (1_u128 << (63 + bits)) / divisor as u128 + 1;
-            self.asm.mov_constant(Rax, reciprocal as i64);
-            self.asm.imul_wide(dividend);
-            self.asm.add(Rdx, dividend);
-            self.asm.shift(Shift::RightSigned, Rdx, bits - 1);
-            self.asm.mov(Rax, dividend);
-            self.asm.shift(Shift::Right, Rax, 63);
-            self.asm.add(Rdx, Rax);
-            if wants_remainder {
-                let divisor = self.constant(divisor, Rax);
-                self.asm.imul(Rdx, divisor);
-            }
+            return self.divide_by_power_of_two(dividend, bits, wants_remainder);
+        }
+        let reciprocal = (1_u128 << (63 + bits)) / divisor as u128 + 1;
+        self.asm.mov_constant(Rax, reciprocal as i64);
+        self.asm.imul_wide(dividend);
+        self.asm.add(Rdx, dividend);
+        self.asm.shift(Shift::RightSigned, Rdx, bits - 1);
+        self.asm.mov(Rax, dividend);
+        self.asm.shift(Shift::Right, Rax, 63);
+        self.asm.add(Rdx, Rax);
+        if wants_remainder {
+            let divisor = self.constant(divisor, Rax);
+            self.asm.imul(Rdx, divisor);
         }
         self.asm.mov(Rax, if wants_remainder { dividend } else { Rdx });
         if wants_remainder {

@@ -48,7 +48,6 @@ pub(crate) enum Condition {
     BelowOrEqual = 0x6,
     Above = 0x7,
     Negative = 0x8,
-    NotNegative = 0x9,
     Parity = 0xA,
     Less = 0xC,
     GreaterOrEqual = 0xD,
