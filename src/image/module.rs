@@ -72,6 +72,7 @@ impl<'a> Module<'a> {
     }
 
     /// One past the last instruction.
+    #[inline]
     pub fn end(&self) -> Address {
         Address(self.words().len() as u32)
     }

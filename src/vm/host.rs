@@ -84,7 +84,10 @@ impl States {
 
     #[inline]
     pub fn clear(&mut self) {
-        self.0.clear();
+        // Clearing is a call even where there is nothing to drop, which is at nearly every run.
+        if !self.0.is_empty() {
+            self.0.clear();
+        }
     }
 }
 

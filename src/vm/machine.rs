@@ -81,21 +81,31 @@ impl Machine {
 
     #[inline]
     pub fn reset(&mut self) {
-        self.registers[..REGISTER_COUNT]
-            .iter_mut()
-            .for_each(|register| register.set(Value::Int(0)));
+        for register in &mut self.registers[..REGISTER_COUNT] {
+            if register.set_number_quickly(Value::Int(0)).is_none() {
+                *register = Value::Int(0);
+            }
+        }
         self.memory.clear();
         self.unwind();
     }
 
     /// Forgets the flags, calls and frames of the last run.
-    #[inline]
+    #[inline(always)]
     pub fn unwind(&mut self) {
         self.flags = Flags::UNORDERED;
+        self.depth = 0;
+        if self.stack.height + self.frame_count > 0 {
+            self.drop_stack_and_frames();
+        }
+    }
+
+    #[inline(never)]
+    fn drop_stack_and_frames(&mut self) {
         self.stack.truncate(0);
         self.locals.truncate(0);
-        self.saved.iter_mut().take(self.frame_count).for_each(|mask| *mask = 0);
-        (self.depth, self.frame_base, self.frame_count) = (0, 0, 0);
+        self.saved[..self.frame_count].fill(0);
+        (self.frame_base, self.frame_count) = (0, 0);
     }
 
     /// Every value that may hold memory. While compiled code runs, the heights are out of date.
