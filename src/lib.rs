@@ -43,6 +43,9 @@ mod migration;
 
 mod vm;
 
+#[cfg(any(feature = "sqlite", feature = "postgres"))]
+mod db;
+
 #[cfg(feature = "project")]
 mod project;
 mod stdlib;
@@ -62,6 +65,8 @@ mod registry_tests;
 pub mod cli;
 
 pub use compile::{Build, CompileError, Compiler, compile};
+#[cfg(any(feature = "sqlite", feature = "postgres"))]
+pub use db::{Database, DatabaseError};
 pub use diagnostic::{Diagnostic, Location, Severity};
 pub use failure::FailureKind;
 #[cfg(feature = "http")]
@@ -69,8 +74,6 @@ pub use http::{HttpService, ResponseBody};
 pub use image::{Image, InvalidImage, LoadError};
 pub use isa::{Address, Register};
 pub use signature::Arity;
-#[cfg(any(feature = "sqlite", feature = "postgres"))]
-pub use stdlib::db::{Database, DatabaseError};
 pub use value::{Bytes, Json, JsonError, Str, Type, Value};
 pub use vm::{
     Call, CancelHandle, Entry, Fault, Jit, Limits, Mismatch, NativeError, Natives, Program,

@@ -1,7 +1,7 @@
 //! Sizes and durations as people write them, in flags, manifests and messages.
 
 use std::fmt;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum UnitError {
@@ -12,6 +12,11 @@ pub(crate) enum UnitError {
 }
 
 const BINARY_UNITS: [(&str, u64); 3] = [("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10)];
+
+/// How long one may still wait. Without a deadline, that is for ever.
+pub(crate) fn time_left(deadline: Option<Instant>) -> Duration {
+    deadline.map_or(Duration::MAX, |at| at.saturating_duration_since(Instant::now()))
+}
 
 /// A count of bytes that prints in the largest unit that it reaches.
 pub(crate) struct Size(pub u64);

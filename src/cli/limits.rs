@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use super::failure::{Failure, Outcome, Status};
 use super::{input, natives};
+use crate::db::Database;
 use crate::http::Settings;
 use crate::image::Image;
-use crate::stdlib::db::Database;
 use crate::units::{parse_duration, parse_size};
 use crate::vm::{Jit, Limits, Natives};
 

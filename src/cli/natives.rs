@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use super::failure::{Failure, Outcome, Status};
+use crate::db::Database;
 use crate::image::Image;
 use crate::signature::Signatures;
-use crate::stdlib::db::Database;
 use crate::vm::Natives;
 use crate::{http, stdlib, testing};
 

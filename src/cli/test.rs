@@ -8,10 +8,10 @@ use tempfile::TempDir;
 use super::failure::{Failure, Outcome, Status};
 use super::limits::LimitArgs;
 use super::{input, natives, render, terminal};
+use crate::db::Database;
 use crate::diagnostic::{printable, quote};
 use crate::image::Image;
 use crate::project::Target;
-use crate::stdlib::db::Database;
 use crate::testing::{Bench, Report, Test, TestFailure};
 
 #[derive(clap::Args)]

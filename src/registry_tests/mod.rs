@@ -9,10 +9,10 @@ use std::sync::{Arc, Mutex};
 use bytes::Bytes;
 use hyper::Request;
 
+use crate::db::Database;
 use crate::http::{App, Settings};
 use crate::signature::{Effect, Signature, Signatures};
 use crate::stdlib::Script;
-use crate::stdlib::db::Database;
 use crate::value::types::{ANY, NONE};
 use crate::{Call, Jit, Limits, Natives, Register, RuntimeError, Value, Vm};
 

@@ -9,10 +9,10 @@ use std::sync::Arc;
 
 use cap_std::fs::{Dir, OpenOptions};
 
-use super::time_left;
 use crate::diagnostic::quote;
 use crate::failure::FailureKind;
 use crate::signature::Effect::Waits;
+use crate::units::time_left;
 use crate::value::types::{ARRAY, BYTES, DATA, NONE, STR};
 use crate::value::{Array, Bytes, BytesBuilder, Json, OwnedArray, Str};
 use crate::vm::{Call, Data, NativeError, Natives};

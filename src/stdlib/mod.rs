@@ -6,7 +6,7 @@ mod bytes;
 #[cfg(feature = "crypto")]
 mod crypto;
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
-pub(crate) mod db;
+mod db;
 #[cfg(feature = "ffi")]
 pub(crate) mod ffi;
 #[cfg(feature = "fs")]
@@ -17,22 +17,15 @@ mod math;
 mod regex;
 pub(crate) mod script;
 mod string;
-mod system;
+pub(crate) mod system;
 #[cfg(feature = "time")]
 mod time;
 pub(crate) mod ui;
-
-use std::time::{Duration, Instant};
 
 pub(crate) use assert::ExpectedTrap;
 pub(crate) use script::{ErrorLog, Script};
 
 use crate::vm::Natives;
-
-/// How long a native may still wait. Without a deadline, that is for ever.
-fn time_left(deadline: Option<Instant>) -> Duration {
-    deadline.map_or(Duration::MAX, |at| at.saturating_duration_since(Instant::now()))
-}
 
 /// The items from one index up to another. They are clamped, and swapped if reversed.
 fn slice<T>(items: &[T], from: i64, to: i64) -> &[T] {

@@ -4,9 +4,9 @@ use std::io::{self, Read, Write};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Instant;
 
-use super::time_left;
 use crate::failure::FailureKind;
 use crate::signature::Effect::{Impure, Waits};
+use crate::units::time_left;
 use crate::value::types::{ARRAY, INT, NONE, NULL, STR, Types};
 use crate::value::{Json, Str, Value};
 use crate::vm::{Call, NativeError, Natives};

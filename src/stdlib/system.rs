@@ -55,7 +55,7 @@ fn uuid(random: u128) -> String {
     uuid_text(random & !(0xF << 76 | 0b11 << 62) | 4 << 76 | 0b10 << 62)
 }
 
-pub(super) fn uuid_text(bits: u128) -> String {
+pub(crate) fn uuid_text(bits: u128) -> String {
     let hex = format!("{bits:032x}");
     [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
 }

@@ -11,7 +11,7 @@ use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
 use std::thread;
 use std::time::Instant;
 
-use crate::stdlib::time_left;
+use crate::units::time_left;
 
 /// With the largest hash that we read, this many take 2 GiB.
 const MAX_THREADS: usize = 8;

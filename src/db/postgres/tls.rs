@@ -13,9 +13,9 @@ use rustls::{
 };
 use tokio_postgres_rustls::MakeRustlsConnect;
 
+use crate::db::Problem;
+use crate::db::error::shown;
 use crate::route::percent_decode;
-use crate::stdlib::db::Problem;
-use crate::stdlib::db::error::shown;
 
 pub(super) struct Tls {
     pub mode: SslMode,

@@ -7,21 +7,21 @@ use crate::value::{Array, Json, Object, OwnedArray, OwnedObject, Str, Value};
 use crate::vm::{Call, NativeError};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Wanted {
+pub(crate) enum Wanted {
     Count,
     First,
     All,
 }
 
 /// One column of one row.
-pub(super) enum Cell<'a> {
+pub(crate) enum Cell<'a> {
     Plain(Json),
     Text(Cow<'a, str>),
     #[cfg_attr(not(feature = "postgres"), allow(dead_code))]
     JsonText(Cow<'a, str>),
 }
 
-pub(super) struct Rows<'c, 'a> {
+pub(crate) struct Rows<'c, 'a> {
     call: &'c mut Call<'a>,
     wanted: Wanted,
     /// Shared by every row's object.

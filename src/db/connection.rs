@@ -4,15 +4,15 @@ use std::time::{Duration, Instant};
 
 use super::pool::Reusable;
 use super::{Problem, Rows};
-use crate::stdlib::time_left;
+use crate::units::time_left;
 use crate::value::{Bytes, Str};
 use crate::vm::NativeError;
 
-pub(super) type Deadline = Option<Instant>;
+pub(crate) type Deadline = Option<Instant>;
 
 /// The value of a `$1`.
 #[derive(Clone, Debug)]
-pub(super) enum Bound {
+pub(crate) enum Bound {
     Null,
     Bool(bool),
     Int(i64),
@@ -21,7 +21,7 @@ pub(super) enum Bound {
     Bytes(Bytes),
 }
 
-pub(super) struct Query<'a> {
+pub(crate) struct Query<'a> {
     pub sql: &'a str,
     pub values: &'a [Bound],
     pub deadline: Deadline,
@@ -36,7 +36,7 @@ impl Query<'_> {
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Ending {
+pub(crate) enum Ending {
     Commit,
     Rollback,
 }
@@ -50,7 +50,7 @@ impl Ending {
     }
 }
 
-pub(super) trait Connection: Send {
+pub(crate) trait Connection: Send {
     /// Runs one statement, and returns the count of rows that it changed.
     fn run(&mut self, query: &Query<'_>, rows: &mut Rows<'_, '_>) -> Result<u64, NativeError>;
 
@@ -93,13 +93,13 @@ impl Reusable for Box<dyn Connection> {
 }
 
 /// The time until a deadline in whole milliseconds, rounded up, as both engines take it.
-pub(super) fn millis_until(deadline: Deadline) -> Option<u32> {
+pub(crate) fn millis_until(deadline: Deadline) -> Option<u32> {
     let left = time_left(Some(deadline?)) + Duration::from_millis(1);
     Some(left.as_millis().min(i32::MAX as u128) as u32)
 }
 
 /// Whether a statement would open or close a transaction behind the pool's back.
-pub(super) fn steers_transaction(sql: &str, is_open: bool) -> bool {
+pub(crate) fn steers_transaction(sql: &str, is_open: bool) -> bool {
     let mut words = words(sql);
     let is_one_of =
         |word: &str, names: &[&str]| names.iter().any(|it| it.eq_ignore_ascii_case(word));
@@ -124,7 +124,7 @@ fn words(mut sql: &str) -> impl Iterator<Item = &str> {
 }
 
 /// Skips comments, space and empty statements.
-pub(super) fn past_comments(mut sql: &str) -> &str {
+pub(crate) fn past_comments(mut sql: &str) -> &str {
     loop {
         sql = sql.trim_start_matches(|c: char| c.is_whitespace() || c == ';');
         let (rest, end) = match sql.split_at_checked(2) {

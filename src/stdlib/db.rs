@@ -1,26 +1,11 @@
 //! `db.*`: SQL on SQLite or PostgreSQL.
 
-mod connection;
-mod database;
-mod error;
-mod migrate;
-mod pool;
-#[cfg(feature = "postgres")]
-mod postgres;
-mod rows;
-#[cfg(feature = "sqlite")]
-mod sqlite;
-
-use connection::{Bound, Connection, Ending, Query};
-pub use database::Database;
-pub use error::DatabaseError;
-use error::Problem;
-use pool::Lease;
-use rows::{Rows, Wanted};
-
-use super::time_left;
+use crate::db::{
+    Bound, Connection, Database, Ending, Lease, Problem, Query, Rows, Wanted, steers_transaction,
+};
 use crate::failure::FailureKind;
 use crate::signature::Effect::Waits;
+use crate::units::time_left;
 use crate::value::types::{ANY, ARRAY, INT, NONE, NULL, OBJECT, STR, Types};
 use crate::value::{Node, Str, Value};
 use crate::vm::{Call, NativeError, Natives};
@@ -98,7 +83,7 @@ fn query(call: &mut Call<'_>, database: &Database, wanted: Wanted) -> Result<Val
     if !call.is_literal(sql) {
         return Err(Problem::NotLiteral.into());
     }
-    if connection::steers_transaction(sql, call.held::<Transaction>().is_some()) {
+    if steers_transaction(sql, call.held::<Transaction>().is_some()) {
         return Err(Problem::SteersTransaction.into());
     }
     let values = call.values().skip(1).map(|value| bind(call, value));

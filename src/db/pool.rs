@@ -7,16 +7,16 @@ use std::thread::{self, Thread};
 
 use super::Problem;
 use super::connection::Deadline;
-use crate::stdlib::time_left;
+use crate::units::time_left;
 
-pub(super) trait Reusable {
+pub(crate) trait Reusable {
     /// Readies it for its next user, and returns whether it can have one.
     fn clean(&mut self) -> bool;
 
     fn is_alive(&mut self) -> bool;
 }
 
-pub(super) struct Pool<T>(Mutex<State<T>>);
+pub(crate) struct Pool<T>(Mutex<State<T>>);
 
 struct State<T> {
     /// The one used last is on top, so a single thread always gets the same.
@@ -27,7 +27,7 @@ struct State<T> {
 }
 
 /// Goes back to its pool when it is dropped.
-pub(super) struct Lease<T: Reusable> {
+pub(crate) struct Lease<T: Reusable> {
     /// Absent only while it is being made.
     item: Option<T>,
     pool: Arc<Pool<T>>,

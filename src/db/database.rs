@@ -12,7 +12,7 @@ use crate::migration::Engine;
 type Connect = dyn Fn(Deadline) -> Result<Box<dyn Connection>, Problem> + Send + Sync;
 
 /// An engine's way to one database.
-pub(super) struct Connector {
+pub(crate) struct Connector {
     pub connect: Box<Connect>,
     pub pool_size: usize,
 }
@@ -64,7 +64,7 @@ impl Database {
         Ok(migrate::apply(&mut **self.connection(None)?, &files)?)
     }
 
-    pub(super) fn connection(
+    pub(crate) fn connection(
         &self,
         deadline: Deadline,
     ) -> Result<Lease<Box<dyn Connection>>, Problem> {

@@ -9,11 +9,11 @@ use std::time::Instant;
 use postgres::{Client, Config};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
+use crate::db::Problem;
+use crate::db::connection::Deadline;
+use crate::db::error::shown;
 use crate::failure::FailureKind;
-use crate::stdlib::db::Problem;
-use crate::stdlib::db::connection::Deadline;
-use crate::stdlib::db::error::shown;
-use crate::stdlib::time_left;
+use crate::units::time_left;
 
 /// How many replies the client may get ahead of their reader.
 const BACKLOG: usize = 32;

@@ -11,7 +11,7 @@ const CREATE: &str =
     "CREATE TABLE IF NOT EXISTS flint_migrations (name TEXT PRIMARY KEY, hash TEXT NOT NULL)";
 
 /// `files` has each migration's name, which is free of quotes, and the file for this engine.
-pub(super) fn apply(
+pub(crate) fn apply(
     connection: &mut dyn Connection,
     files: &[(&str, &Migration)],
 ) -> Result<(), Problem> {

@@ -7,11 +7,11 @@ use crate::vm::{Fault, NativeError};
 /// Why a [`Database`](super::Database) could not be opened or migrated. It never holds the URL.
 #[derive(Debug, thiserror::Error)]
 #[error(transparent)]
-pub struct DatabaseError(#[from] pub(super) Problem);
+pub struct DatabaseError(#[from] pub(crate) Problem);
 
 /// Texts in here are already short, and safe to print.
 #[derive(Debug, thiserror::Error)]
-pub(super) enum Problem {
+pub(crate) enum Problem {
     #[error("the database's URL must be `sqlite:PATH` or start with `postgres://`")]
     Scheme,
     #[error("this build of Flint lacks the `{0}` feature")]
@@ -86,6 +86,6 @@ impl Problem {
 }
 
 /// An engine's message, which may quote anything that a user stored.
-pub(super) fn shown(message: impl ToString) -> String {
+pub(crate) fn shown(message: impl ToString) -> String {
     printable(&clip(&message.to_string(), 400))
 }

@@ -6,10 +6,10 @@ use bytes::{BufMut, BytesMut};
 use postgres::Row;
 use postgres::types::{Format, FromSql, IsNull, Kind, ToSql, Type, to_sql_checked};
 
+use crate::db::Problem;
+use crate::db::connection::Bound;
+use crate::db::rows::Cell;
 use crate::diagnostic::quote;
-use crate::stdlib::db::Problem;
-use crate::stdlib::db::connection::Bound;
-use crate::stdlib::db::rows::Cell;
 use crate::value::Json;
 
 type Failure = Box<dyn Error + Send + Sync>;
