@@ -27,6 +27,8 @@ mod failure;
 mod html;
 mod isa;
 mod name;
+#[cfg(any(feature = "http", feature = "postgres"))]
+mod reactor;
 mod route;
 mod signature;
 mod units;

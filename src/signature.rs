@@ -39,6 +39,8 @@ pub(crate) enum Effect {
     /// As `Impure`, and it may wait. So it never runs on a connection's thread, and since it cannot
     /// be undone, it keeps to the deadline by itself.
     Waits,
+    /// As `Waits`, but it is called on any thread, and waits through `Call::wait`.
+    Suspends,
 }
 
 macro_rules! intrinsics {
@@ -97,7 +99,7 @@ impl Effect {
             intrinsic: None,
             failure: match self {
                 Effect::Pure | Effect::Updates | Effect::Impure => FailureKind::Invalid,
-                Effect::Waits => FailureKind::Failed,
+                Effect::Waits | Effect::Suspends => FailureKind::Failed,
             },
             summary,
         }

@@ -11,7 +11,7 @@ use hyper::{Method, Request, StatusCode};
 use super::answer::Answer;
 use super::body;
 use super::exchange::{Current, Exchange, Incoming, Outgoing, plain};
-use super::lanes::Lanes;
+use super::lanes::{INLINE_TIME, Lanes};
 use super::outlet::STANDARD_OUTPUT;
 use super::per_thread::PerThread;
 use super::router::{Handler, Router};
@@ -20,10 +20,7 @@ use crate::stdlib::ErrorLog;
 use crate::syntax::page;
 use crate::vm::{Jit, Limits, Natives, Program, Progress, RuntimeError, Vm};
 
-/// How long a handler may run on its connection's thread. Most finish well within this, and so
-/// never pay for a change of thread.
-const INLINE_TIME: Duration = Duration::from_micros(500);
-/// Parsing a larger body would by itself take longer than that.
+/// Parsing a larger body would by itself take longer than `INLINE_TIME`.
 const INLINE_BODY_BYTES: usize = 32 << 10;
 /// Idle VMs kept for each module and thread.
 const POOL_SIZE: usize = 32;
@@ -155,6 +152,7 @@ impl App {
     fn run_briefly(&self, handler: &Handler, head: Parts, body: Bytes) -> Result<Answer, Paused> {
         let is_large = body.len() > INLINE_BODY_BYTES;
         let mut vm = self.prepare(handler, head, body);
+        vm.allow_suspension();
         let progress = self.start(&mut vm, handler).and_then(|()| match is_large {
             true => Ok(Progress::Paused),
             false => vm.proceed(Some(vm.started() + INLINE_TIME)),

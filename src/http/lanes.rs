@@ -1,17 +1,22 @@
 //! Where a handler goes on when it may not stay on its connection's thread.
 
+use std::pin::Pin;
 use std::sync::Arc;
+use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
 use tokio::sync::Semaphore;
 
-use crate::vm::{Progress, RuntimeError, Vm};
+use crate::vm::{BoxFuture, Progress, RuntimeError, Vm};
 
+/// How long a handler may run on its connection's thread. Most finish well within this, and so
+/// never pay for a change of thread.
+pub(super) const INLINE_TIME: Duration = Duration::from_micros(500);
 /// How long a computing handler runs before the next one in line gets its turn.
 const TURN: Duration = Duration::from_millis(5);
 /// Handlers that may be computing, or in line for it.
 const MAX_COMPUTING: usize = 128;
-/// Threads for handlers that call blocking natives, and the handlers that may hold or await one.
+/// Threads for handlers that call blocking natives, and the handlers that may wait for anything.
 const BLOCKING_THREADS: usize = 64;
 const MAX_BLOCKING: usize = 2048;
 
@@ -27,7 +32,7 @@ struct Lane {
 pub(super) struct Lanes {
     /// Takes turns on as many threads as there are cores.
     computing: Lane,
-    /// Runs each handler to its end, since it may hold a transaction open.
+    /// Runs each handler until it ends or is suspended, since it may hold a transaction open.
     blocking: Lane,
 }
 
@@ -53,20 +58,32 @@ impl Lanes {
         mut vm: Box<Vm>,
         progress: Progress,
     ) -> Option<(Box<Vm>, Result<(), RuntimeError>)> {
+        // A handler that has waited may have written, so it keeps that seat and is not refused later.
+        let (mut computing_seat, mut waiting_seat) = (None, None);
         let mut outcome = Ok(progress);
-        for (lane, reason) in
-            [(&self.computing, Progress::Paused), (&self.blocking, Progress::Blocked)]
-        {
-            let belongs =
-                |outcome: &Result<Progress, RuntimeError>| outcome.as_ref().ok() == Some(&reason);
-            if belongs(&outcome) {
-                let _seat = lane.seats.try_acquire().ok()?;
-                while belongs(&outcome) {
-                    (vm, outcome) = lane.take_turn(vm).await?;
+        loop {
+            (vm, outcome) = match outcome {
+                Ok(Progress::Finished) | Err(_) => return Some((vm, outcome.map(drop))),
+                Ok(Progress::Paused) => {
+                    if computing_seat.is_none() && waiting_seat.is_none() {
+                        computing_seat = Some(self.computing.seats.try_acquire().ok()?);
+                    }
+                    self.computing.take_turn(vm).await?
                 }
-            }
+                Ok(Progress::Blocked) => {
+                    if waiting_seat.is_none() {
+                        waiting_seat = Some(self.blocking.seats.try_acquire().ok()?);
+                        computing_seat = None;
+                    }
+                    if vm.awaited().await {
+                        let outcome = vm.proceed(Some(Instant::now() + INLINE_TIME));
+                        (vm, outcome)
+                    } else {
+                        self.blocking.take_turn(vm).await?
+                    }
+                }
+            };
         }
-        Some((vm, outcome.map(drop)))
     }
 }
 
@@ -84,5 +101,35 @@ impl Lane {
             (vm, outcome)
         };
         tokio::task::spawn_blocking(work).await.ok()
+    }
+}
+
+/// A future that goes on as a task of its own if it is dropped, so that a client that leaves cannot
+/// stop a handler between two writes.
+pub(super) struct ToTheEnd<T: Send + 'static>(Option<BoxFuture<T>>);
+
+impl<T: Send> ToTheEnd<T> {
+    pub fn new(future: impl Future<Output = T> + Send + 'static) -> ToTheEnd<T> {
+        ToTheEnd(Some(Box::pin(future)))
+    }
+}
+
+impl<T: Send> Future for ToTheEnd<T> {
+    type Output = T;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<T> {
+        let output = ready!(self.0.as_mut().expect("it has not ended").as_mut().poll(context));
+        self.0 = None;
+        Poll::Ready(output)
+    }
+}
+
+impl<T: Send> Drop for ToTheEnd<T> {
+    fn drop(&mut self) {
+        if let Some(rest) = self.0.take().filter(|_| !std::thread::panicking())
+            && let Ok(runtime) = tokio::runtime::Handle::try_current()
+        {
+            runtime.spawn(rest);
+        }
     }
 }

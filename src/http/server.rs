@@ -10,7 +10,7 @@ use tokio::runtime::Runtime;
 use tokio::sync::watch;
 
 use super::signals::{Signal, Signals};
-use super::workers::{self, Workers};
+use super::workers::Workers;
 use super::{Shared, connection};
 use crate::project::LogLevel;
 
@@ -29,7 +29,7 @@ pub(crate) struct Server {
 
 impl Server {
     pub fn bind(address: &str) -> io::Result<Server> {
-        let runtime = workers::runtime()?;
+        let runtime = crate::reactor::runtime()?;
         let context = runtime.enter();
         // `localhost` can name an IPv6 address first, on a machine that has none.
         let chosen = address.to_socket_addrs()?.min_by_key(SocketAddr::is_ipv6);

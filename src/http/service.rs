@@ -11,7 +11,7 @@ use hyper::{Request, Response};
 
 use super::app::{App, Settings};
 use super::body::ResponseBody;
-use super::lanes::Lanes;
+use super::lanes::{Lanes, ToTheEnd};
 use crate::image::Image;
 use crate::vm::{Jit, Limits, Natives};
 
@@ -104,7 +104,10 @@ impl<B: Body + Send + 'static> tower_service::Service<Request<B>> for HttpServic
         Box::pin(async move {
             let mut answer = match mounted.app.begin(request) {
                 Ok(answer) => answer,
-                Err(unfinished) => mounted.app.finish(unfinished, &mounted.lanes).await,
+                Err(unfinished) => {
+                    let rest = async move { mounted.app.finish(unfinished, &mounted.lanes).await };
+                    ToTheEnd::new(rest).await
+                }
             };
             if let Some(error) = answer.error {
                 answer.response.extensions_mut().insert(Arc::new(error));

@@ -7,7 +7,7 @@ use hyper::body::Incoming;
 use hyper::{Method, Request, Uri};
 
 use super::answer::Answer;
-use super::lanes::Lanes;
+use super::lanes::{Lanes, ToTheEnd};
 use super::outlet::{Outlet, STANDARD_OUTPUT};
 use super::per_thread::PerThread;
 use super::{App, Live, Log, live};
@@ -73,7 +73,7 @@ impl Shared {
             }
             Err(unfinished) => {
                 let (shared, app) = (self.clone(), app.clone());
-                Err(Box::pin(async move {
+                Err(ToTheEnd::new(async move {
                     let mut answer = app.finish(unfinished, &shared.lanes).await;
                     shared.send_off(&mut answer, &app, &receipt);
                     answer

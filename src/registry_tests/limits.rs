@@ -121,7 +121,7 @@ fn a_native_that_can_work_for_long_stops_at_the_deadline() {
         // A control without parameters only appends, and one that waits keeps the deadline itself.
         let is_exempt = SINGLE_PASS.split_whitespace().any(|it| it == name)
             || name.starts_with("ui.") && signature.arity.max == 1
-            || signature.effect == Effect::Waits;
+            || matches!(signature.effect, Effect::Waits | Effect::Suspends);
         assert!(has_stopped || is_exempt || !has_large_input, "{name} never looks at the clock");
     });
 }

@@ -10,6 +10,7 @@ use super::error::{Fault, Mismatch, NativeError};
 use super::exit::Exit;
 use super::host::{Host, Output, POLL_WORK};
 use super::machine::Machine;
+use super::wait::Suspended;
 use crate::arena::Arenas;
 use crate::isa::Slot;
 use crate::value::{Allowance, Bytes, Census, Json, Str, Value, Writer};
@@ -62,7 +63,7 @@ pub(super) fn call_native<const UPDATES_FIRST: bool>(
         if let Some((register, subject)) = lent.zip(call.result) {
             *machine.at(register) = subject;
         }
-        return Err(Exit::Fault(error.0));
+        return Err(exit_for(error, host));
     }
     if let Some(register) = destination {
         match call.result {
@@ -72,6 +73,12 @@ pub(super) fn call_native<const UPDATES_FIRST: bool>(
         }
     }
     if host.work >= POLL_WORK && host.poll().is_some() { Err(Exit::Interrupted) } else { Ok(()) }
+}
+
+#[cold]
+#[inline(never)]
+fn exit_for(error: NativeError, host: &Host) -> Exit {
+    if host.held.peek::<Suspended>().is_some() { Exit::Blocked } else { Exit::Fault(error.0) }
 }
 
 #[cold]
@@ -262,6 +269,11 @@ impl<'a> Call<'a> {
         self.host.meter.unpin(bytes);
     }
 
+    /// Counts memory that is too late to refuse. If it does not fit, the next allocation fails.
+    pub(crate) fn count(&mut self, bytes: usize) {
+        self.host.meter.add(bytes);
+    }
+
     /// Counts the result of a host's native, which was made without asking.
     pub(super) fn charge_result(&mut self) -> Result<(), NativeError> {
         self.spend_much();
@@ -322,6 +334,30 @@ impl<'a> Call<'a> {
 
     pub(crate) fn take_held<T: Any>(&mut self) -> Option<T> {
         self.host.held.take()
+    }
+
+    /// What [`Call::set_memo`] has kept in this run.
+    pub(crate) fn memo<T: Any>(&self) -> Option<&T> {
+        self.host.memos.peek()
+    }
+
+    pub(crate) fn set_memo<T: Any + Send>(&mut self, memo: T) {
+        self.host.memos.set(memo);
+    }
+
+    /// Whether it holds nobody else up if this thread stands still.
+    pub(crate) fn may_block(&self) -> bool {
+        self.host.pause_at.is_none()
+    }
+
+    pub(super) fn may_suspend(&self) -> bool {
+        self.host.may_suspend
+    }
+
+    /// Keeps the run on its thread from here on. One that holds a lock must: the others might take
+    /// all threads to wait for that lock, and leave none for it to go on with.
+    pub(crate) fn keep_thread(&mut self) {
+        self.host.may_suspend &= !self.may_block();
     }
 
     /// Whether this very string came from the image, and was not put together at run time. Short

@@ -17,7 +17,7 @@ pub(crate) enum Progress {
     Finished,
     /// Its time on this thread is up. It can go on with [`Vm::proceed`].
     Paused,
-    /// As `Paused`, but the next instruction calls a blocking native.
+    /// As `Paused`, but the next instruction calls a native that has to wait.
     Blocked,
 }
 
@@ -35,6 +35,7 @@ impl Vm {
         self.machine.unwind();
         self.machine.pc = Address(0);
         self.host.held.clear();
+        self.host.memos.clear();
         #[cfg(machine_code)]
         self.tier.begin_run();
         self.host.stop.overtime = Duration::ZERO;

@@ -11,7 +11,7 @@ pub(super) enum Exit {
     OutOfFuel,
     /// After a native, the host had a reason to stop.
     Interrupted,
-    /// Before a native that may not be called on this thread.
+    /// Before a native that has to wait, and may not on this thread.
     Blocked,
     Fault(Box<Fault>),
 }

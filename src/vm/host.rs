@@ -131,10 +131,14 @@ pub(super) struct Host {
     pub arenas: Arenas,
     /// What natives keep until the run ends, in whatever way.
     pub held: States,
+    /// The same for plain data, with which a stopped run can still be resumed.
+    pub memos: States,
     pub stop: StopConditions,
     /// When to hand control back, on a thread that must not be held up. While this is set, the run
     /// also pauses before a blocking native.
     pub pause_at: Option<Instant>,
+    /// Whether somebody will await the future of a native that suspends the run.
+    pub may_suspend: bool,
     /// Set by a native that ends the run.
     pub halted: bool,
     /// Whether the native that is running was called by `ntry`.
@@ -151,8 +155,10 @@ impl Host {
             states: States::default(),
             arenas: Arenas::default(),
             held: States::default(),
+            memos: States::default(),
             stop: StopConditions::default(),
             pause_at: None,
+            may_suspend: false,
             halted: false,
             is_trying: false,
             work: 0,
@@ -164,6 +170,7 @@ impl Host {
         self.meter = Meter::new(self.meter.limit());
         self.arenas.reset();
         self.held.clear();
+        self.may_suspend = false;
         self.stop.cancel.withdraw();
         if let Output::Captured(bytes) = &mut self.output {
             bytes.clear();

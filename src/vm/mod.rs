@@ -23,6 +23,7 @@ mod program;
 mod site;
 mod stack;
 mod typed;
+mod wait;
 
 use std::any::Any;
 use std::fmt;
@@ -43,6 +44,7 @@ use machine::Machine;
 pub use natives::Natives;
 pub use program::Program;
 pub(crate) use typed::Return;
+pub(crate) use wait::{BoxFuture, Wait, block_on};
 
 use crate::isa::{Address, Register};
 use crate::value::{Census, Value};

@@ -29,7 +29,7 @@ impl Native {
         function: impl Fn(&mut Call<'_>) -> R + Send + Sync + 'static,
     ) -> Native {
         debug_assert_eq!(UPDATES_FIRST, signature.effect == Effect::Updates);
-        let waits = signature.effect == Effect::Waits;
+        let waits = matches!(signature.effect, Effect::Waits | Effect::Suspends);
         let function: Arc<Function> = Arc::new(move |machine, host, registers, destination| {
             call_native::<UPDATES_FIRST>(machine, host, registers, destination, |call| {
                 if waits {

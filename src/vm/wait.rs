@@ -1,0 +1,97 @@
+//! Natives that wait, and choose for themselves how.
+//!
+//! A server's thread must not stand still. So such a native may suspend the run, and leave a future
+//! for the server to await. The run then goes on at the same instruction, and the native, called
+//! anew, finds the future's output. Where nobody awaits anything, the thread simply blocks.
+
+use std::any::Any;
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+use std::task::{Context, Poll, Wake, Waker};
+use std::thread::{self, Thread};
+
+use super::Vm;
+use super::call::Call;
+use super::error::NativeError;
+
+pub(crate) type BoxFuture<T> = Pin<Box<dyn Future<Output = T> + Send>>;
+
+/// What it takes to get a native's outcome.
+pub(crate) enum Wait<T> {
+    Done(T),
+    /// It must have no effect before it is polled, and must keep to the run's deadline.
+    Future(BoxFuture<T>),
+    /// Nothing has happened yet, and the native wants to be called where it may block.
+    Thread,
+}
+
+/// Held by a run that a native has suspended. Without a future, it waits for a thread.
+pub(super) struct Suspended(Option<BoxFuture<Box<dyn Any + Send>>>);
+
+/// Held from the end of that future until the native is called again.
+struct Awaited(Box<dyn Any + Send>);
+
+impl Call<'_> {
+    /// Gives the outcome of the work that `start` begins. A native that calls this must pass any
+    /// error on, and must do nothing before it that could not be done twice.
+    #[inline]
+    pub(crate) fn wait<T: Send + 'static>(
+        &mut self,
+        start: impl FnOnce(&mut Self) -> Result<Wait<T>, NativeError>,
+    ) -> Result<T, NativeError> {
+        if let Some(Awaited(output)) = self.take_held() {
+            return Ok(*output
+                .downcast()
+                .expect("the native that suspended the run is called next"));
+        }
+        let future = match start(self)? {
+            Wait::Done(outcome) => return Ok(outcome),
+            Wait::Future(future) if !self.may_suspend() => return Ok(block_on(future)),
+            Wait::Future(future) => Some(erased(future)),
+            Wait::Thread => None,
+        };
+        self.hold(Suspended(future));
+        Err("the run is suspended".into())
+    }
+}
+
+fn erased<T: Send + 'static>(future: BoxFuture<T>) -> BoxFuture<Box<dyn Any + Send>> {
+    Box::pin(async { Box::new(future.await) as Box<dyn Any + Send> })
+}
+
+impl Vm {
+    /// Lets natives suspend the next run. [`Vm::awaited`] must then follow each `Blocked`.
+    pub(crate) fn allow_suspension(&mut self) {
+        self.host.may_suspend = true;
+    }
+
+    /// Awaits the future of a run that is `Blocked`. Returns `false` if it wants a thread instead.
+    pub(crate) async fn awaited(&mut self) -> bool {
+        let Some(Suspended(Some(future))) = self.host.held.take() else { return false };
+        let output = future.await;
+        self.host.held.set(Awaited(output));
+        true
+    }
+}
+
+struct Unpark(Thread);
+
+impl Wake for Unpark {
+    fn wake(self: Arc<Self>) {
+        self.0.unpark();
+    }
+}
+
+/// Runs a future to its end on this thread.
+pub(crate) fn block_on<F: Future>(future: F) -> F::Output {
+    // Inside a host's task, tokio would otherwise make us yield to a runtime that we are blocking.
+    #[cfg(any(feature = "http", feature = "postgres"))]
+    let future = tokio::task::unconstrained(future);
+    let (mut future, waker) = (pin!(future), Waker::from(Arc::new(Unpark(thread::current()))));
+    loop {
+        match future.as_mut().poll(&mut Context::from_waker(&waker)) {
+            Poll::Ready(output) => return output,
+            Poll::Pending => thread::park(),
+        }
+    }
+}
