@@ -49,15 +49,16 @@ impl Reactor {
         self.0
     }
 
-    /// Gives nothing if the deadline comes first.
+    /// Awaits work that uses this runtime's sockets and timers, on any thread. Gives nothing if the
+    /// deadline comes first.
     pub async fn until<F: Future>(self, deadline: Option<Instant>, work: F) -> Option<F::Output> {
         let (mut work, mut timer) = (pin!(work), pin!(None));
         std::future::poll_fn(|context| {
+            let _entered = (OWN.get() != Some(self)).then(|| self.0.enter());
             if let Poll::Ready(output) = work.as_mut().poll(context) {
                 return Poll::Ready(Some(output));
             }
             if let Some(deadline) = deadline.filter(|_| timer.is_none()) {
-                let _context = self.0.enter();
                 timer.set(Some(tokio::time::sleep_until(deadline.into())));
             }
             timer.as_mut().as_pin_mut().map_or(Poll::Pending, |it| it.poll(context).map(|()| None))

@@ -27,11 +27,16 @@ pub(crate) fn all(ffi_from: Option<&Path>, database: Option<Database>) -> Native
     natives
 }
 
-/// What calls are checked against: every native that some way of running provides.
-pub(super) fn signatures() -> Signatures {
+/// Every native that some way of running provides. Those that need a folder reach none.
+pub(crate) fn every_one() -> Natives {
     let mut natives = all(Some(Path::new(".")), Database::new("sqlite::memory:").ok());
     stdlib::fs::install(&mut natives, None);
-    natives.signatures()
+    natives
+}
+
+/// What calls are checked against.
+pub(super) fn signatures() -> Signatures {
+    every_one().signatures()
 }
 
 pub(super) fn uses_database(image: &Image) -> bool {
@@ -43,18 +48,17 @@ pub(super) fn database_of(image: &Image) -> Outcome<Option<Database>> {
     if !uses_database(image) {
         return Ok(None);
     }
-    let url = match std::env::var_os(DATABASE_URL).filter(|url| !url.is_empty()) {
-        Some(url) => url.to_string_lossy().into_owned(),
+    let database = match std::env::var_os(DATABASE_URL).filter(|url| !url.is_empty()) {
+        Some(url) => Database::new(&url.to_string_lossy()).map_err(|error| {
+            Failure::new(Status::Usage, format_args!("invalid {DATABASE_URL}: {error}"))
+        })?,
         None => {
             // Without a manifest, the root file names the project. No name leads out of the folder.
             let name = Some(image.project().name.as_str()).filter(|name| !name.is_empty());
             let name = Path::new(name.unwrap_or(image.modules()[0].name())).file_stem();
-            format!("sqlite:./{}.db", name.unwrap_or_default().display())
+            Database::in_file(format!("./{}.db", name.unwrap_or_default().display()).as_ref())
         }
     };
-    let database = Database::new(&url).map_err(|error| {
-        Failure::new(Status::Usage, format_args!("invalid {DATABASE_URL}: {error}"))
-    })?;
     migrated(database, image).map(Some)
 }
 

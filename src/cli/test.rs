@@ -80,8 +80,8 @@ fn fresh_database(app: &Image) -> Outcome<(TempDir, Database)> {
         Failure::new(Status::Failed, format_args!("cannot make a test's database: {error}"))
     };
     let folder = tempfile::tempdir().map_err(|error| failed(&error))?;
-    let url = format!("sqlite:{}", folder.path().join("test.db").display());
-    Ok((folder, natives::migrated(Database::new(&url).map_err(|error| failed(&error))?, app)?))
+    let database = Database::in_file(&folder.path().join("test.db"));
+    Ok((folder, natives::migrated(database, app)?))
 }
 
 fn bench(args: &Args, home: &Path, app: &Image, database: Option<Database>) -> Outcome<Bench> {

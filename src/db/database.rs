@@ -3,19 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::connection::{Connection, Deadline};
-use super::pool::{Lease, Pool};
-use super::{DatabaseError, Problem, migrate};
+use super::driver::Driver;
+use super::error::{DatabaseError, Problem};
+use super::migrate;
 use crate::image::Image;
 use crate::migration::Engine;
-
-type Connect = dyn Fn(Deadline) -> Result<Box<dyn Connection>, Problem> + Send + Sync;
-
-/// An engine's way to one database.
-pub(crate) struct Connector {
-    pub connect: Box<Connect>,
-    pub pool_size: usize,
-}
 
 /// A pool of connections to SQLite or PostgreSQL. Clones share it. Needs the `sqlite` or the
 /// `postgres` feature.
@@ -33,9 +25,8 @@ pub(crate) struct Connector {
 /// ```
 #[derive(Clone)]
 pub struct Database {
-    engine: Engine,
-    connect: Arc<Connect>,
-    pool: Arc<Pool<Box<dyn Connection>>>,
+    pub(crate) engine: Engine,
+    pub(crate) driver: Arc<dyn Driver>,
 }
 
 impl Database {
@@ -43,32 +34,30 @@ impl Database {
     pub fn new(url: &str) -> Result<Database, DatabaseError> {
         let (scheme, rest) = url.trim().split_once(':').ok_or(Problem::Scheme)?;
         let engine = match scheme {
-            "sqlite" if !rest.is_empty() => Engine::Sqlite,
+            "sqlite" => Engine::Sqlite,
             "postgres" | "postgresql" if rest.starts_with("//") => Engine::Postgres,
             _ => return Err(Problem::Scheme.into()),
         };
-        let Connector { connect, pool_size } = match engine {
+        let driver: Arc<dyn Driver> = match engine {
             #[cfg(feature = "sqlite")]
-            Engine::Sqlite => super::sqlite::connector(rest),
+            Engine::Sqlite => Arc::new(super::sqlite::Sqlite::at_url(rest)?),
             #[cfg(feature = "postgres")]
-            Engine::Postgres => super::postgres::connector(url.trim())?,
+            Engine::Postgres => Arc::new(super::postgres::Postgres::new(&rest[2..])?),
             #[cfg(not(all(feature = "sqlite", feature = "postgres")))]
             _ => return Err(Problem::Feature(engine.name()).into()),
         };
-        Ok(Database { engine, connect: connect.into(), pool: Pool::new(pool_size) })
+        Ok(Database { engine, driver })
+    }
+
+    /// The SQLite file of this name, whatever characters are in it.
+    #[cfg(feature = "cli")]
+    pub(crate) fn in_file(path: &std::path::Path) -> Database {
+        Database { engine: Engine::Sqlite, driver: Arc::new(super::sqlite::Sqlite::in_file(path)) }
     }
 
     /// Connects, and applies those of the image's migrations that the database has not had.
     pub fn migrate(&self, image: &Image) -> Result<(), DatabaseError> {
-        let files = self.engine.choose(&image.project().migrations);
-        Ok(migrate::apply(&mut **self.connection(None)?, &files)?)
-    }
-
-    pub(crate) fn connection(
-        &self,
-        deadline: Deadline,
-    ) -> Result<Lease<Box<dyn Connection>>, Problem> {
-        self.pool.lease(deadline, || (self.connect)(deadline))
+        Ok(migrate::apply(&mut *self.driver.migrator()?, self.engine, &image.project().migrations)?)
     }
 }
 

@@ -1,44 +1,74 @@
-//! Applies migrations: in order, each in a transaction, and once.
-//!
-//! The table `flint_migrations` is stored data. Its shape and its hash never change.
+//! Applies migrations: in order, each whole, and once.
 
-use super::Problem;
-use super::connection::{Connection, past_comments};
-use super::error::shown;
+use super::error::{Problem, shown};
+use super::ledger::{self, File, Ledger};
+use super::script::Script;
 use crate::image::format::Migration;
+use crate::migration::Engine;
 
-const CREATE: &str =
-    "CREATE TABLE IF NOT EXISTS flint_migrations (name TEXT PRIMARY KEY, hash TEXT NOT NULL)";
+/// An engine's connection for migrations. Nothing that they set on it reaches any other.
+pub(crate) trait Migrator {
+    /// Takes no lock. Where there is no ledger, it gives an empty one.
+    fn read_ledger(&mut self) -> Result<Ledger, Problem>;
 
-/// `files` has each migration's name, which is free of quotes, and the file for this engine.
-pub(crate) fn apply(
-    connection: &mut dyn Connection,
-    files: &[(&str, &Migration)],
+    /// Waits until no other process migrates.
+    fn lock(&mut self, script: &Script<'_>) -> Result<(), Problem>;
+
+    /// Runs a script under that lock, and records it.
+    fn apply(
+        &mut self,
+        script: &Script<'_>,
+        file: &File<'_>,
+        ledger: &Ledger,
+    ) -> Result<(), Problem>;
+
+    /// Commits, and lets the next process in.
+    fn unlock(&mut self) -> Result<(), Problem>;
+
+    /// Runs a statement if that is allowed, and takes no waiting.
+    fn try_writing(&mut self, sql: &str);
+}
+
+pub(super) fn apply(
+    migrator: &mut dyn Migrator,
+    engine: Engine,
+    migrations: &[Migration],
 ) -> Result<(), Problem> {
-    for (name, file) in files {
-        apply_one(connection, name, file).map_err(|problem| match problem {
+    let chosen = engine.choose(migrations).into_iter();
+    let files: Vec<File<'_>> = chosen
+        .map(|(name, source)| File { name, hash: ledger::hash(&source.sql), source })
+        .collect();
+    if files.is_empty() {
+        return Ok(());
+    }
+    let standing = migrator.read_ledger()?.compare(&files)?;
+    // So that a later edit of such a file is noticed. A start does not depend on it.
+    standing.renames.iter().for_each(|sql| migrator.try_writing(sql));
+    for file in standing.due {
+        apply_one(migrator, engine, file, &files).map_err(|problem| match problem {
             Problem::Edited(_) => problem,
-            _ => Problem::Migration(shown(&file.file_name), problem.into()),
+            _ => Problem::Migration(shown(&file.source.file_name), problem.into()),
         })?;
     }
     Ok(())
 }
 
-fn apply_one(connection: &mut dyn Connection, name: &str, file: &Migration) -> Result<(), Problem> {
-    let hash = blake3::hash(file.sql.trim().as_bytes()).to_string();
-    connection.begin_migration()?;
-    connection.run_script(CREATE)?;
-    let applied = connection
-        .read_text(&format!("SELECT hash FROM flint_migrations WHERE name = '{name}'"))?;
-    if applied.as_ref().is_some_and(|applied| *applied != hash) {
-        return Err(Problem::Edited(shown(&file.file_name)));
-    }
+fn apply_one(
+    migrator: &mut dyn Migrator,
+    engine: Engine,
+    file: &File<'_>,
+    files: &[File<'_>],
+) -> Result<(), Problem> {
+    let script = Script::parse(&file.source.sql, engine)?;
     // An editor saves a new file before any SQL is written in it.
-    let is_due = applied.is_none() && !past_comments(&file.sql).is_empty();
-    if is_due {
-        connection
-            .run_script(&format!("INSERT INTO flint_migrations VALUES ('{name}', '{hash}')"))?;
-        connection.run_script(&file.sql)?;
+    if script.statements.is_empty() {
+        return Ok(());
     }
-    connection.end_migration(is_due)
+    migrator.lock(&script)?;
+    // Another server may have applied it while we waited.
+    let ledger = migrator.read_ledger()?;
+    if ledger.compare(files)?.due.iter().any(|due| due.name == file.name) {
+        migrator.apply(&script, file, &ledger)?;
+    }
+    migrator.unlock()
 }

@@ -1,19 +1,25 @@
-//! Databases: the two drivers, their pools and migrations.
+//! Databases: the two drivers, and migrations.
 
-mod connection;
+// Each engine uses only some of what the two share.
+#![cfg_attr(not(all(feature = "sqlite", feature = "postgres")), allow(dead_code))]
+
 mod database;
+mod driver;
 mod error;
+mod ledger;
 mod migrate;
-mod pool;
 #[cfg(feature = "postgres")]
 mod postgres;
+mod query;
+mod quick;
 mod rows;
+mod script;
+mod sql;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 
-pub(crate) use connection::{Bound, Connection, Ending, Query, steers_transaction};
 pub use database::Database;
+pub(crate) use driver::{Ending, Transaction};
 pub use error::DatabaseError;
 pub(crate) use error::Problem;
-pub(crate) use pool::Lease;
-pub(crate) use rows::{Rows, Wanted};
+pub(crate) use query::{Bound, Found, LastWrite, Query, Wanted};

@@ -34,7 +34,7 @@ impl Target {
         };
         add(env!("FLINT_BUILD_ID").as_bytes());
         // Within one build of the compiler this text is stable, and no new option can miss it.
-        add(format!("{:?}", self.plan).as_bytes());
+        add(format!("{:?}", (&self.plan, &self.warnings)).as_bytes());
         for (path, input) in self.inputs.loaded() {
             let (resolved, hash) = match &input {
                 Ok(Input::Source(source)) => (&source.path, source.hash),

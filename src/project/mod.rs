@@ -4,6 +4,7 @@ mod cache;
 mod depfile;
 mod discover;
 mod manifest;
+mod migrations;
 mod stale;
 mod target;
 mod warnings;

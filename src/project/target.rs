@@ -3,23 +3,21 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::discover::{Discovery, MIGRATION_ENDINGS, ROUTE_ENDINGS, Reach, is_source_name};
+use super::discover::{Discovery, ROUTE_ENDINGS, Reach, is_source_name};
 use super::manifest::{self, Manifest};
 use crate::compile::{
     Build, CompileError, Disk, Input, Inputs, MANIFEST, Plan, ReadError, nearest_project,
 };
 use crate::diagnostic::{Diagnostic, Location};
-use crate::image::format::Migration;
 use crate::image::{Image, replace_file};
-use crate::migration;
 use crate::syntax::page;
 
 pub(crate) struct Target {
     pub plan: Plan,
     pub manifest: Manifest,
     pub(super) inputs: Inputs,
-    /// About the manifest.
-    warnings: Vec<Diagnostic>,
+    /// About the manifest and the migrations.
+    pub(super) warnings: Vec<Diagnostic>,
     disk: Disk,
     discovery: Discovery,
     default_output: PathBuf,
@@ -92,22 +90,11 @@ impl Target {
             is_project: false,
         };
         if target.has_manifest() {
-            target.read_migrations()?;
+            let Target { plan, disk, discovery, inputs, warnings, .. } = &mut target;
+            plan.project.migrations =
+                super::migrations::read(&disk.root, discovery, inputs, warnings)?;
         }
         Ok(target)
-    }
-
-    fn read_migrations(&mut self) -> Result<(), CompileError> {
-        for path in self.search("migrations", MIGRATION_ENDINGS, Reach::DirectlyInside)? {
-            let file_name = path.rsplit('/').next().unwrap_or_default().to_owned();
-            if migration::parse_file_name(&file_name).is_none() {
-                let message = "a migration is named NNN_name.sql, NNN_name.sqlite.sql or NNN_name.postgres.sql";
-                return Err(Diagnostic::error(message, Location::new(path, None)).into());
-            }
-            let sql = self.inputs.load_source(&path).map_err(|error| error.at(&path))?.text.clone();
-            self.plan.project.migrations.push(Migration { file_name, sql });
-        }
-        Ok(())
     }
 
     /// Where a project's `tests/*.fl` are. Nothing if this is a single file.

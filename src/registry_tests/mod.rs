@@ -9,19 +9,12 @@ use std::sync::{Arc, Mutex};
 use bytes::Bytes;
 use hyper::Request;
 
-use crate::db::Database;
+use crate::cli::natives::every_one as registry;
 use crate::http::{App, Settings};
 use crate::signature::{Effect, Signature, Signatures};
 use crate::stdlib::Script;
 use crate::value::types::{ANY, NONE};
 use crate::{Call, Jit, Limits, Natives, Register, RuntimeError, Value, Vm};
-
-fn registry() -> Natives {
-    let mut natives =
-        crate::cli::natives::all(Some(".".as_ref()), Database::new("sqlite::memory:").ok());
-    crate::stdlib::fs::install(&mut natives, None);
-    natives
-}
 
 fn signatures() -> Signatures {
     registry().signatures()

@@ -1,18 +1,15 @@
 //! `db.*`: SQL on SQLite or PostgreSQL.
 
-use crate::db::{
-    Bound, Connection, Database, Ending, Lease, Problem, Query, Rows, Wanted, steers_transaction,
-};
-use crate::failure::FailureKind;
-use crate::signature::Effect::Waits;
+use crate::db::{Bound, Database, Ending, Found, LastWrite, Problem, Query, Transaction, Wanted};
+use crate::signature::Effect::Suspends;
 use crate::units::time_left;
 use crate::value::types::{ANY, ARRAY, INT, NONE, NULL, OBJECT, STR, Types};
 use crate::value::{Node, Str, Value};
-use crate::vm::{Call, NativeError, Natives};
+use crate::vm::{Call, Fault, NativeError, Natives, Wait};
 
-/// The connection of a transaction that is open. Dropping it rolls back. A transaction that is lost
-/// has none, and is still held, so that no statement that was meant for it runs outside it.
-struct Transaction(Option<Lease<Box<dyn Connection>>>);
+/// Held from `db.begin` on. A transaction that is lost is still held, so that no statement that was
+/// meant for it runs outside it.
+struct Held(Option<Box<dyn Transaction>>);
 
 impl Natives {
     /// Adds the `db` namespace, on this database. Needs the `sqlite` or the `postgres` feature.
@@ -23,105 +20,126 @@ impl Natives {
             ("db.query", Wanted::All, ARRAY, "The rows of a query, each an object."),
             ("db.one", Wanted::First, ROW, "The first row of a query, or `null`."),
         ] {
-            let database = database.clone();
-            self.define_raw(name, Waits.of(&[STR, ANY], result, summary).variadic(), move |call| {
-                in_time(query(call, &database, wanted), call)
-            });
+            let (database, signature) =
+                (database.clone(), Suspends.of(&[STR, ANY], result, summary));
+            self.define_raw(name, signature.variadic(), move |call| run(call, &database, wanted));
         }
         for (name, ending, summary) in [
             ("db.commit", Ending::Commit, "Ends the transaction, and keeps its changes."),
             ("db.rollback", Ending::Rollback, "Ends the transaction, and undoes its changes."),
         ] {
-            self.define_raw(name, Waits.of(&[], NONE, summary), move |call| {
-                in_time(end(call, ending), call)
-            });
+            self.define_raw(name, Suspends.of(&[], NONE, summary), move |call| end(call, ending));
         }
-        let database = database.clone();
-        self.define_raw("db.begin", Waits.of(&[], NONE, "Starts a transaction."), move |call| {
-            in_time(begin(call, &database), call)
-        });
+        let (database, signature) =
+            (database.clone(), Suspends.of(&[], NONE, "Starts a transaction."));
+        self.define_raw("db.begin", signature, move |call| begin(call, &database));
         self
     }
 }
 
 /// However the engine words it, a failure at the deadline is the run's timeout.
-fn in_time<T>(outcome: Result<T, NativeError>, call: &mut Call<'_>) -> Result<T, NativeError> {
+#[cold]
+fn failure(call: &mut Call<'_>, problem: Problem) -> NativeError {
     call.spend_much();
-    let is_late = || time_left(call.deadline()).is_zero();
-    outcome.map_err(|error| match Problem::within(&error).map(Problem::kind) {
-        _ if is_late() => call.timed_out(),
-        Some(kind) => error.with_kind(kind),
-        None => error,
-    })
+    match (problem.kind(), problem) {
+        _ if time_left(call.deadline()).is_zero() => call.timed_out(),
+        (_, Problem::Memory) => Fault::Memory(call.memory_limit()).into(),
+        (kind, problem) => NativeError::from(problem).with_kind(kind),
+    }
 }
 
 fn begin(call: &mut Call<'_>, database: &Database) -> Result<(), NativeError> {
-    if call.held::<Transaction>().is_some() {
-        return Err(Problem::InTransaction.into());
-    }
-    let mut connection = database.connection(call.deadline())?;
-    connection.begin(call.deadline())?;
-    call.hold(Transaction(Some(connection)));
+    let begun = call.wait(|call| {
+        if call.held::<Held>().is_some() {
+            return Ok(Wait::Done(Err(Problem::InTransaction)));
+        }
+        let begun = database.driver.begin(call.deadline(), call.may_block());
+        if matches!(begun, Wait::Done(Ok(_))) {
+            call.keep_thread();
+        }
+        Ok(begun)
+    })?;
+    call.spend_much();
+    let transaction = begun.map_err(|problem| failure(call, problem))?;
+    call.hold(Held(Some(transaction)));
     Ok(())
 }
 
 fn end(call: &mut Call<'_>, ending: Ending) -> Result<(), NativeError> {
-    let Transaction(connection) = call.take_held().ok_or(Problem::NoTransaction)?;
-    let outcome = match (connection, ending) {
-        (Some(mut connection), _) => connection.end(ending, call.deadline()),
-        (None, Ending::Commit) => Err(Problem::Lost),
-        (None, Ending::Rollback) => Ok(()),
-    };
-    if outcome.is_err() && matches!(ending, Ending::Commit) {
-        call.hold(Transaction(None));
+    let ended = call.wait(|call| match (call.take_held(), ending) {
+        (None, _) => Err(failure(call, Problem::NoTransaction)),
+        (Some(Held(Some(transaction))), _) => Ok(transaction.end(ending, call.deadline())),
+        (Some(Held(None)), Ending::Commit) => Ok(Wait::Done(Err(Problem::Lost))),
+        (Some(Held(None)), Ending::Rollback) => Ok(Wait::Done(Ok(()))),
+    })?;
+    call.spend_much();
+    if ended.is_err() && ending == Ending::Commit {
+        call.hold(Held(None));
     }
-    Ok(outcome?)
+    ended.map_err(|problem| failure(call, problem))
 }
 
-fn query(call: &mut Call<'_>, database: &Database, wanted: Wanted) -> Result<Value, NativeError> {
-    let sql = call.argument::<&Str>(0)?;
-    if !call.is_literal(sql) {
-        return Err(Problem::NotLiteral.into());
+fn run(call: &mut Call<'_>, database: &Database, wanted: Wanted) -> Result<Value, NativeError> {
+    let found = if call.held::<Held>().is_none() {
+        call.wait(|call| Ok(database.driver.run(query(call, database, wanted)?, call.may_block())))?
+    } else {
+        let (found, open) = call.wait(|call| {
+            let query = query(call, database, wanted)?;
+            Ok(match call.held().and_then(|Held(open)| open.take()) {
+                Some(transaction) => transaction.run(query),
+                None => Wait::Done((Err(Problem::Lost), None)),
+            })
+        })?;
+        call.hold(Held(open));
+        found
+    };
+    let Found { value, bytes, is_final, last_write } = found.map_err(|it| failure(call, it))?;
+    call.spend_much();
+    last_write.inspect(|last_write| call.set_memo(*last_write));
+    if is_final {
+        call.count(bytes);
+    } else {
+        call.charge(bytes)?;
     }
-    if steers_transaction(sql, call.held::<Transaction>().is_some()) {
-        return Err(Problem::SteersTransaction.into());
-    }
-    let values = call.values().skip(1).map(|value| bind(call, value));
-    let values = &values.collect::<Result<Vec<_>, _>>()?;
-    let query = Query { sql, values, deadline: call.deadline(), is_tried: call.is_tried() };
+    Ok(value)
+}
 
-    let transaction = call.held::<Transaction>().map(|it| it.0.take().ok_or(Problem::Lost));
-    let is_in_transaction = transaction.is_some();
-    let mut connection = transaction.unwrap_or_else(|| database.connection(query.deadline))?;
-    let mut rows = Rows::new(call, wanted);
-    let result = connection.run(&query, &mut rows).map(|changed| rows.finish(changed));
-    let is_lost = result.as_ref().is_err_and(|error| {
-        Problem::within(error).is_some_and(|problem| problem.kind() == FailureKind::Retry)
-            || !connection.is_transaction_usable()
-    });
-    if is_in_transaction && !is_lost {
-        call.hold(Transaction(Some(connection)));
+fn query(call: &mut Call<'_>, database: &Database, wanted: Wanted) -> Result<Query, NativeError> {
+    let text = call.argument::<&Str>(0)?;
+    if !call.is_literal(text) {
+        return Err(failure(call, Problem::NotLiteral));
     }
-    result
+    let query = Query {
+        text: text.publish().clone(),
+        engine: database.engine,
+        values: call.values().skip(1).map(|value| bind(call, value)).collect::<Result<_, _>>()?,
+        wanted,
+        deadline: call.deadline(),
+        memory_limit: call.memory_limit(),
+        is_tried: call.is_tried(),
+        last_write: call.memo::<LastWrite>().copied(),
+    };
+    query.check(call.held::<Held>().is_some()).map_err(|problem| failure(call, problem))?;
+    Ok(query)
 }
 
 /// What a value binds as. Unlike in JSON, a float need not be finite.
 fn bind(call: &mut Call<'_>, value: &Value) -> Result<Bound, NativeError> {
-    // Text and bytes may go to the driver's thread.
-    let text = |text: &Str| Bound::Text(text.publish().clone());
+    let mut text = || call.display_text(value).map(|text| text.publish().clone());
     Ok(match value {
         Value::Int(int) => Bound::Int(*int),
         Value::Float(float) => Bound::Float(*float),
-        Value::Str(string) => text(string),
+        Value::Str(_) => Bound::Text(text()?),
         Value::Bytes(bytes) => Bound::Bytes(bytes.publish().clone()),
         Value::Json(json) => match json.node() {
             Node::Null => Bound::Null,
-            Node::Bool(bool) => Bound::Bool(bool),
-            Node::Int(int) => Bound::Int(int),
-            Node::Large(int) => Bound::Float(int as f64),
             Node::Float(float) => Bound::Float(float),
-            Node::Str(string) => text(string),
-            Node::Array(_) | Node::Object(_) => text(&call.display_text(value)?),
+            Node::Bool(_) | Node::Int(_) | Node::Large(_) | Node::Str(_) => {
+                json.publish();
+                Bound::Scalar(json.clone())
+            }
+            Node::Array(_) => Bound::Array(text()?),
+            Node::Object(_) => Bound::Text(text()?),
         },
     })
 }

@@ -17,7 +17,7 @@ mod math;
 mod regex;
 pub(crate) mod script;
 mod string;
-pub(crate) mod system;
+mod system;
 #[cfg(feature = "time")]
 mod time;
 pub(crate) mod ui;

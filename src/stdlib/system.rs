@@ -52,10 +52,7 @@ fn print(call: &mut Call<'_>) -> Result<(), NativeError> {
 
 /// Sets the version to 4 and the variant to that of RFC 9562.
 fn uuid(random: u128) -> String {
-    uuid_text(random & !(0xF << 76 | 0b11 << 62) | 4 << 76 | 0b10 << 62)
-}
-
-pub(crate) fn uuid_text(bits: u128) -> String {
+    let bits = random & !(0xF << 76 | 0b11 << 62) | 4 << 76 | 0b10 << 62;
     let hex = format!("{bits:032x}");
     [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
 }

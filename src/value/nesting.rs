@@ -51,6 +51,14 @@ impl Nesting {
 /// A JSON value that is shallow enough to go into a container.
 pub(crate) struct Child(pub(super) Json);
 
+impl Child {
+    pub const NULL: Child = Child(Json::NULL);
+
+    pub fn into_json(self) -> Json {
+        self.0
+    }
+}
+
 impl From<super::Str> for Child {
     #[inline(always)]
     fn from(text: super::Str) -> Child {

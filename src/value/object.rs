@@ -84,7 +84,7 @@ impl Object {
 
     /// The slot that has this key.
     #[inline(always)]
-    pub(super) fn position(&self, key: &Str) -> Option<usize> {
+    pub fn position(&self, key: &Str) -> Option<usize> {
         let short = key.as_short_key();
         let key = short.as_ref().unwrap_or(key);
         match self.list() {
@@ -156,7 +156,7 @@ impl Object {
 
     /// A copy that shares the keys and values, with room for `extra` more in a list.
     #[inline(never)]
-    pub(super) fn copy(&self, extra: usize) -> OwnedObject {
+    pub fn copy(&self, extra: usize) -> OwnedObject {
         let slots = self.as_slice().len();
         let mut copy = OwnedObject::with_capacity((slots + extra).min(MAX_LISTED).max(slots));
         let ObjectHeader { nesting, occupied, order } = self.extra();
@@ -240,7 +240,7 @@ impl OwnedObject {
 
     /// Gives a value to a slot whose value is `null`.
     #[inline(always)]
-    pub(super) fn set_slot(&mut self, slot: usize, Child(value): Child) {
+    pub fn set_slot(&mut self, slot: usize, Child(value): Child) {
         let (header, fields) = self.parts_mut();
         header.nesting.admit(&value);
         mem::forget(mem::replace(&mut fields[slot].value, value));

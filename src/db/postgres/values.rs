@@ -1,119 +1,142 @@
-//! Values to and from PostgreSQL's wire formats.
+//! The text of a column, as a value.
 
-use std::error::Error;
+use jiff::Timestamp;
+use jiff::civil::DateTime;
 
-use bytes::{BufMut, BytesMut};
-use postgres::Row;
-use postgres::types::{Format, FromSql, IsNull, Kind, ToSql, Type, to_sql_checked};
+use super::types::{Scalar, Type};
+use crate::db::driver::Outcome;
+use crate::db::error::{Problem, Unreadable};
+use crate::db::rows::Budget;
+use crate::value::{Allowance, Array, Json, Node, OwnedArray};
 
-use crate::db::Problem;
-use crate::db::connection::Bound;
-use crate::db::rows::Cell;
-use crate::diagnostic::quote;
-use crate::value::Json;
+/// PostgreSQL allows no more.
+const MAX_DIMENSIONS: usize = 6;
 
-type Failure = Box<dyn Error + Send + Sync>;
-
-/// Text has no type of its own, as a quoted literal has none, so it can be a date or a `jsonb`.
-pub(super) fn type_of(value: &Bound) -> Type {
-    match value {
-        Bound::Bool(_) => Type::BOOL,
-        Bound::Int(_) => Type::INT8,
-        Bound::Float(_) => Type::FLOAT8,
-        Bound::Bytes(_) => Type::BYTEA,
-        Bound::Null | Bound::Text(_) => Type::UNKNOWN,
-    }
-}
-
-impl ToSql for Bound {
-    fn to_sql(&self, kind: &Type, out: &mut BytesMut) -> Result<IsNull, Failure> {
-        match self {
-            Bound::Null => return Ok(IsNull::Yes),
-            Bound::Bool(bool) => return bool.to_sql(kind, out),
-            Bound::Int(int) => out.put_i64(*int),
-            Bound::Float(float) => out.put_f64(*float),
-            Bound::Text(text) => out.put_slice(text.as_bytes()),
-            Bound::Bytes(bytes) => out.put_slice(bytes),
+#[inline]
+pub(super) fn read(cell: Option<&[u8]>, kind: Type, budget: &mut Budget) -> Outcome<Json> {
+    match (cell, kind.delimiter) {
+        (None, _) => Ok(Json::NULL),
+        (Some(text), None) => scalar(text, kind, budget),
+        (Some(text), Some(delimiter)) => {
+            // Bounds come first where they are unusual, as in `[0:1]={a,b}`.
+            let rest = &text[memchr::memchr(b'{', text).ok_or(Unreadable::Malformed)?..];
+            Elements { rest, delimiter, kind, budget }.array(1)
         }
-        Ok(IsNull::No)
     }
-
-    fn encode_format(&self, _: &Type) -> Format {
-        if let Bound::Text(_) = self { Format::Text } else { Format::Binary }
-    }
-
-    fn accepts(_: &Type) -> bool {
-        true
-    }
-
-    to_sql_checked!();
 }
 
-/// A column's content, if its type has a JSON form.
-struct Decoded<'r>(Option<Cell<'r>>);
+#[inline]
+fn scalar(bytes: &[u8], kind: Type, budget: &mut Budget) -> Outcome<Json> {
+    let text = || str::from_utf8(bytes).map_err(|_| Unreadable::NotUtf8);
+    Ok(match kind.scalar {
+        Scalar::Text | Scalar::Date => budget.text(bytes)?,
+        Scalar::Void => Json::NULL,
+        Scalar::Bool => (bytes == b"t").into(),
+        Scalar::Int => text()?.parse::<i64>().map_err(|_| Unreadable::Malformed)?.into(),
+        Scalar::Float => text()?.parse::<f64>().map_err(|_| Unreadable::Malformed)?.into(),
+        Scalar::Numeric => numeric(text()?, kind.has_modifier, budget)?,
+        Scalar::Json => Json::parse(text()?, budget)?,
+        Scalar::Bytes => budget.base64(&blob(bytes).ok_or(Unreadable::Malformed)?)?,
+        Scalar::Timestamp => {
+            budget.text(rfc_3339(text()?).as_ref().map_or(bytes, |it| it.as_bytes()))?
+        }
+    })
+}
 
-impl<'r> FromSql<'r> for Decoded<'r> {
-    fn from_sql(kind: &Type, raw: &'r [u8]) -> Result<Decoded<'r>, Failure> {
-        let int = |int: i64| Cell::Plain(int.into());
-        Ok(Decoded(Some(match *kind {
-            Type::VOID => Cell::Plain(Json::NULL),
-            Type::BOOL => Cell::Plain(bool::from_sql(kind, raw)?.into()),
-            Type::INT2 => int(i16::from_sql(kind, raw)?.into()),
-            Type::INT4 => int(i32::from_sql(kind, raw)?.into()),
-            Type::INT8 => int(i64::from_sql(kind, raw)?),
-            Type::OID => int(u32::from_sql(kind, raw)?.into()),
-            // By its digits, or 0.1 would become 0.10000000149011612.
-            Type::FLOAT4 => {
-                Cell::Plain(f32::from_sql(kind, raw)?.to_string().parse::<f64>()?.into())
+/// One with a declared precision is exact, as money is, and is never rounded.
+fn numeric(text: &str, is_exact: bool, budget: &mut Budget) -> Outcome<Json> {
+    // NaN and the infinities.
+    if !text.ends_with(|c: char| c.is_ascii_digit()) {
+        return Ok(Json::NULL);
+    }
+    let number = Json::parse(text, budget)?;
+    let digits =
+        if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.') } else { text };
+    match number.node() {
+        Node::Float(float) if is_exact && float.to_string() != digits => {
+            Err(Unreadable::Digits.into())
+        }
+        _ => Ok(number),
+    }
+}
+
+/// In UTC, which one without a zone is taken to be in. Gives nothing for what RFC 3339 cannot say:
+/// `infinity`, and years before 1 or after 9999.
+fn rfc_3339(text: &str) -> Option<String> {
+    let (date, time) = text.split_once(' ').filter(|(_, time)| !time.ends_with("BC"))?;
+    if time.contains(['+', '-']) {
+        text.parse::<Timestamp>().ok().map(|moment| moment.to_string())
+    } else {
+        text.parse::<DateTime>().ok().map(|_| format!("{date}T{time}Z"))
+    }
+}
+
+/// Either form that `bytea_output` can choose.
+fn blob(mut text: &[u8]) -> Option<Vec<u8>> {
+    let byte = |digits: &[u8], radix| u8::from_str_radix(str::from_utf8(digits).ok()?, radix).ok();
+    if let Some(digits) = text.strip_prefix(b"\\x") {
+        return digits.chunks(2).map(|pair| byte(pair, 16)).collect();
+    }
+    let mut bytes = Vec::new();
+    loop {
+        let (next, length) = match text {
+            [] => return Some(bytes),
+            [b'\\', b'\\', ..] => (b'\\', 2),
+            [b'\\', octal @ ..] => (byte(octal.get(..3)?, 8)?, 4),
+            [plain, ..] => (*plain, 1),
+        };
+        bytes.push(next);
+        text = &text[length..];
+    }
+}
+
+/// Reads an array, such as `{{1,NULL},{"a b",c}}`.
+struct Elements<'a> {
+    rest: &'a [u8],
+    delimiter: u8,
+    kind: Type,
+    budget: &'a mut Budget,
+}
+
+impl Elements<'_> {
+    fn byte(&mut self) -> Outcome<u8> {
+        self.rest.split_off_first().copied().ok_or_else(|| Problem::from(Unreadable::Malformed))
+    }
+
+    /// It starts at its brace.
+    fn array(&mut self, dimension: usize) -> Outcome<Json> {
+        self.budget.charge(Array::OVERHEAD)?;
+        let mut array = OwnedArray::default();
+        while self.byte()? != b'}' {
+            let element = match self.rest.first() {
+                Some(b'}') => continue,
+                Some(b'{') if dimension < MAX_DIMENSIONS => self.array(dimension + 1)?,
+                Some(b'"') => scalar(&self.quoted()?, self.kind, self.budget)?,
+                _ => self.bare()?,
+            };
+            self.budget.charge(Array::ITEM_BYTES)?;
+            array.push(element.into_child(self.budget)?);
+        }
+        Ok(array.into())
+    }
+
+    fn quoted(&mut self) -> Outcome<Vec<u8>> {
+        self.byte()?;
+        let mut text = Vec::new();
+        loop {
+            match self.byte()? {
+                b'"' => return Ok(text),
+                b'\\' => text.push(self.byte()?),
+                plain => text.push(plain),
             }
-            Type::FLOAT8 => Cell::Plain(f64::from_sql(kind, raw)?.into()),
-            Type::NUMERIC => Cell::JsonText(numeric(raw).ok_or("a malformed number")?.into()),
-            Type::JSON => Cell::JsonText(str::from_utf8(raw)?.into()),
-            // After a version byte.
-            Type::JSONB => Cell::JsonText(str::from_utf8(raw.get(1..).unwrap_or_default())?.into()),
-            Type::UUID => Cell::Text(
-                crate::stdlib::system::uuid_text(u128::from_be_bytes(raw.try_into()?)).into(),
-            ),
-            _ if <&str as FromSql>::accepts(kind) || matches!(kind.kind(), Kind::Enum(_)) => {
-                Cell::Text(str::from_utf8(raw)?.into())
-            }
-            _ => return Ok(Decoded(None)),
-        })))
+        }
     }
 
-    fn from_sql_null(_: &Type) -> Result<Decoded<'r>, Failure> {
-        Ok(Decoded(Some(Cell::Plain(Json::NULL))))
+    fn bare(&mut self) -> Outcome<Json> {
+        let length =
+            memchr::memchr2(self.delimiter, b'}', self.rest).ok_or(Unreadable::Malformed)?;
+        let text;
+        (text, self.rest) = self.rest.split_at(length);
+        if text == b"NULL" { Ok(Json::NULL) } else { scalar(text, self.kind, self.budget) }
     }
-
-    fn accepts(_: &Type) -> bool {
-        true
-    }
-}
-
-pub(super) fn read(row: &Row, index: usize) -> Result<(&str, Cell<'_>), Problem> {
-    let column = &row.columns()[index];
-    let refuse =
-        || Problem::Column { column: quote(column.name()), kind: quote(column.type_().name()) };
-    Ok((column.name(), row.try_get::<_, Decoded<'_>>(index)?.0.ok_or_else(refuse)?))
-}
-
-/// A `numeric` as JSON. It is sent as 16-bit words: a count, the weight of the first digit, a sign,
-/// the count of decimals to show, and then digits in base 10,000.
-fn numeric(raw: &[u8]) -> Option<String> {
-    let words: Vec<i16> = raw.as_chunks().0.iter().map(|pair| i16::from_be_bytes(*pair)).collect();
-    let ([_, weight, sign, scale], digits) = words.split_first_chunk()?;
-    let sign = match sign {
-        0 => "",
-        0x4000 => "-",
-        // NaN or an infinity.
-        _ => return Some("null".into()),
-    };
-    let digit = |power: i32| {
-        let digit = usize::try_from(i32::from(*weight) - power).ok().and_then(|at| digits.get(at));
-        format!("{:04}", digit.unwrap_or(&0))
-    };
-    let whole: String = (0..=i32::from(*weight)).rev().map(digit).collect();
-    let fraction: String = (1..=(i32::from(*scale) + 3) / 4).map(|place| digit(-place)).collect();
-    let whole = Some(whole.trim_start_matches('0')).filter(|it| !it.is_empty()).unwrap_or("0");
-    Some(format!("{sign}{whole}{}{fraction}", if fraction.is_empty() { "" } else { "." }))
 }

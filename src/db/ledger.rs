@@ -1,0 +1,83 @@
+//! The table `flint_migrations`, and what it says of an image's migrations.
+//!
+//! The table is stored data. Its shape and its hash never change.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::error::{Problem, shown};
+use crate::image::format::Migration;
+
+pub(super) const TABLE: &str = "flint_migrations";
+pub(super) const CREATE: &str =
+    "CREATE TABLE IF NOT EXISTS flint_migrations (name TEXT PRIMARY KEY, hash TEXT NOT NULL)";
+pub(super) const READ: &str = "SELECT name, hash FROM flint_migrations";
+/// In the name of a row that stands for one step of a migration that is not finished.
+const STEP_MARK: char = '#';
+
+pub(super) fn hash(text: &str) -> String {
+    blake3::hash(text.trim().as_bytes()).to_string()
+}
+
+/// A migration's file for this engine.
+pub(crate) struct File<'a> {
+    /// It has only letters, digits, `_` and `-`.
+    pub name: &'a str,
+    pub hash: String,
+    pub source: &'a Migration,
+}
+
+impl File<'_> {
+    pub fn step_name(&self, number: usize) -> String {
+        format!("{}{STEP_MARK}{number}", self.name)
+    }
+
+    /// The statements that record it as applied, and forget its steps.
+    pub fn record(&self) -> String {
+        let (steps, length) = (format!("{}{STEP_MARK}", self.name), self.name.chars().count() + 1);
+        let forget = format!("DELETE FROM {TABLE} WHERE substr(name, 1, {length}) = '{steps}'");
+        format!("{}; {forget}", record(self.name, &self.hash))
+    }
+}
+
+/// A dump can bring rows of the ledger with it, and one may have this name.
+pub(super) fn record(name: &str, hash: &str) -> String {
+    let insert = format!("INSERT INTO {TABLE} VALUES ('{name}', '{hash}')");
+    format!("{insert} ON CONFLICT (name) DO UPDATE SET hash = excluded.hash")
+}
+
+/// Each name with its hash.
+#[derive(Default)]
+pub(crate) struct Ledger(pub BTreeMap<String, String>);
+
+#[derive(Default)]
+pub(crate) struct Standing<'f, 'a> {
+    /// The files that have not been applied, in order.
+    pub due: Vec<&'f File<'a>>,
+    /// Statements that give the rows of renamed files their new names.
+    pub renames: Vec<String>,
+}
+
+impl Ledger {
+    /// A file that is not recorded was renamed if its hash is, under a name that no file has.
+    pub fn compare<'f, 'a>(&self, files: &'f [File<'a>]) -> Result<Standing<'f, 'a>, Problem> {
+        let present: BTreeSet<&str> = files.iter().map(|file| file.name).collect();
+        let is_gone = |name: &str| !present.contains(name) && !name.contains(STEP_MARK);
+        let mut gone: Vec<_> = self.0.iter().filter(|(name, _)| is_gone(name)).collect();
+        let mut standing = Standing::default();
+        for file in files {
+            if let Some(hash) = self.0.get(file.name) {
+                if *hash != file.hash {
+                    return Err(Problem::Edited(shown(&file.source.file_name)));
+                }
+            } else if let Some(at) = gone.iter().position(|(_, hash)| **hash == file.hash) {
+                let (old, new) = (gone.remove(at).0.replace('\'', "''"), file.name);
+                standing
+                    .renames
+                    .push(format!("UPDATE {TABLE} SET name = '{new}' WHERE name = '{old}'"));
+            } else {
+                standing.due.push(file);
+            }
+        }
+        Ok(standing)
+    }
+}

@@ -1,0 +1,72 @@
+//! Group commit: writers that are waiting share one transaction, and so one sync of the disk.
+//!
+//! Each has a savepoint, so that it fails alone, and none is answered before the commit.
+
+use std::time::{Duration, Instant};
+
+use super::connection::{Connection, Patience};
+use super::queue::{Riders, Turn};
+use super::{raw, values};
+use crate::db::driver::Outcome;
+use crate::db::error::Problem;
+use crate::db::query::{Found, Query};
+use crate::failure::FailureKind;
+
+/// How long a group takes on riders, and how long one rider may keep the others waiting.
+const GROUP_TIME: Duration = Duration::from_millis(20);
+
+/// Runs a statement that changes rows, and those of the writers behind it. After a failure the
+/// transaction may still be open.
+pub(super) fn write(connection: &mut Connection, turn: &Turn, query: &Query) -> Outcome<Found> {
+    let mut group_time = GROUP_TIME;
+    loop {
+        connection.begin(query.deadline)?;
+        let closing_time = Instant::now() + group_time;
+        let found = run_checked(connection, query, Patience::until(query.deadline))?;
+        let mut riders = Riders::new(turn);
+        let Some(outcomes) = take_along(connection, &mut riders, closing_time) else {
+            riders.turn_back();
+            if connection.is_in_transaction() {
+                connection.steer("ROLLBACK", None)?;
+            }
+            group_time = Duration::ZERO;
+            continue;
+        };
+        let committed = connection.steer("COMMIT", query.deadline);
+        riders.answer(outcomes.into_iter().map(|outcome| committed.clone().and(outcome)));
+        return committed.map(|()| found);
+    }
+}
+
+/// Gives nothing if the last rider was too slow, or took the transaction down with it, as
+/// `INSERT OR ROLLBACK` does.
+fn take_along(
+    connection: &Connection,
+    riders: &mut Riders<'_>,
+    closing_time: Instant,
+) -> Option<Vec<Outcome<Found>>> {
+    let mut outcomes = Vec::new();
+    while let now = Instant::now()
+        && now < closing_time
+        && let Some(query) = riders.take_next()
+    {
+        let latest = query.deadline.into_iter().chain([now + GROUP_TIME]).min();
+        let outcome =
+            connection.atomically(|| run_checked(connection, query, Patience::until(latest)));
+        if !connection.is_in_transaction() || matches!(outcome, Err(Problem::Late)) {
+            return None;
+        }
+        outcomes.push(outcome);
+    }
+    Some(outcomes)
+}
+
+/// A deferred foreign key would fail the commit, and with it the whole group.
+fn run_checked(connection: &Connection, query: &Query, patience: Patience) -> Outcome<Found> {
+    let found = connection.run_within(query, patience, query.memory_limit)?;
+    if raw::has_deferred_violations(&connection.inner) {
+        let message = "FOREIGN KEY constraint failed".into();
+        return Err(values::refusal(message, FailureKind::ForeignKey, None));
+    }
+    Ok(found)
+}

@@ -1,0 +1,118 @@
+//! Migrations on SQLite.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::connection::{Connection, Patience};
+use super::pool::{Lease, Pool};
+use crate::db::driver::Outcome;
+use crate::db::error::Problem;
+use crate::db::ledger::{self, File, Ledger};
+use crate::db::migrate::Migrator;
+use crate::db::script::Script;
+use crate::diagnostic::quote;
+
+pub(super) struct Migrating {
+    pool: Arc<Pool>,
+    reader: Lease,
+    /// Each migration has a connection of its own, so that its pragmas and temporary tables end with it.
+    writer: Option<Box<Connection>>,
+}
+
+impl Migrating {
+    pub fn new(pool: Arc<Pool>) -> Outcome<Migrating> {
+        Ok(Migrating { reader: pool.lease(None)?, pool, writer: None })
+    }
+
+    fn connection(&self) -> &rusqlite::Connection {
+        let connection = self.writer.as_deref().unwrap_or(&self.reader);
+        connection.be_patient(Patience::default());
+        &connection.inner
+    }
+}
+
+impl Migrator for Migrating {
+    fn read_ledger(&mut self) -> Outcome<Ledger> {
+        let connection = self.connection();
+        if !connection
+            .prepare("SELECT 1 FROM sqlite_schema WHERE name = ?")?
+            .exists([ledger::TABLE])?
+        {
+            return Ok(Ledger::default());
+        }
+        let mut read = connection.prepare(ledger::READ)?;
+        let rows = read.query_map([], |row| row.try_into())?;
+        Ok(Ledger(rows.collect::<Result<_, _>>()?))
+    }
+
+    /// A column is changed by copying its table and dropping the old one. With foreign keys on, that
+    /// would delete the rows that refer to it, and a transaction cannot turn them off.
+    fn lock(&mut self, _: &Script<'_>) -> Outcome<()> {
+        let writer = self.writer.insert(Connection::open(&self.pool.location, None)?);
+        writer.inner.execute_batch("PRAGMA foreign_keys = OFF")?;
+        writer.begin(None)
+    }
+
+    fn apply(&mut self, script: &Script<'_>, file: &File<'_>, _: &Ledger) -> Outcome<()> {
+        let connection = self.connection();
+        let mut excused: BTreeMap<String, usize> = BTreeMap::new();
+        for (_, key) in orphans(connection)? {
+            *excused.entry(key).or_default() += 1;
+        }
+        for statement in &script.statements {
+            run_whole(connection, statement.sql.text)
+                .map_err(|error| statement.blame(error.into()))?;
+        }
+        for (table, key) in orphans(connection)? {
+            let left = excused.entry(key).or_default();
+            *left = left.checked_sub(1).ok_or_else(|| Problem::Orphans(quote(&table)))?;
+        }
+        Ok(connection.execute_batch(&format!("{}; {}", ledger::CREATE, file.record()))?)
+    }
+
+    fn unlock(&mut self) -> Outcome<()> {
+        self.writer.take().map_or(Ok(()), |writer| writer.steer("COMMIT", None))
+    }
+
+    fn try_writing(&mut self, sql: &str) {
+        let _ = self.reader.steer(sql, Some(Instant::now()));
+    }
+}
+
+fn run_whole(connection: &rusqlite::Connection, sql: &str) -> rusqlite::Result<()> {
+    let mut statement = connection.prepare(sql)?;
+    let mut rows = statement.raw_query();
+    while rows.next()?.is_some() {}
+    Ok(())
+}
+
+/// Each row whose foreign key leads nowhere: its table, and the value of that key. The value tells
+/// an old one from a new one even after its table was renamed or copied.
+fn orphans(connection: &rusqlite::Connection) -> Outcome<Vec<(String, String)>> {
+    let mut tables = connection.prepare("SELECT name FROM sqlite_schema WHERE type = 'table'")?;
+    let mut found = Vec::new();
+    for table in tables.query_map([], |row| row.get::<_, String>(0))? {
+        let table = table?;
+        // A foreign key can also be wrong in itself, and that too may be old.
+        let keys = orphan_keys(connection, &table).unwrap_or_else(|error| vec![error.to_string()]);
+        found.extend(keys.into_iter().map(|key| (table.clone(), key)));
+    }
+    Ok(found)
+}
+
+fn orphan_keys(connection: &rusqlite::Connection, table: &str) -> rusqlite::Result<Vec<String>> {
+    const CHECK: &str = r#"SELECT orphan.rowid, (
+            SELECT group_concat(format('"%w"', "from"), ' || '','' || ')
+            FROM pragma_foreign_key_list(?1) WHERE id = orphan.fkid)
+        FROM pragma_foreign_key_check(?1) AS orphan"#;
+    let key_of = |row: &rusqlite::Row<'_>| {
+        let (rowid, key): (Option<i64>, String) = row.try_into()?;
+        // A table without rowids does not tell which row it is.
+        let Some(rowid) = rowid else { return Ok(String::new()) };
+        let read =
+            format!(r#"SELECT hex({key}) FROM "{}" WHERE _rowid_ = ?"#, table.replace('"', "\"\""));
+        connection.prepare_cached(&read)?.query_row([rowid], |row| row.get(0))
+    };
+    connection.prepare_cached(CHECK)?.query_map([table], key_of)?.collect()
+}

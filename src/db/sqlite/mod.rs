@@ -1,0 +1,153 @@
+//! SQLite.
+
+mod connection;
+mod group;
+mod math;
+mod migrate;
+mod pool;
+mod queue;
+mod raw;
+mod url;
+mod values;
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use connection::{CHANGES_ROWS, Patience, changes_rows};
+use pool::{Lease, Pool};
+use queue::{Queue, Served, Turn};
+use rusqlite::types::ValueRef;
+use url::Location;
+
+use super::driver::{Driver, Ending, Open, Outcome, Transaction};
+use super::migrate::Migrator;
+use super::query::{Deadline, Found, Query};
+use super::quick::QuickReads;
+use crate::failure::FailureKind;
+use crate::vm::Wait;
+
+/// A read that took no longer than this runs on the connection's own thread the next time.
+const QUICK: Duration = Duration::from_micros(500);
+/// There it is given up after this long, and started again on another thread.
+const INLINE_TIME: Duration = Duration::from_millis(1);
+/// One of SQLite's instructions cannot be interrupted, and `LIKE` takes as long as the product of
+/// two lengths. So there, these bound what is stored and what is bound.
+const INLINE_VALUE_BYTES: usize = 64 << 10;
+const INLINE_BOUND_BYTES: usize = 256;
+
+pub(super) struct Sqlite {
+    pool: Arc<Pool>,
+    writers: Arc<Queue>,
+    quick: QuickReads,
+}
+
+impl Sqlite {
+    /// `rest` is what follows `sqlite:`.
+    pub fn at_url(rest: &str) -> Outcome<Sqlite> {
+        Location::parse(rest).map(Sqlite::new)
+    }
+
+    pub fn in_file(path: &Path) -> Sqlite {
+        Sqlite::new(Location::of_file(path))
+    }
+
+    fn new(location: Location) -> Sqlite {
+        let pool = Pool::new(location).into();
+        Sqlite { pool, writers: Arc::default(), quick: QuickReads::default() }
+    }
+
+    /// Gives nothing if the query is for another thread, which then also reports any failure.
+    fn read_inline(&self, query: &Query) -> Option<Found> {
+        let is_small = |value| match values::stored_form(value) {
+            Ok(ValueRef::Text(bytes) | ValueRef::Blob(bytes)) => bytes.len() <= INLINE_BOUND_BYTES,
+            _ => true,
+        };
+        if !(self.quick.contains(&query.text) && query.values.iter().all(is_small)) {
+            return None;
+        }
+        let (connection, start) = (self.pool.lease_idle()?, Instant::now());
+        let patience = Patience { working: Some(start + INLINE_TIME), waiting: Some(start) };
+        let max_length = INLINE_VALUE_BYTES.min(query.memory_limit);
+        let found = connection.run_within(query, patience, max_length).ok();
+        if found.is_none() || start.elapsed() > INLINE_TIME {
+            self.quick.note(&query.text, false);
+        }
+        found
+    }
+
+    fn run_blocking(&self, query: Query) -> Outcome<Found> {
+        let (sql, take_turn) = (query.sql(), || self.writers.take_turn(query.deadline));
+        if !sql.starts_with(CHANGES_ROWS) {
+            let turn = self.pool.location.is_exclusive.then(take_turn).transpose()?;
+            let mut connection = self.pool.lease(query.deadline)?;
+            if connection.only_reads(&query)? {
+                let (start, found) = (Instant::now(), connection.run(&query)?);
+                if turn.is_none() && sql.starts_with(&["select", "with", "values"]) {
+                    self.quick.note(&query.text, start.elapsed() < QUICK);
+                }
+                return Ok(found);
+            }
+            if !changes_rows(&query) {
+                let _turn = turn.is_none().then(take_turn).transpose()?;
+                return connection.run(&query);
+            }
+        }
+        match self.writers.wait(Some(query.clone()), query.deadline)? {
+            Served::Done(found) => Ok(found),
+            Served::Turn(turn) => {
+                let mut connection = self.pool.lease(query.deadline)?;
+                group::write(&mut connection, &turn, &query)
+            }
+        }
+    }
+
+    fn begin_blocking(&self, deadline: Deadline) -> Outcome<Box<dyn Transaction>> {
+        let turn = self.writers.take_turn(deadline)?;
+        let connection = self.pool.lease(deadline)?;
+        connection.begin(deadline)?;
+        Ok(Box::new(Begun { connection, _turn: turn }))
+    }
+}
+
+impl Driver for Sqlite {
+    fn run(&self, query: Query, may_block: bool) -> Wait<Outcome<Found>> {
+        if may_block {
+            return Wait::Done(self.run_blocking(query));
+        }
+        self.read_inline(&query).map_or(Wait::Thread, |found| Wait::Done(Ok(found)))
+    }
+
+    fn begin(&self, deadline: Deadline, may_block: bool) -> Wait<Outcome<Box<dyn Transaction>>> {
+        if may_block { Wait::Done(self.begin_blocking(deadline)) } else { Wait::Thread }
+    }
+
+    fn migrator(&self) -> Outcome<Box<dyn Migrator>> {
+        Ok(Box::new(migrate::Migrating::new(self.pool.clone())?))
+    }
+}
+
+/// The connection comes first, so that it rolls back before the turn is passed on.
+struct Begun {
+    connection: Lease,
+    _turn: Turn,
+}
+
+impl Transaction for Begun {
+    fn run(mut self: Box<Self>, query: Query) -> Wait<(Outcome<Found>, Open)> {
+        let (connection, patience) = (&mut self.connection, Patience::until(query.deadline));
+        let found = if query.is_tried && changes_rows(&query) {
+            connection.atomically(|| connection.run_within(&query, patience, query.memory_limit))
+        } else {
+            connection.run(&query)
+        };
+        // `INSERT OR ROLLBACK` and a full disk, among others, end it.
+        let is_lost = !connection.is_in_transaction()
+            || found.as_ref().is_err_and(|problem| problem.kind() == FailureKind::Retry);
+        Wait::Done((found, if is_lost { None } else { Some(self) }))
+    }
+
+    fn end(self: Box<Self>, ending: Ending, deadline: Deadline) -> Wait<Outcome<()>> {
+        Wait::Done(self.connection.steer(ending.sql(), deadline))
+    }
+}

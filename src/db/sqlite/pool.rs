@@ -1,0 +1,84 @@
+//! The connections that are not in use. There are never more in use than there are threads.
+
+use std::ops::{Deref, DerefMut};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::{self, ThreadId};
+
+use super::connection::Connection;
+use super::url::Location;
+use crate::db::driver::Outcome;
+use crate::db::query::Deadline;
+
+const MAX_IDLE: usize = 64;
+
+/// Each with the thread that used it last. The one used last of all is on top.
+type Idle = Vec<(ThreadId, Box<Connection>)>;
+
+pub(super) struct Pool {
+    pub location: Location,
+    idle: Mutex<Idle>,
+}
+
+/// Rolls back and goes back to its pool when it is dropped.
+pub(super) struct Lease<P: Deref<Target = Pool> = Arc<Pool>> {
+    /// Taken only on drop.
+    connection: Option<Box<Connection>>,
+    pool: P,
+}
+
+fn this_thread() -> ThreadId {
+    thread_local!(static ID: ThreadId = thread::current().id());
+    ID.try_with(|id| *id).unwrap_or_else(|_| thread::current().id())
+}
+
+impl Pool {
+    pub fn new(location: Location) -> Pool {
+        Pool { location, idle: Mutex::default() }
+    }
+
+    fn idle(&self) -> MutexGuard<'_, Idle> {
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// A thread gets its last connection again if it can, so its pages are in that core's cache.
+    fn take(&self) -> Option<Box<Connection>> {
+        let (mut idle, own) = (self.idle(), this_thread());
+        let at = idle.iter().rposition(|(user, _)| *user == own).or(idle.len().checked_sub(1))?;
+        Some(idle.remove(at).1)
+    }
+
+    /// Opens none.
+    pub fn lease_idle(&self) -> Option<Lease<&Pool>> {
+        Some(Lease { connection: Some(self.take()?), pool: self })
+    }
+
+    pub fn lease(self: &Arc<Pool>, deadline: Deadline) -> Outcome<Lease> {
+        let connection =
+            self.take().map_or_else(|| Connection::open(&self.location, deadline), Ok)?;
+        Ok(Lease { connection: Some(connection), pool: self.clone() })
+    }
+}
+
+impl<P: Deref<Target = Pool>> Drop for Lease<P> {
+    fn drop(&mut self) {
+        let is_clean = !self.is_in_transaction() || self.steer("ROLLBACK", None).is_ok();
+        let mut idle = self.pool.idle();
+        if is_clean && idle.len() < MAX_IDLE {
+            idle.extend(self.connection.take().map(|connection| (this_thread(), connection)));
+        }
+    }
+}
+
+impl<P: Deref<Target = Pool>> Deref for Lease<P> {
+    type Target = Connection;
+
+    fn deref(&self) -> &Connection {
+        self.connection.as_ref().expect("it is there until the drop")
+    }
+}
+
+impl<P: Deref<Target = Pool>> DerefMut for Lease<P> {
+    fn deref_mut(&mut self) -> &mut Connection {
+        self.connection.as_mut().expect("it is there until the drop")
+    }
+}
