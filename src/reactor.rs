@@ -34,6 +34,11 @@ impl Reactor {
         Ok(reactor)
     }
 
+    /// The one whose thread this is.
+    pub fn own() -> Option<Reactor> {
+        OWN.get()
+    }
+
     /// This thread's own, or else the one in the background.
     pub fn nearest() -> io::Result<Reactor> {
         static BACKGROUND: Mutex<Option<Reactor>> = Mutex::new(None);

@@ -1,5 +1,7 @@
 //! What each engine provides.
 
+use std::any::Any;
+
 use super::error::Problem;
 use super::migrate::Migrator;
 use super::query::{Deadline, Found, Query};
@@ -10,10 +12,17 @@ pub(crate) type Outcome<T> = Result<T, Problem>;
 /// A transaction, unless it is lost.
 pub(crate) type Open = Option<Box<dyn Transaction>>;
 
-/// Where a method takes `may_block`, it answers `Wait::Thread` only if that is false.
+/// The thread that a statement is called on.
+pub(crate) enum Place<'a> {
+    MayBlock,
+    /// Others wait for it. What is put in here stays until the run next stops or pauses.
+    Shared(&'a mut Option<Box<dyn Any + Send>>),
+}
+
+/// A method answers `Wait::Thread` only where it may not block.
 pub(crate) trait Driver: Send + Sync {
     /// Runs a statement as a transaction of its own. If it fails, it has written nothing.
-    fn run(&self, query: Query, may_block: bool) -> Wait<Outcome<Found>>;
+    fn run(&self, query: Query, place: Place<'_>) -> Wait<Outcome<Found>>;
 
     fn begin(&self, deadline: Deadline, may_block: bool) -> Wait<Outcome<Box<dyn Transaction>>>;
 

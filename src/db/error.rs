@@ -31,6 +31,8 @@ pub(crate) enum Problem {
     Refused(Box<Refusal>),
     #[error("the database did not answer in time")]
     Late,
+    #[error("a prepared statement is out of date")]
+    Stale,
     #[error("the result is larger than the memory limit")]
     Memory,
 

@@ -19,7 +19,7 @@ mod sql;
 mod sqlite;
 
 pub use database::Database;
-pub(crate) use driver::{Ending, Transaction};
+pub(crate) use driver::{Ending, Place, Transaction};
 pub use error::DatabaseError;
 pub(crate) use error::Problem;
 pub(crate) use query::{Bound, Found, LastWrite, Query, Wanted};

@@ -56,88 +56,90 @@ impl Budget {
     }
 }
 
-struct Column {
-    name: Str,
-    /// Its place in a row's object, unless an earlier column has the same name.
-    slot: Option<usize>,
+/// The columns of a result.
+pub(super) struct Shape {
+    /// Each name, with its place in a row's object unless an earlier column has that name too.
+    columns: Vec<(Str, Option<usize>)>,
+    /// An object with the names, which rows are copies of. That spares them all sorting.
+    blank: OwnedObject,
+}
+
+impl Shape {
+    pub fn new<'n>(names: impl Iterator<Item = &'n str>) -> Shape {
+        let mut blank = OwnedObject::default();
+        // The names are published, as results on any thread share them.
+        let add = |name: Str| {
+            let before = blank.len();
+            blank.insert(&name, Child::NULL);
+            (name, (blank.len() > before).then_some(0))
+        };
+        let mut columns: Vec<_> = names.map(Str::from).map(add).collect();
+        columns.iter_mut().for_each(|(name, slot)| *slot = slot.and_then(|_| blank.position(name)));
+        Shape { columns, blank }
+    }
+
+    pub fn repeats_a_name(&self) -> bool {
+        self.blank.len() < self.columns.len()
+    }
 }
 
 pub(super) struct Rows {
-    pub budget: Budget,
+    budget: Budget,
     wanted: Wanted,
-    columns: Vec<Column>,
-    /// An object with each column's name, which rows are copies of. That spares them all sorting.
-    blank: Option<OwnedObject>,
-    found: Vec<Child>,
+    /// The array so far, or the one row.
+    found: Json,
 }
 
 impl Rows {
     pub fn new(query: &Query) -> Rows {
         let budget =
             Budget { limit: query.memory_limit, spent: 0, work: 0, deadline: query.deadline };
-        Rows { budget, wanted: query.wanted, columns: Vec::new(), blank: None, found: Vec::new() }
+        let found =
+            if query.wanted == Wanted::All { OwnedArray::default().into() } else { Json::NULL };
+        Rows { budget, wanted: query.wanted, found }
     }
 
     pub fn wants_more(&self) -> bool {
         match self.wanted {
             Wanted::Count => false,
-            Wanted::First => self.found.is_empty(),
+            Wanted::First => self.found.is_null(),
             Wanted::All => true,
         }
-    }
-
-    /// Must come before the first row.
-    pub fn name_columns<'n>(&mut self, names: impl ExactSizeIterator<Item = &'n str>) {
-        let mut blank = OwnedObject::with_capacity(names.len().min(Object::MAX_LISTED));
-        let add = |name| {
-            let (name, before) = (Str::local(name), blank.len());
-            blank.insert(&name, Child::NULL);
-            Column { name, slot: (blank.len() > before).then_some(0) }
-        };
-        self.columns = names.map(add).collect();
-        for Column { name, slot } in &mut self.columns {
-            *slot = slot.and_then(|_| blank.position(name));
-        }
-        self.blank = Some(blank);
     }
 
     /// Adds a row. `read` is asked for each column in turn.
     #[inline]
     pub fn push(
         &mut self,
+        shape: &Shape,
         mut read: impl FnMut(usize, &mut Budget) -> Result<Json, Problem>,
     ) -> Result<(), Problem> {
         let budget = &mut self.budget;
-        budget.charge(Array::ITEM_BYTES + Object::cost(self.columns.len()))?;
-        let blank = match self.wanted {
-            Wanted::All => self.blank.as_ref().map(|blank| blank.copy(0)),
-            Wanted::First | Wanted::Count => self.blank.take(),
-        };
-        let mut row = blank.unwrap_or_default();
-        for (index, Column { name, slot }) in self.columns.iter().enumerate() {
-            let stored = read(index, budget).and_then(|value| match slot {
-                Some(slot) => value.into_child(budget).map(|child| row.set_slot(*slot, child)),
-                None if row.get(name) == Some(&value) => Ok(()),
-                None => Err(Unreadable::Twice.into()),
-            });
-            stored.map_err(|problem| match problem {
+        budget.charge(Array::ITEM_BYTES + Object::cost(shape.columns.len()))?;
+        let mut row = shape.blank.copy(0);
+        for (index, (name, slot)) in shape.columns.iter().enumerate() {
+            let named = |problem| match problem {
                 Problem::Column(_, reason) => Problem::Column(quote(name), reason),
                 other => other,
-            })?;
+            };
+            let value = read(index, budget).map_err(named)?;
+            match slot {
+                Some(slot) => row.set_slot(*slot, value.into_child(budget).map_err(named)?),
+                None if row.get(name) == Some(&value) => {}
+                None => return Err(Problem::Column(quote(name), Unreadable::Twice)),
+            }
         }
-        self.found.push(Json::from(row).into_child(budget)?);
+        match self.found.owned_array() {
+            Some(array) => array.push(Json::from(row).into_child(budget)?),
+            None => self.found = row.into(),
+        }
         Ok(())
     }
 
-    pub fn finish(mut self, changed: u64) -> Found {
+    pub fn finish(self, changed: u64) -> Found {
         let value = match self.wanted {
             Wanted::Count => changed.cast_signed().into(),
-            Wanted::First => self.found.pop().map_or(Json::NULL, Child::into_json).into(),
-            Wanted::All => {
-                let mut array = OwnedArray::with_capacity(self.found.len());
-                self.found.into_iter().for_each(|row| array.push(row));
-                Json::from(array).into()
-            }
+            Wanted::First | Wanted::All => self.found.into(),
         };
         Found { value, bytes: self.budget.spent, is_final: false, last_write: None }
     }

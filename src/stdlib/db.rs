@@ -1,6 +1,8 @@
 //! `db.*`: SQL on SQLite or PostgreSQL.
 
-use crate::db::{Bound, Database, Ending, Found, LastWrite, Problem, Query, Transaction, Wanted};
+use crate::db::{
+    Bound, Database, Ending, Found, LastWrite, Place, Problem, Query, Transaction, Wanted,
+};
 use crate::signature::Effect::Suspends;
 use crate::units::time_left;
 use crate::value::types::{ANY, ARRAY, INT, NONE, NULL, OBJECT, STR, Types};
@@ -81,7 +83,12 @@ fn end(call: &mut Call<'_>, ending: Ending) -> Result<(), NativeError> {
 
 fn run(call: &mut Call<'_>, database: &Database, wanted: Wanted) -> Result<Value, NativeError> {
     let found = if call.held::<Held>().is_none() {
-        call.wait(|call| Ok(database.driver.run(query(call, database, wanted)?, call.may_block())))?
+        call.wait(|call| {
+            let query = query(call, database, wanted)?;
+            let place =
+                if call.may_block() { Place::MayBlock } else { Place::Shared(call.stint()) };
+            Ok(database.driver.run(query, place))
+        })?
     } else {
         let (found, open) = call.wait(|call| {
             let query = query(call, database, wanted)?;

@@ -53,10 +53,6 @@ pub(crate) struct Child(pub(super) Json);
 
 impl Child {
     pub const NULL: Child = Child(Json::NULL);
-
-    pub fn into_json(self) -> Json {
-        self.0
-    }
 }
 
 impl From<super::Str> for Child {

@@ -306,12 +306,19 @@ impl<'a> Call<'a> {
     }
 
     /// A value's display form, within the memory limit.
+    #[inline]
     pub(crate) fn display_text(&mut self, value: &Value) -> Result<Str, NativeError> {
-        match value {
-            Value::Str(text) => return Ok(text.clone()),
-            Value::Int(int) => return self.text(&Str::from_int(*int)),
-            Value::Float(_) | Value::Json(_) | Value::Bytes(_) => {}
+        if let Value::Str(text) = value {
+            return Ok(text.clone());
         }
+        match value.as_int().or_else(|| value.as_json()?.as_int()).map(Str::from_int) {
+            Some(digits) => self.charge(Str::cost(digits.len())).map(|()| digits),
+            None => self.write_out(value),
+        }
+    }
+
+    #[inline(never)]
+    fn write_out(&mut self, value: &Value) -> Result<Str, NativeError> {
         let mut writer = Writer::new();
         writer.value(value, self)?;
         writer.finish(self)
@@ -343,6 +350,12 @@ impl<'a> Call<'a> {
 
     pub(crate) fn set_memo<T: Any + Send>(&mut self, memo: T) {
         self.host.memos.set(memo);
+    }
+
+    /// A place that is emptied when the run stops or pauses, and before any native of a host's. So
+    /// nothing that the run does to the outside world happens while something is in it.
+    pub(crate) fn stint(&mut self) -> &mut Option<Box<dyn Any + Send>> {
+        &mut self.host.stint
     }
 
     /// Whether it holds nobody else up if this thread stands still.

@@ -94,6 +94,7 @@ impl Vm {
         };
         self.host.pause_at = pause_at;
         let outcome = self.run_slices(&mut budget);
+        self.host.stint = None;
         let is_paused = matches!(outcome, Ok(Progress::Paused | Progress::Blocked));
         let is_stopped =
             matches!(outcome, Err(Fault::Budget(_) | Fault::Timeout(_) | Fault::Cancelled));

@@ -133,6 +133,8 @@ pub(super) struct Host {
     pub held: States,
     /// The same for plain data, with which a stopped run can still be resumed.
     pub memos: States,
+    /// What a native keeps only while the run goes on without a pause. See `Call::stint`.
+    pub stint: Option<Box<dyn Any + Send>>,
     pub stop: StopConditions,
     /// When to hand control back, on a thread that must not be held up. While this is set, the run
     /// also pauses before a blocking native.
@@ -156,6 +158,7 @@ impl Host {
             arenas: Arenas::default(),
             held: States::default(),
             memos: States::default(),
+            stint: None,
             stop: StopConditions::default(),
             pause_at: None,
             may_suspend: false,

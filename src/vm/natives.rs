@@ -157,6 +157,7 @@ impl Natives {
             // A host may keep an argument, or send it to another thread.
             call.arguments().for_each(drop);
             call.run_to_the_end();
+            *call.stint() = None;
             function(call).and_then(|()| call.charge_result())
         });
         self.0.insert(name.to_owned().into(), native);

@@ -1,18 +1,16 @@
 //! Reads what the server says of a statement: its description, and its rows.
 
-use std::sync::Arc;
-
 use fallible_iterator::FallibleIterator;
 use postgres_protocol::Oid;
 use postgres_protocol::message::backend::{DataRowBody, Message};
 
-use super::types::{Catalog, Type};
+use super::types::{Catalog, Scalar, Type};
 use super::values;
 use super::wire::{Wire, cells};
 use crate::db::driver::Outcome;
 use crate::db::error::{Problem, Unreadable};
 use crate::db::query::{Found, Query, Wanted};
-use crate::db::rows::Rows;
+use crate::db::rows::{Rows, Shape};
 
 pub(super) struct Field {
     name: String,
@@ -26,8 +24,18 @@ pub(super) struct Description {
     pub fields: Vec<Field>,
 }
 
-/// A name and a type for each.
-pub(super) type Columns = Arc<[(String, Type)]>;
+pub(super) struct Columns {
+    shape: Shape,
+    pub types: Vec<Type>,
+}
+
+impl Columns {
+    /// Whether any row can become a value, memory allowing.
+    pub fn are_always_readable(&self) -> bool {
+        let may_fail = |kind: &Type| matches!(kind.scalar, Scalar::Numeric | Scalar::Json);
+        !self.shape.repeats_a_name() && !self.types.iter().any(may_fail)
+    }
+}
 
 impl Description {
     pub async fn read(wire: &mut Wire) -> Outcome<Description> {
@@ -55,9 +63,10 @@ impl Description {
         let column = |field: &Field| {
             let kind = catalog.known(field.oid)?;
             let has_modifier = kind.has_modifier || field.has_modifier;
-            Some((field.name.clone(), Type { has_modifier, ..kind }))
+            Some(Type { has_modifier, ..kind })
         };
-        self.fields.iter().map(column).collect()
+        let types = self.fields.iter().map(column).collect::<Option<_>>()?;
+        Some(Columns { shape: Shape::new(self.fields.iter().map(|it| it.name.as_str())), types })
     }
 
     /// No other answer may be on its way.
@@ -65,7 +74,7 @@ impl Description {
         for field in &self.fields {
             catalog.look_up(field.oid, wire).await?;
         }
-        Ok(self.known_columns(catalog).unwrap_or_default())
+        Ok(self.known_columns(catalog).expect("each type was just looked up"))
     }
 }
 
@@ -79,9 +88,7 @@ struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     fn new(query: &Query, columns: &'a Columns) -> Reader<'a> {
-        let mut rows = Rows::new(query);
-        rows.name_columns(columns.iter().map(|(name, _)| name.as_str()));
-        Reader { columns, rows, failure: None }
+        Reader { columns, rows: Rows::new(query), failure: None }
     }
 
     fn add(&mut self, row: &DataRowBody) -> Outcome<()> {
@@ -89,8 +96,8 @@ impl<'a> Reader<'a> {
             return Ok(());
         }
         let mut cells = cells(row);
-        let pushed = self.rows.push(|at, budget| {
-            values::read(cells.next().ok_or(Unreadable::Malformed)?, self.columns[at].1, budget)
+        let pushed = self.rows.push(&self.columns.shape, |at, budget| {
+            values::read(cells.next().ok_or(Unreadable::Malformed)?, self.columns.types[at], budget)
         });
         match pushed {
             Err(unreadable @ Problem::Column(..)) => self.failure = Some(unreadable),
@@ -101,8 +108,8 @@ impl<'a> Reader<'a> {
 
     fn finish(self, tag: &str) -> Outcome<Found> {
         // The server counts the rows that it only gave, too.
-        let has_only_read =
-            !self.columns.is_empty() && (tag.starts_with("SELECT") || tag.starts_with("FETCH"));
+        let has_only_read = !self.columns.types.is_empty()
+            && (tag.starts_with("SELECT") || tag.starts_with("FETCH"));
         let count = tag.rsplit(' ').next().and_then(|count| count.parse().ok());
         let changed = count.filter(|_| !has_only_read).unwrap_or(0);
         self.failure.map_or_else(|| Ok(self.rows.finish(changed)), Err)

@@ -12,7 +12,7 @@ use postgres_protocol::message::frontend::{self, CopyData};
 
 use super::connect::connect;
 use super::pool::{Lease, Pool};
-use super::wire::Wire;
+use super::wire::{Status, Wire};
 use crate::db::driver::Outcome;
 use crate::db::error::Problem;
 use crate::db::ledger::{self, File, Ledger};
@@ -53,7 +53,7 @@ pub(super) struct Migrating {
 
 impl Migrating {
     pub fn new(pool: Arc<Pool>) -> Outcome<Migrating> {
-        let mut lease = block_on(super::lease(pool.clone(), None))?;
+        let mut lease = block_on(pool.clone().lease(None))?;
         lease.wire.max_message = usize::MAX;
         Ok(Migrating { pool, reactor: lease.reactor, lease, hold: None, has_locked: false })
     }
@@ -125,7 +125,7 @@ impl Migrator for Migrating {
             match hold {
                 Some(Hold::Session) => wire.ask("SELECT pg_advisory_unlock_all()").await.map(drop),
                 Some(Hold::Aside(mut aside)) => aside.ask("COMMIT").await.map(drop),
-                _ if wire.status != super::wire::Status::Idle => wire.ask("COMMIT").await.map(drop),
+                _ if wire.status != Status::Idle => wire.ask("COMMIT").await.map(drop),
                 Some(Hold::Transaction) | None => Ok(()),
             }
         })

@@ -4,11 +4,14 @@
 //! statement is prepared, when it commits, and that a column of any type can come as text.
 
 mod answer;
+mod batch;
 mod config;
 mod connect;
+mod fitting;
 mod migrate;
 mod parameters;
 mod pool;
+mod prepared;
 mod session;
 mod tls;
 mod transport;
@@ -20,54 +23,42 @@ mod wire;
 
 use std::sync::Arc;
 
+use batch::Batches;
 use config::Config;
 use pool::{Lease, Pool};
 use wire::Status;
 
-use super::driver::{Driver, Ending, Open, Outcome, Transaction};
-use super::error::Problem;
+use super::driver::{Driver, Ending, Open, Outcome, Place, Transaction};
 use super::migrate::Migrator;
 use super::query::{Deadline, Found, Query};
 use crate::failure::FailureKind;
-use crate::reactor::Reactor;
 use crate::vm::Wait;
 
-pub(super) struct Postgres {
-    pool: Arc<Pool>,
-}
+pub(super) struct Postgres(Arc<Batches>);
 
 impl Postgres {
     /// `url` is what follows `postgres://`.
     pub fn new(url: &str) -> Outcome<Postgres> {
-        Ok(Postgres { pool: Pool::new(Config::new(url)?).into() })
+        Ok(Postgres(Batches::new(Pool::new(Config::new(url)?)).into()))
     }
-}
-
-async fn lease(pool: Arc<Pool>, deadline: Deadline) -> Outcome<Lease> {
-    let reactor = Reactor::nearest()?;
-    reactor.until(deadline, pool.lease(reactor)).await.unwrap_or(Err(Problem::Late))
 }
 
 impl Driver for Postgres {
-    fn run(&self, query: Query, _: bool) -> Wait<Outcome<Found>> {
-        let pool = self.pool.clone();
-        Wait::Future(Box::pin(async move {
-            let mut lease = lease(pool, query.deadline).await?;
-            lease.within(query.deadline, async |session| session.run(&query).await).await
-        }))
+    fn run(&self, query: Query, _: Place<'_>) -> Wait<Outcome<Found>> {
+        Wait::Future(Box::pin(self.0.clone().run(query)))
     }
 
     fn begin(&self, deadline: Deadline, _: bool) -> Wait<Outcome<Box<dyn Transaction>>> {
-        let pool = self.pool.clone();
+        let pool = self.0.pool.clone();
         Wait::Future(Box::pin(async move {
-            let mut lease = lease(pool, deadline).await?;
+            let mut lease = pool.lease(deadline).await?;
             lease.within(deadline, async |session| session.wire.ask("BEGIN").await).await?;
             Ok(Box::new(lease) as Box<dyn Transaction>)
         }))
     }
 
     fn migrator(&self) -> Outcome<Box<dyn Migrator>> {
-        Ok(Box::new(migrate::Migrating::new(self.pool.clone())?))
+        Ok(Box::new(migrate::Migrating::new(self.0.pool.clone())?))
     }
 }
 

@@ -50,8 +50,12 @@ impl Pool {
         self.idle.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Must be awaited within `reactor`.
-    pub async fn lease(self: Arc<Pool>, reactor: Reactor) -> Outcome<Lease> {
+    pub async fn lease(self: Arc<Pool>, deadline: Deadline) -> Outcome<Lease> {
+        let reactor = Reactor::nearest()?;
+        reactor.until(deadline, self.lease_for(reactor)).await.unwrap_or(Err(Problem::Late))
+    }
+
+    async fn lease_for(self: Arc<Pool>, reactor: Reactor) -> Outcome<Lease> {
         let seat = self.seats.clone().acquire_owned().await.expect("the semaphore is never closed");
         let mut found = self.take_idle(reactor);
         if let Some(session) = &mut found

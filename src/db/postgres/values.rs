@@ -1,8 +1,5 @@
 //! The text of a column, as a value.
 
-use jiff::Timestamp;
-use jiff::civil::DateTime;
-
 use super::types::{Scalar, Type};
 use crate::db::driver::Outcome;
 use crate::db::error::{Problem, Unreadable};
@@ -63,11 +60,43 @@ fn numeric(text: &str, is_exact: bool, budget: &mut Budget) -> Outcome<Json> {
 /// In UTC, which one without a zone is taken to be in. Gives nothing for what RFC 3339 cannot say:
 /// `infinity`, and years before 1 or after 9999.
 fn rfc_3339(text: &str) -> Option<String> {
-    let (date, time) = text.split_once(' ').filter(|(_, time)| !time.ends_with("BC"))?;
-    if time.contains(['+', '-']) {
-        text.parse::<Timestamp>().ok().map(|moment| moment.to_string())
-    } else {
-        text.parse::<DateTime>().ok().map(|_| format!("{date}T{time}Z"))
+    const DAY: i32 = 24 * 3600;
+    let (date, rest) = text.split_once(' ').filter(|(_, rest)| !rest.ends_with("BC"))?;
+    let (time, zone) = rest.split_at(rest.find(['+', '-']).unwrap_or(rest.len()));
+    let (time, fraction) = time.split_at_checked("00:00:00".len())?;
+    let offset = match zone.split_at_checked(1) {
+        None => 0,
+        Some(("+", offset)) => seconds_in(offset)?,
+        Some((_, offset)) => -seconds_in(offset)?,
+    };
+    let mut parts = date.split('-').map(|part| part.parse::<i32>().ok());
+    let (year, month, day) = (parts.next()??, parts.next()??, parts.next()??);
+    let seconds = seconds_in(time)? - offset;
+    let (year, month, day) = match day + seconds.div_euclid(DAY) {
+        0 if month == 1 => (year - 1, 12, 31),
+        0 => (year, month - 1, days_in(year, month - 1)),
+        day if day <= days_in(year, month) => (year, month, day),
+        _ if month == 12 => (year + 1, 1, 1),
+        _ => (year, month + 1, 1),
+    };
+    let seconds = seconds.rem_euclid(DAY);
+    let (hour, minute, second) = (seconds / 3600, seconds / 60 % 60, seconds % 60);
+    (1..=9999).contains(&year).then(|| {
+        format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}{fraction}Z")
+    })
+}
+
+/// Of hours, and maybe minutes and seconds, between colons.
+fn seconds_in(clock: &str) -> Option<i32> {
+    let parts = clock.split(':').zip([3600, 60, 1]);
+    parts.map(|(part, unit)| Some(i32::from(part.parse::<u8>().ok()?) * unit)).sum()
+}
+
+fn days_in(year: i32, month: i32) -> i32 {
+    match month {
+        2 => 28 + i32::from(year % 4 == 0 && (year % 100 != 0 || year % 400 == 0)),
+        4 | 6 | 9 | 11 => 30,
+        _ => 31,
     }
 }
 
@@ -138,5 +167,23 @@ impl Elements<'_> {
         let text;
         (text, self.rest) = self.rest.split_at(length);
         if text == b"NULL" { Ok(Json::NULL) } else { scalar(text, self.kind, self.budget) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_timestamp_moves_to_utc_across_days_months_and_years() {
+        for (text, utc) in [
+            ("2024-03-01 00:30:00.5+05:45", Some("2024-02-29T18:45:00.5Z")),
+            ("1900-02-28 23:00:00-01:00:01", Some("1900-03-01T00:00:01Z")),
+            ("2023-12-31 20:00:00-08", Some("2024-01-01T04:00:00Z")),
+            ("10000-01-01 00:59:59+01", Some("9999-12-31T23:59:59Z")),
+            ("0001-01-01 00:00:00+01", None),
+            ("0044-03-15 12:00:00 BC", None),
+            ("-infinity", None),
+        ] {
+            assert_eq!(super::rfc_3339(text).as_deref(), utc);
+        }
     }
 }

@@ -7,6 +7,7 @@ use rusqlite::functions::FunctionFlags;
 use rusqlite::limits::Limit;
 use rusqlite::{ErrorCode, OpenFlags};
 
+use super::columns::{CACHED_STATEMENTS, Columns, KnownColumns};
 use super::url::Location;
 use super::{math, raw, values};
 use crate::db::driver::Outcome;
@@ -15,7 +16,6 @@ use crate::db::query::{Deadline, Found, LastWrite, Query, Wanted};
 use crate::db::rows::Rows;
 use crate::units::time_left;
 
-const CACHED_STATEMENTS: usize = 128;
 /// SQLite's own instructions between two looks at the clock.
 const STEPS_PER_CHECK: i32 = 250;
 /// The longest sleep before another process's lock is tried again.
@@ -58,6 +58,7 @@ impl Shared {
 pub(super) struct Connection {
     pub inner: rusqlite::Connection,
     shared: Shared,
+    columns: KnownColumns,
 }
 
 impl Connection {
@@ -90,7 +91,7 @@ impl Connection {
             },
         )?;
 
-        let mut connection = Connection { inner, shared };
+        let mut connection = Connection { inner, shared, columns: KnownColumns::default() };
         connection.handle_locks()?;
         connection.be_patient(Patience { working: None, waiting: deadline });
         connection.inner.execute_batch("PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON")?;
@@ -152,7 +153,7 @@ impl Connection {
 
     /// `max_length` bounds each value, since SQLite builds it whole before we can count it.
     pub fn run_within(
-        &self,
+        &mut self,
         query: &Query,
         patience: Patience,
         max_length: usize,
@@ -166,21 +167,27 @@ impl Connection {
             .set_limit(Limit::SQLITE_LIMIT_LENGTH, max_length.try_into().unwrap_or(i32::MAX))?;
 
         let mut statement = connection.prepare_cached(&query.text)?;
+        self.columns.notice(&query.text, &statement);
         values::bind(&mut statement, &query.values)?;
         let writes = !statement.readonly();
-        let (mut answer, mut rows, mut booleans) = (statement.raw_query(), Rows::new(query), None);
-        // A write must run to its end, where it may still fail.
-        while (rows.wants_more() || writes || query.wanted == Wanted::Count)
-            && let Some(row) = answer.next()?
-        {
-            if rows.wants_more() {
-                // Only now, since a change of the schema shows at the first step.
-                let booleans = booleans.get_or_insert_with(|| {
-                    rows.name_columns(row.as_ref().column_names());
-                    values::booleans(row.as_ref())
-                });
-                rows.push(|at, budget| values::read(row.get_ref(at)?, booleans[at], budget))?;
+        let (mut answer, mut rows) = (statement.raw_query(), Rows::new(query));
+        let mut row = answer.next()?;
+        if let Some(first) = row.filter(|_| rows.wants_more()) {
+            // Only now, since a change of the schema shows at the first step.
+            let Columns { shape, booleans, .. } = self.columns.of(&query.text, first.as_ref());
+            while let Some(cells) = row {
+                rows.push(shape, |at, budget| {
+                    values::read(cells.get_ref(at)?, booleans[at], budget)
+                })?;
+                if !rows.wants_more() {
+                    break;
+                }
+                row = answer.next()?;
             }
+        }
+        // A write must run to its end, where it may still fail.
+        if writes || query.wanted == Wanted::Count {
+            while answer.next()?.is_some() {}
         }
         if !writes {
             return Ok(rows.finish(0));
@@ -195,9 +202,12 @@ impl Connection {
 
     /// Inside a transaction, undoes `work` if it fails. A write can fail and keep some of its
     /// changes, or fail only as its rows are read.
-    pub fn atomically(&self, work: impl FnOnce() -> Outcome<Found>) -> Outcome<Found> {
+    pub fn atomically(
+        &mut self,
+        work: impl FnOnce(&mut Connection) -> Outcome<Found>,
+    ) -> Outcome<Found> {
         self.steer("SAVEPOINT flint_try", None)?;
-        let outcome = work();
+        let outcome = work(self);
         if self.is_in_transaction() {
             let undone = outcome
                 .as_ref()

@@ -41,7 +41,7 @@ pub(super) fn write(connection: &mut Connection, turn: &Turn, query: &Query) -> 
 /// Gives nothing if the last rider was too slow, or took the transaction down with it, as
 /// `INSERT OR ROLLBACK` does.
 fn take_along(
-    connection: &Connection,
+    connection: &mut Connection,
     riders: &mut Riders<'_>,
     closing_time: Instant,
 ) -> Option<Vec<Outcome<Found>>> {
@@ -51,8 +51,7 @@ fn take_along(
         && let Some(query) = riders.take_next()
     {
         let latest = query.deadline.into_iter().chain([now + GROUP_TIME]).min();
-        let outcome =
-            connection.atomically(|| run_checked(connection, query, Patience::until(latest)));
+        let outcome = connection.atomically(|it| run_checked(it, query, Patience::until(latest)));
         if !connection.is_in_transaction() || matches!(outcome, Err(Problem::Late)) {
             return None;
         }
@@ -62,7 +61,7 @@ fn take_along(
 }
 
 /// A deferred foreign key would fail the commit, and with it the whole group.
-fn run_checked(connection: &Connection, query: &Query, patience: Patience) -> Outcome<Found> {
+fn run_checked(connection: &mut Connection, query: &Query, patience: Patience) -> Outcome<Found> {
     let found = connection.run_within(query, patience, query.memory_limit)?;
     if raw::has_deferred_violations(&connection.inner) {
         let message = "FOREIGN KEY constraint failed".into();

@@ -1,5 +1,6 @@
 //! SQLite.
 
+mod columns;
 mod connection;
 mod group;
 mod math;
@@ -10,6 +11,7 @@ mod raw;
 mod url;
 mod values;
 
+use std::any::Any;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -20,7 +22,7 @@ use queue::{Queue, Served, Turn};
 use rusqlite::types::ValueRef;
 use url::Location;
 
-use super::driver::{Driver, Ending, Open, Outcome, Transaction};
+use super::driver::{Driver, Ending, Open, Outcome, Place, Transaction};
 use super::migrate::Migrator;
 use super::query::{Deadline, Found, Query};
 use super::quick::QuickReads;
@@ -58,7 +60,7 @@ impl Sqlite {
     }
 
     /// Gives nothing if the query is for another thread, which then also reports any failure.
-    fn read_inline(&self, query: &Query) -> Option<Found> {
+    fn read_inline(&self, query: &Query, kept: &mut Option<Box<dyn Any + Send>>) -> Option<Found> {
         let is_small = |value| match values::stored_form(value) {
             Ok(ValueRef::Text(bytes) | ValueRef::Blob(bytes)) => bytes.len() <= INLINE_BOUND_BYTES,
             _ => true,
@@ -66,7 +68,7 @@ impl Sqlite {
         if !(self.quick.contains(&query.text) && query.values.iter().all(is_small)) {
             return None;
         }
-        let (connection, start) = (self.pool.lease_idle()?, Instant::now());
+        let (connection, start) = (self.keep_connection(kept)?, Instant::now());
         let patience = Patience { working: Some(start + INLINE_TIME), waiting: Some(start) };
         let max_length = INLINE_VALUE_BYTES.min(query.memory_limit);
         let found = connection.run_within(query, patience, max_length).ok();
@@ -74,6 +76,24 @@ impl Sqlite {
             self.quick.note(&query.text, false);
         }
         found
+    }
+
+    /// Taking the lock to read costs more than most reads do. So from the second in a row on, they
+    /// share one transaction.
+    fn keep_connection<'k>(
+        &self,
+        kept: &'k mut Option<Box<dyn Any + Send>>,
+    ) -> Option<&'k mut Lease> {
+        match kept
+            .as_ref()
+            .and_then(|it| it.downcast_ref::<Lease>())
+            .filter(|it| it.is_from(&self.pool))
+        {
+            Some(lease) if lease.is_in_transaction() => {}
+            Some(lease) => lease.steer("BEGIN", None).ok()?,
+            None => *kept = Some(Box::new(self.pool.lease_idle()?)),
+        }
+        kept.as_mut()?.downcast_mut()
     }
 
     fn run_blocking(&self, query: Query) -> Outcome<Found> {
@@ -111,11 +131,13 @@ impl Sqlite {
 }
 
 impl Driver for Sqlite {
-    fn run(&self, query: Query, may_block: bool) -> Wait<Outcome<Found>> {
-        if may_block {
-            return Wait::Done(self.run_blocking(query));
+    fn run(&self, query: Query, place: Place<'_>) -> Wait<Outcome<Found>> {
+        match place {
+            Place::MayBlock => Wait::Done(self.run_blocking(query)),
+            Place::Shared(kept) => {
+                self.read_inline(&query, kept).map(Ok).map_or(Wait::Thread, Wait::Done)
+            }
         }
-        self.read_inline(&query).map_or(Wait::Thread, |found| Wait::Done(Ok(found)))
     }
 
     fn begin(&self, deadline: Deadline, may_block: bool) -> Wait<Outcome<Box<dyn Transaction>>> {
@@ -137,7 +159,7 @@ impl Transaction for Begun {
     fn run(mut self: Box<Self>, query: Query) -> Wait<(Outcome<Found>, Open)> {
         let (connection, patience) = (&mut self.connection, Patience::until(query.deadline));
         let found = if query.is_tried && changes_rows(&query) {
-            connection.atomically(|| connection.run_within(&query, patience, query.memory_limit))
+            connection.atomically(|it| it.run_within(&query, patience, query.memory_limit))
         } else {
             connection.run(&query)
         };

@@ -20,10 +20,10 @@ pub(super) struct Pool {
 }
 
 /// Rolls back and goes back to its pool when it is dropped.
-pub(super) struct Lease<P: Deref<Target = Pool> = Arc<Pool>> {
+pub(super) struct Lease {
     /// Taken only on drop.
     connection: Option<Box<Connection>>,
-    pool: P,
+    pool: Arc<Pool>,
 }
 
 fn this_thread() -> ThreadId {
@@ -48,8 +48,8 @@ impl Pool {
     }
 
     /// Opens none.
-    pub fn lease_idle(&self) -> Option<Lease<&Pool>> {
-        Some(Lease { connection: Some(self.take()?), pool: self })
+    pub fn lease_idle(self: &Arc<Pool>) -> Option<Lease> {
+        Some(Lease { connection: Some(self.take()?), pool: self.clone() })
     }
 
     pub fn lease(self: &Arc<Pool>, deadline: Deadline) -> Outcome<Lease> {
@@ -59,7 +59,13 @@ impl Pool {
     }
 }
 
-impl<P: Deref<Target = Pool>> Drop for Lease<P> {
+impl Lease {
+    pub fn is_from(&self, pool: &Arc<Pool>) -> bool {
+        Arc::ptr_eq(&self.pool, pool)
+    }
+}
+
+impl Drop for Lease {
     fn drop(&mut self) {
         let is_clean = !self.is_in_transaction() || self.steer("ROLLBACK", None).is_ok();
         let mut idle = self.pool.idle();
@@ -69,7 +75,7 @@ impl<P: Deref<Target = Pool>> Drop for Lease<P> {
     }
 }
 
-impl<P: Deref<Target = Pool>> Deref for Lease<P> {
+impl Deref for Lease {
     type Target = Connection;
 
     fn deref(&self) -> &Connection {
@@ -77,7 +83,7 @@ impl<P: Deref<Target = Pool>> Deref for Lease<P> {
     }
 }
 
-impl<P: Deref<Target = Pool>> DerefMut for Lease<P> {
+impl DerefMut for Lease {
     fn deref_mut(&mut self) -> &mut Connection {
         self.connection.as_mut().expect("it is there until the drop")
     }

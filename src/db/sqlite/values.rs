@@ -62,13 +62,6 @@ pub(super) fn read(
     }
 }
 
-/// Which columns were declared as booleans. They read as they would on PostgreSQL.
-pub(super) fn booleans(statement: &Statement<'_>) -> Vec<bool> {
-    let is_boolean =
-        |kind: &str| ["boolean", "bool"].iter().any(|it| it.eq_ignore_ascii_case(kind));
-    statement.columns().map(|column| column.decl_type().is_some_and(is_boolean)).collect()
-}
-
 pub(super) fn refusal(message: String, kind: FailureKind, offset: Option<usize>) -> Problem {
     Problem::Refused(Refusal { message, kind, code: [0; 5], detail: Vec::new(), offset }.into())
 }
