@@ -1,30 +1,32 @@
 //! Escaping text for HTML, between tags or inside a quoted attribute.
 
-fn entity(byte: u8) -> Option<&'static str> {
-    match byte {
-        b'&' => Some("&amp;"),
-        b'<' => Some("&lt;"),
-        b'>' => Some("&gt;"),
-        b'"' => Some("&quot;"),
-        b'\'' => Some("&#39;"),
-        _ => None,
-    }
+/// One bit for each of the five characters, which are all below 64.
+const RESERVED: u64 = 1 << b'&' | 1 << b'<' | 1 << b'>' | 1 << b'"' | 1 << b'\'';
+
+#[inline(always)]
+fn is_reserved(byte: u8) -> bool {
+    byte < 64 && RESERVED >> byte & 1 == 1
 }
 
-pub(crate) fn needs_escaping(text: &str) -> bool {
-    text.bytes().any(|byte| entity(byte).is_some())
-}
-
-/// Writes the escaped text, a run at a time.
 #[inline]
-pub(crate) fn escape(text: &str, mut write: impl FnMut(&str)) {
-    let mut start = 0;
-    for (at, byte) in text.bytes().enumerate() {
-        if let Some(entity) = entity(byte) {
-            write(&text[start..at]);
-            write(entity);
-            start = at + 1;
+pub(crate) fn needs_escaping(text: &str) -> bool {
+    text.bytes().any(is_reserved)
+}
+
+/// Writes the escaped text, a run at a time. Each entity has a call of its own, in which its length
+/// is known, so that it is copied without a call of `memcpy`.
+#[inline(always)]
+pub(crate) fn escape(mut text: &str, mut write: impl FnMut(&str)) {
+    while let Some(at) = text.bytes().position(is_reserved) {
+        write(&text[..at]);
+        match text.as_bytes()[at] {
+            b'&' => write("&amp;"),
+            b'<' => write("&lt;"),
+            b'>' => write("&gt;"),
+            b'"' => write("&quot;"),
+            _ => write("&#39;"),
         }
+        text = &text[at + 1..];
     }
-    write(&text[start..]);
+    write(text);
 }

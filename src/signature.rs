@@ -69,7 +69,8 @@ macro_rules! intrinsics {
 intrinsics! {
     JsonNull JsonBool JsonArray JsonObject JsonFromInt JsonFromStr JsonToInt JsonToFloat
     JsonToBool JsonToStr JsonGet JsonHas JsonLen JsonSet JsonPush JsonAt JsonPut JsonAppend
-    StringLen StringEquals StringSlice StringConcat StringFromInt StringCodeAt
+    StringLen StringEquals StringSlice StringConcat StringFromInt StringCodeAt StringFrom
+    StringEscapeHtml
     MathAbs MathMin MathMax MathFloor MathCeil MathToInt MathToFloat MathSqrt
     ArenaGet ArenaSet ArenaLoad ArenaStore
 }

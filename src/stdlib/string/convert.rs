@@ -6,7 +6,7 @@ use crate::diagnostic::quote;
 use crate::html;
 use crate::route::RESERVED;
 use crate::signature::Effect::Pure;
-use crate::signature::Intrinsic::StringFromInt;
+use crate::signature::Intrinsic::{StringEscapeHtml, StringFrom, StringFromInt};
 use crate::value::types::{ANY, FLOAT, INT, STR};
 use crate::value::{Allowance, Str, Value, Writer, pieces};
 use crate::vm::{Call, NativeError, Natives};
@@ -40,7 +40,8 @@ pub(super) fn install(natives: &mut Natives) {
     natives.define("string.to_lower", Pure.of(&[STR], STR, "In lower case."), to_lower);
     natives.define(
         "string.escape_html",
-        Pure.of(&[STR], STR, "With the characters that HTML reserves as entities."),
+        Pure.of(&[STR], STR, "With the characters that HTML reserves as entities.")
+            .intrinsic(StringEscapeHtml),
         escape_html,
     );
     natives.define(
@@ -70,7 +71,7 @@ pub(super) fn install(natives: &mut Natives) {
     );
     natives.define(
         "string.from",
-        Pure.of(&[ANY], STR, "A value's display form."),
+        Pure.of(&[ANY], STR, "A value's display form.").intrinsic(StringFrom),
         |call: &mut Call, value: &Value| call.display_text(value),
     );
     natives.define(

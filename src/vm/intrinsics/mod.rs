@@ -8,9 +8,10 @@ mod containers;
 use super::host::Host;
 use super::machine::Machine;
 use crate::arena::SlotId;
+use crate::html;
 use crate::isa::Slot;
 use crate::signature::{Intrinsic, PerIntrinsic};
-use crate::value::{Json, Str, Value};
+use crate::value::{Json, Str, TextBuilder, Value};
 
 /// The most text that a case goes through. Each then takes so little time that fuel measures it.
 const MAX_TEXT_BYTES: usize = 256;
@@ -122,6 +123,18 @@ pub(super) fn run<const INDEX: usize>(
             Some(Str::from_int(first.as_int()?)).filter(Str::is_short)?.into()
         }
 
+        Intrinsic::StringFrom => match first.as_text() {
+            Some(text) => text.clone().into(),
+            None => {
+                let int = first.as_int().or_else(|| first.as_json()?.as_int())?;
+                Some(Str::from_int(int)).filter(Str::is_short)?.into()
+            }
+        },
+        Intrinsic::StringEscapeHtml => match brief(first)? {
+            plain if !html::needs_escaping(plain) => plain.clone().into(),
+            text => escape_html(host, text)?.into(),
+        },
+
         Intrinsic::MathAbs => match *first {
             Value::Int(int) => int.checked_abs()?.into(),
             _ => first.as_float()?.abs().into(),
@@ -166,6 +179,17 @@ fn text(host: &mut Host, text: &str) -> Option<Str> {
         (text.len() <= MAX_TEXT_BYTES).then(|| host.meter.take(Str::cost(text.len())))??;
     }
     Some(Str::local(text))
+}
+
+#[inline(always)]
+fn escape_html(host: &mut Host, text: &str) -> Option<Str> {
+    let mut escaped = TextBuilder::with_capacity(2 * text.len());
+    html::escape(
+        text,
+        #[inline(always)]
+        |run| escaped.push(run),
+    );
+    host.meter.take(Str::cost(escaped.len())).map(|()| escaped.finish())
 }
 
 #[inline(always)]

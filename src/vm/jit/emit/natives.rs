@@ -2,7 +2,7 @@
 //!
 //! An intrinsic's usual case is written inline. Where that does not apply, the code calls the
 //! runtime and goes on, so an unusual case costs a call and never a side exit. Only a case that
-//! is sure to fail leaves.
+//! is sure to fail leaves, and the first use of a long literal.
 
 use super::Emitter;
 use super::floats::{Rounding, XMM0};
@@ -20,10 +20,19 @@ use crate::vm::jit::x64::{Alu, Label, Memory, Operand, Sse};
 use crate::vm::site::BoundSite;
 
 /// These always allocate or search, so their operands need not be readied for inline code.
-const NEVER_INLINE: [Intrinsic; 7] = {
-    use Intrinsic::*;
-    [JsonArray, JsonObject, StringCodeAt, StringLen, StringSlice, StringConcat, StringFromInt]
-};
+macro_rules! never_inline {
+    () => {
+        Intrinsic::JsonArray
+            | Intrinsic::JsonObject
+            | Intrinsic::StringCodeAt
+            | Intrinsic::StringLen
+            | Intrinsic::StringSlice
+            | Intrinsic::StringConcat
+            | Intrinsic::StringFromInt
+            | Intrinsic::StringFrom
+            | Intrinsic::StringEscapeHtml
+    };
+}
 
 /// One call, with the types of its result.
 #[derive(Clone, Copy)]
@@ -57,7 +66,7 @@ impl<'a> Emitter<'a> {
         let call = Call { instruction, site: self.tables.sites.len(), intrinsic, result };
         let register = instruction.destination().map(Slot::from);
         self.tables.sites.push(Site { bound, word: word.to_raw(), destination: register, result });
-        match intrinsic.filter(|it| !NEVER_INLINE.contains(it)) {
+        match intrinsic.filter(|it| !matches!(it, never_inline!())) {
             Some(intrinsic) => {
                 let (to, arguments) = self.inline_operands(instruction, native)?;
                 self.intrinsic(intrinsic, call, to, &arguments);
@@ -159,18 +168,12 @@ impl<'a> Emitter<'a> {
                 self.inline(call, |this, native| this.arena_write(a, None, b, native))
             }
 
-            // These allocate, search or depend on types that are not known here.
-            Intrinsic::JsonArray
-            | Intrinsic::JsonObject
+            // The rest of these depend on types that are not known here.
+            never_inline!()
             | Intrinsic::JsonSet
             | Intrinsic::JsonPush
             | Intrinsic::JsonPut
             | Intrinsic::JsonAppend
-            | Intrinsic::StringCodeAt
-            | Intrinsic::StringLen
-            | Intrinsic::StringSlice
-            | Intrinsic::StringConcat
-            | Intrinsic::StringFromInt
             | Intrinsic::MathAbs
             | Intrinsic::MathMin
             | Intrinsic::MathMax
