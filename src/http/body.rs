@@ -50,7 +50,8 @@ pub(super) async fn collect(body: impl Body, limit: u64) -> Result<Bytes, Status
         return Err(StatusCode::PAYLOAD_TOO_LARGE);
     }
     let mut body = pin!(body);
-    // It grows with what arrives, whatever length the client announced.
+    // Most bodies come in one piece, which is not copied. A longer one grows with what arrives,
+    // whatever length the client announced.
     let mut bytes = Vec::new();
     while !body.is_end_stream() {
         let next = poll_fn(|context| body.as_mut().poll_frame(context));
@@ -60,9 +61,12 @@ pub(super) async fn collect(body: impl Body, limit: u64) -> Result<Bytes, Status
             Ok(Some(Err(_))) => return Err(StatusCode::BAD_REQUEST),
             Err(_) => return Err(StatusCode::REQUEST_TIMEOUT),
         };
-        if let Ok(data) = frame.into_data() {
+        if let Ok(mut data) = frame.into_data() {
             if (bytes.len() + data.remaining()) as u64 > limit {
                 return Err(StatusCode::PAYLOAD_TOO_LARGE);
+            }
+            if bytes.is_empty() && body.is_end_stream() {
+                return Ok(data.copy_to_bytes(data.remaining()));
             }
             bytes.put(data);
         }

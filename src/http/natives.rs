@@ -40,7 +40,7 @@ type Reader = (&'static str, &'static str, Lookup);
 const WHOLES: [Reader; 3] = [
     ("http.method", "The request's method.", |it, _| Some(it.head.method.as_str().into())),
     ("http.path", "The request's path.", |request, _| Some(request.head.uri.path().into())),
-    ("http.body", "The request's body.", |it, _| Some(String::from_utf8_lossy(&it.body))),
+    ("http.body", "The request's body.", |it, _| Some(text_of(&it.body))),
 ];
 const BY_NAME: [Reader; 5] = [
     ("http.param", "A parameter of the route's path, or \"\".", Incoming::parameter),
@@ -72,7 +72,7 @@ pub(crate) fn install(natives: &mut Natives) {
         let body = exchange(call)?.request.body.clone();
         call.spend(body.len());
         // RFC 8259 lets a parser skip a byte-order mark, and Windows tools send one.
-        Json::parse(String::from_utf8_lossy(&body).trim_start_matches('\u{FEFF}'), call)
+        Json::parse(text_of(&body).trim_start_matches('\u{FEFF}'), call)
     });
 
     natives.define(
@@ -124,6 +124,11 @@ pub(crate) fn install(natives: &mut Natives) {
         Impure.of(&[], NONE, "Ends the handler, and sends the response so far."),
         |call: &mut Call| exchange(call).map(drop).map(|()| call.halt()),
     );
+}
+
+/// Checking first is many times as fast on valid text.
+fn text_of(bytes: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Cow::Borrowed)
 }
 
 fn exchange<'c>(call: &'c mut Call<'_>) -> Result<&'c mut Exchange, NativeError> {

@@ -111,7 +111,7 @@ impl<A: Allowance> Parser<'_, A> {
 
     #[inline(always)]
     fn value(&mut self, path: Path) -> Option<Json> {
-        match self.peek() {
+        match self.byte().filter(|byte| *byte > b' ').or_else(|| self.peek()) {
             Some(b'"') => self.string().map(Json::from),
             Some(b'0'..=b'9' | b'-') => self.number(),
             Some(b'{') => self.object(path),

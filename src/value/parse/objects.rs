@@ -1,7 +1,7 @@
 //! JSON objects.
 //!
 //! Large documents are mostly arrays of like records. So we keep a record as a template for the next
-//! one at the same path. While that one's keys are written as the template's were, there is no key
+//! one at the same path. While that one is written as the template's were, there is no key
 //! to make, look up or sort: each value goes to its known slot in a copy of the template.
 
 use super::Parser;
@@ -39,7 +39,8 @@ impl Path {
 struct Template<'a> {
     /// An object with the keys, whose values are `null`.
     blank: OwnedObject,
-    /// In the order of the text: each key as it was written, up to its colon, and its slot.
+    /// In the order of the text: all that was written before each value, which is its key with
+    /// the punctuation and the space around it, and that key's slot.
     keys: Vec<(&'a str, usize)>,
 }
 
@@ -91,18 +92,21 @@ impl<'a, A: Allowance> Parser<'a, A> {
         path: Path,
         mut note: impl FnMut(&'a str, &Str),
     ) -> Option<OwnedObject> {
+        let mut start = self.at;
         loop {
             if self.peek() != Some(b'"') {
                 return self.fail("a key must be a string");
             }
-            let (start, key) = (self.at, self.string()?);
+            let key = self.string()?;
             if !self.skip(b':') {
                 return self.fail("expected `:`");
             }
+            self.peek();
             note(&self.text[start..self.at], &key);
             let value = self.value(path.field(object.len()))?;
             self.charge(Object::FIELD_BYTES)?;
             object.insert(&key, Child(value));
+            start = self.at;
             if !self.has_more_fields()? {
                 return Some(object);
             }
@@ -142,18 +146,16 @@ impl<'a, A: Allowance> Parser<'a, A> {
         template: &Template<'a>,
         path: Path,
     ) -> Option<(OwnedObject, bool)> {
-        let (mut object, mut count, mut has_more) = (template.blank.copy(0), 0, true);
-        while has_more
-            && let Some((spelling, slot)) = template.keys.get(count)
-            && self.peek().is_some()
+        let (mut object, mut count) = (template.blank.copy(0), 0);
+        while let Some((spelling, slot)) = template.keys.get(count)
             && starts_with(&self.text.as_bytes()[self.at..], spelling.as_bytes())
         {
             self.at += spelling.len();
-            let value = self.value(path.field(count))?;
-            object.set_slot(*slot, Child(value));
-            self.charge(Object::FIELD_BYTES)?;
-            (count, has_more) = (count + 1, self.has_more_fields()?);
+            object.set_slot(*slot, Child(self.value(path.field(count))?));
+            count += 1;
         }
+        self.charge(count * Object::FIELD_BYTES)?;
+        let has_more = count == 0 || self.has_more_fields()?;
         if count < template.keys.len() {
             object = object.only_slots(template.keys[..count].iter().map(|(_, slot)| *slot));
         }
@@ -172,6 +174,7 @@ fn starts_with(text: &[u8], start: &[u8]) -> bool {
     text.get(..start.len()).is_some_and(|text| match start.len() {
         4..8 => ends_agree::<4>(text, start),
         8..=16 => ends_agree::<8>(text, start),
+        17..=32 => ends_agree::<16>(text, start),
         _ => text == start,
     })
 }
