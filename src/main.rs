@@ -1,8 +1,9 @@
 //! The `flint` command.
 
-/// Programs make and drop small strings and JSON values at a high rate, which this does quickly.
+mod allocator;
+
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 
 fn main() -> std::process::ExitCode {
     flint::cli::main()

@@ -14,7 +14,7 @@ use crate::http::{App, Settings};
 use crate::signature::{Effect, Signature, Signatures};
 use crate::stdlib::Script;
 use crate::value::types::{ANY, NONE};
-use crate::{Call, Jit, Limits, Natives, Register, RuntimeError, Value, Vm};
+use crate::{Call, Jit, Limits, Register, RuntimeError, Value, Vm};
 
 fn signatures() -> Signatures {
     registry().signatures()
