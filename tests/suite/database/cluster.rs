@@ -1,9 +1,10 @@
 //! A PostgreSQL server of a test's own, on loopback.
 
-use std::net::TcpListener;
+use std::net::{TcpListener, TcpStream};
 use std::os::unix::fs::MetadataExt;
-use std::process::Command;
+use std::process::{Child, Command, Stdio};
 
+use crate::http::server::eventually;
 use crate::support::Ran;
 
 pub const PASSWORD: &str = "s3cret-word";
@@ -11,13 +12,13 @@ pub const PASSWORD: &str = "s3cret-word";
 /// Stopped on drop.
 pub struct Cluster {
     folder: tempfile::TempDir,
-    port: u16,
+    pub port: u16,
 }
 
 impl Cluster {
     /// Needs `initdb`, `pg_ctl` and `openssl` on the `PATH`.
     pub fn start() -> Cluster {
-        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        let port = free_port();
         let cluster = Cluster { folder: tempfile::tempdir().unwrap(), port };
         if cluster.is_root() {
             Ran::of(Command::new("chown").arg("postgres").arg(cluster.folder.path())).ends(0, "");
@@ -40,12 +41,38 @@ impl Cluster {
     }
 
     /// PostgreSQL refuses to run as root.
-    fn shell(&self, script: &str) -> Ran {
+    fn command(&self, script: &str) -> Command {
         let mut command = Command::new(if self.is_root() { "setpriv" } else { "env" });
         if self.is_root() {
             command.args(["--reuid", "postgres", "--regid", "postgres", "--init-groups"]);
         }
-        Ran::of(command.args(["sh", "-ec", script]).current_dir(self.folder.path()))
+        command.args(["sh", "-ec", script]).current_dir(self.folder.path());
+        command
+    }
+
+    pub fn shell(&self, script: &str) -> Ran {
+        Ran::of(&mut self.command(script))
+    }
+
+    /// Adds settings, and restarts.
+    pub fn configure(&self, settings: &str) {
+        self.shell(&format!("echo \"{settings}\" >> data/postgresql.conf")).ends(0, "");
+        self.control("restart");
+    }
+
+    /// Needs `pgbouncer` on the `PATH`.
+    pub fn pooler(&self) -> Pooler {
+        let (port, own) = (free_port(), self.port);
+        let script = format!(
+            "printf '%s\\n' [databases] 'app = host=127.0.0.1 port={own} dbname=postgres user=flint password={PASSWORD}' \
+                 [pgbouncer] listen_addr=127.0.0.1 listen_port={port} unix_socket_dir= auth_type=any \
+                 pool_mode=transaction default_pool_size=4 > pooler.ini
+             exec pgbouncer pooler.ini"
+        );
+        let process = self.command(&script).stderr(Stdio::null()).spawn().unwrap();
+        let pooler = Pooler { process, url: format!("postgres://flint@127.0.0.1:{port}/app") };
+        assert!(eventually(|| TcpStream::connect(("127.0.0.1", port)).is_ok()), "no PgBouncer");
+        pooler
     }
 
     pub fn control(&self, action: &str) {
@@ -56,13 +83,29 @@ impl Cluster {
         format!("postgres://flint:{PASSWORD}@127.0.0.1:{}/postgres", self.port)
     }
 
-    pub fn certificate(&self) -> String {
-        self.folder.path().join("data/server.crt").display().to_string()
+    pub fn path(&self, name: &str) -> String {
+        self.folder.path().join(name).display().to_string()
     }
 }
 
 impl Drop for Cluster {
     fn drop(&mut self) {
         self.shell("pg_ctl -D data -m immediate stop");
+    }
+}
+
+fn free_port() -> u16 {
+    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+}
+
+/// Stopped on drop.
+pub struct Pooler {
+    process: Child,
+    pub url: String,
+}
+
+impl Drop for Pooler {
+    fn drop(&mut self) {
+        let _ = self.process.kill().and_then(|()| self.process.wait());
     }
 }

@@ -8,24 +8,11 @@ on_both_engines! {
     savepoints_and_bytes_work_under_ntry
 }
 
-/// Tries each call, and gives the kind of its failure or else its result.
-fn outcomes(store: &Store, calls: &[&str]) -> String {
-    let tried: String = calls.iter().map(|call| format!("ntry r0, {call}\ncall show\n")).collect();
-    let show =
-        "show: jok .print\nncallr r0, json.at, r0, \"kind\"\n.print: ncall debug.print, r0\nret";
-    let source = format!("ncallr r1, bytes.from_hex, \"00ff\"\n{tried}hlt\n{show}");
-    store.run(&source, &[]).ends(0, "").stdout.split_whitespace().collect::<Vec<_>>().join(" ")
-}
-
 fn each_failure_has_its_kind_and_leaves_the_transaction_usable(store: &Store) {
     store.query(
         "CREATE TABLE t (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE CHECK (name <> ''))",
     );
     store.query("CREATE TABLE child (id INTEGER REFERENCES t ON DELETE RESTRICT)");
-    let unreadable = store.pick(
-        r#"db.one, "SELECT x'00'""#,
-        r#"db.query, "SELECT now() FROM generate_series(1, 500)""#,
-    );
     let calls = [
         "db.begin",
         r#"db.exec, "INSERT INTO t VALUES ($1, $2)", 1, "a""#,
@@ -40,18 +27,15 @@ fn each_failure_has_its_kind_and_leaves_the_transaction_usable(store: &Store) {
         r#"db.exec, "SELECT $1""#,
         r#"db.exec, "COMMIT""#,
         r#"db.exec, "SELEC 1""#,
-        unreadable,
-        store.pick(
-            r#"db.one, "INSERT INTO t VALUES (7, 'x') RETURNING x'00'""#,
-            r#"db.one, "INSERT INTO t VALUES (7, 'x') RETURNING now()""#,
-        ),
+        r#"db.query, "SELECT 1 AS a, 2 AS a FROM t, t AS u""#,
+        r#"db.one, "INSERT INTO t VALUES (7, 'x') RETURNING id, name AS id""#,
         "db.begin",
         r#"db.exec, "INSERT INTO t VALUES (4, 'd')""#,
         "db.commit",
     ];
     let kinds = "null 1 1 unique unique not_null check foreign_key foreign_key invalid invalid \
                  invalid database database database database 1 null";
-    assert_eq!(outcomes(store, &calls), kinds);
+    assert_eq!(store.outcomes(&calls), kinds);
     assert_eq!(store.query("SELECT id FROM t ORDER BY id"), r#"[{"id":1},{"id":4}]"#);
 }
 
@@ -66,10 +50,10 @@ fn a_lost_transaction_refuses_statements_until_it_is_rolled_back(store: &Store) 
         r#"db.exec, "INSERT INTO t VALUES (2, 9)""#,
     );
     let calls = ["db.begin", insert, loss, insert, "db.commit", insert, "db.rollback"];
-    assert_eq!(outcomes(store, &calls), format!("null 1 {kind} database database database null"));
+    assert_eq!(store.outcomes(&calls), format!("null 1 {kind} database database database null"));
     let calls = ["db.begin", orphan, "db.commit", insert, "db.rollback", insert];
-    assert_eq!(outcomes(store, &calls), "null 1 foreign_key database null 1");
-    assert_eq!(outcomes(store, &[orphan, insert]), "foreign_key unique");
+    assert_eq!(store.outcomes(&calls), "null 1 foreign_key database null 1");
+    assert_eq!(store.outcomes(&[orphan, insert]), "foreign_key unique");
     assert_eq!(store.query("SELECT id FROM t"), r#"[{"id":1}]"#);
 }
 
@@ -86,5 +70,5 @@ fn savepoints_and_bytes_work_under_ntry(store: &Store) {
         "db.commit",
         r#"db.query, "SELECT length(raw) AS n FROM t WHERE raw = $1", r1"#,
     ];
-    assert_eq!(outcomes(store, &calls), r#"null 1 0 1 0 0 null [{"n":2}]"#);
+    assert_eq!(store.outcomes(&calls), r#"null 1 0 1 0 0 null [{"n":2}]"#);
 }

@@ -24,9 +24,12 @@ mod failures;
 mod migrations;
 mod queries;
 mod serving;
+mod staleness;
 mod templates;
+mod urls;
+mod values;
 
-use cluster::Cluster;
+use cluster::{Cluster, Pooler};
 
 use crate::http::server::Server;
 use crate::support::{Ran, Sandbox};
@@ -77,6 +80,48 @@ impl Store {
     #[track_caller]
     fn query(&self, sql: &str) -> String {
         self.run(&shown("query", sql, ""), &[]).ends(0, "").stdout.trim().to_owned()
+    }
+
+    #[track_caller]
+    fn fails(&self, sql: &str, words: &str) {
+        self.run(&call("query", sql, ""), &[]).ends(1, words);
+    }
+
+    /// Tries each call, and gives the kind of its failure or else its result. `r1` holds two bytes.
+    #[track_caller]
+    fn outcomes(&self, calls: &[&str]) -> String {
+        self.outcomes_after("ncallr r1, bytes.from_hex, \"00ff\"", calls)
+    }
+
+    #[track_caller]
+    fn outcomes_after(&self, set_up: &str, calls: &[&str]) -> String {
+        let tried: String =
+            calls.iter().map(|call| format!("ntry r0, {call}\ncall show\n")).collect();
+        let show = "show: jok .print\nncallr r0, json.at, r0, \"kind\"\n.print: ncall debug.print, r0\nret";
+        let ran = self.run(&format!("{set_up}\n{tried}hlt\n{show}"), &[]).ends(0, "");
+        ran.stdout.lines().collect::<Vec<_>>().join(" ")
+    }
+
+    /// The column `v` of a statement that takes this JSON. It must be the same inside a transaction.
+    #[track_caller]
+    fn bound(&self, sql: &str, json: &str) -> String {
+        let (set_up, run) =
+            (format!("ncallr r1, json.parse, {json:?}"), format!("db.one, {sql:?}, r1"));
+        let outcomes = self.outcomes_after(&set_up, &[&run, "db.begin", &run]);
+        let (outside, inside) = outcomes.split_once(" null ").unwrap();
+        assert_eq!(outside, inside);
+        inside.strip_prefix("{\"v\":").and_then(|it| it.strip_suffix('}')).unwrap_or(inside).into()
+    }
+
+    fn cluster(&self) -> &Cluster {
+        self.cluster.as_ref().unwrap()
+    }
+
+    /// From now on, connects through PgBouncer in transaction mode.
+    fn behind_pooler(&mut self) -> Pooler {
+        let pooler = self.cluster().pooler();
+        self.url = pooler.url.clone();
+        pooler
     }
 
     fn serve(&self, args: &[&str]) -> Server {

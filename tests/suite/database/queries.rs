@@ -2,7 +2,6 @@
 
 use flint::{Database, Fault, Natives, Program, Vm};
 
-use super::cluster::PASSWORD;
 use super::{Store, call, shown};
 
 on_both_engines! {
@@ -66,10 +65,7 @@ fn misuse_is_an_error_with_its_line(store: &Store) {
         (call("one", "SELEC 1", ""), "syntax error"),
         (call("one", "SELECT $1, $2", ", r1"), "takes 2 values, found 1"),
         (call("exec", "SELECT 1; SELECT 2", ""), "ultiple"),
-        (
-            call("one", store.pick("SELECT x'00' AS raw", "SELECT 'a'::bytea AS raw"), ""),
-            "column \"raw\"",
-        ),
+        (call("exec", "COPY parent FROM stdin", ""), "only in a migration"),
         (
             call("one", "INSERT INTO child VALUES (1) RETURNING id", ""),
             store.pick("FOREIGN KEY", "foreign key"),
@@ -115,46 +111,6 @@ fn the_default_database_is_opened_only_when_it_is_used() {
     assert_eq!(ran.stdout, "{\"journal_mode\":\"wal\"}\n");
     assert!(sandbox.path("shop.db").exists());
     let huge = call("one", "SELECT length(hex(zeroblob(200000000)))", "");
-    sandbox.run(&huge, &["--memory", "1MiB"]).ends(1, "too big");
+    sandbox.run(&huge, &["--memory", "1MiB"]).ends(1, "memory limit");
     sandbox.run(&call("one", "SELECT ?", ", r0"), &[]).ends(1, "placeholders as $1");
-}
-
-#[test]
-fn a_bad_url_is_explained_without_its_password() {
-    let closed = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
-    for (url, status, words) in [
-        (format!("mysql://a:{PASSWORD}@{closed}"), 2, "must be `sqlite:PATH`"),
-        (format!("postgres://a@{closed}?{PASSWORD}=1"), 2, "malformed"),
-        (format!("postgres://a:{PASSWORD}@{closed}/a"), 1, "cannot open the database"),
-        ("sqlite:absent/a.db".into(), 1, "absent/a.db"),
-    ] {
-        let ran = Store { url, ..Store::sqlite() }.run("ncall db.begin", &[]).ends(status, words);
-        assert!(!ran.stderr.contains(PASSWORD));
-    }
-}
-
-#[test]
-#[ignore = "needs PostgreSQL"]
-fn postgres_has_more_types_and_tls() {
-    let mut store = Store::postgres();
-    assert_eq!(
-        store.query(
-            "SELECT -0.00012 AS a, 10000::numeric AS b, 'NaN'::numeric AS c, 0.1::real AS d, \
-             '[1]'::jsonb AS e, '00000000-0000-0000-0000-0000000000FF'::uuid AS f, pg_sleep(0) AS g"
-        ),
-        r#"[{"a":-0.00012,"b":10000,"c":null,"d":0.1,"e":[1],"f":"00000000-0000-0000-0000-0000000000ff","g":null}]"#
-    );
-    let (url, certificate) = (store.url.clone(), store.cluster.as_ref().unwrap().certificate());
-    let is_encrypted = "SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()";
-    let verified = format!("?application_name=a&sslmode=verify-full&sslrootcert={certificate}");
-    for (options, ssl) in [("", false), ("?sslmode=require", true), (&verified, true)] {
-        store.url = format!("{url}{options}");
-        assert_eq!(store.query(is_encrypted), format!(r#"[{{"ssl":{ssl}}}]"#));
-    }
-    store.url = format!("{url}?sslmode=verify-full");
-    store.run("ncall db.begin", &[]).ends(1, "certificate");
-    store.url = url.replace(PASSWORD, "wrong-word");
-    assert!(
-        !store.run("ncall db.begin", &[]).ends(1, "authentication").stderr.contains("wrong-word")
-    );
 }

@@ -15,6 +15,7 @@ on_both_engines! {
     every_acknowledged_write_survives_a_kill
     a_handler_that_goes_wrong_rolls_back_and_frees_its_connection
     waiting_queries_hold_up_no_other_route
+    a_run_reads_what_it_has_written_and_a_quick_read_may_turn_slow
 }
 
 fn serve(store: &Store, flags: &[&str]) -> Server {
@@ -132,7 +133,7 @@ fn a_stopped_server_leaves_all_of_sqlite_in_one_file() {
 #[ignore = "needs PostgreSQL"]
 fn service_resumes_after_postgres_restarts() {
     let store = Store::postgres();
-    let (server, cluster) = (serve(&store, &[]), store.cluster.as_ref().unwrap());
+    let (server, cluster) = (serve(&store, &[]), store.cluster());
     server.get("/commit?id=before").is(200, "");
     cluster.control("stop");
     server.get("/counts").says(500, "");
@@ -165,4 +166,70 @@ fn a_stalled_postgres_costs_one_request_its_deadline() {
     has_notes(&server, 0);
     signal("CONT");
     assert!(status == 500 || status == 200);
+}
+
+#[test]
+fn writers_that_share_a_commit_fail_alone_and_learn_their_own_rowid() {
+    let store = Store::sqlite();
+    let schema =
+        "CREATE TABLE t (id INTEGER PRIMARY KEY, up REFERENCES t DEFERRABLE INITIALLY DEFERRED);
+                  INSERT INTO t VALUES (0, NULL)";
+    store.sandbox.write("migrations/1_t.sql", schema);
+    let kinds = [
+        ("INSERT INTO t VALUES ($1, 0)", ""),
+        ("INSERT OR FAIL INTO t VALUES ($1, 0), (0, 0)", "unique"),
+        ("INSERT OR ROLLBACK INTO t VALUES ($1, 0), (0, 0)", "unique"),
+        ("INSERT INTO t VALUES ($1, -1)", "foreign_key"),
+    ];
+    let handlers = kinds.iter().enumerate().map(|(kind, (sql, _))| {
+        format!(
+            "route GET \"/{kind}/:id\" -> h{kind}\nh{kind}: ncallr r1, http.param, \"id\"
+             ntry r0, db.exec, {sql:?}, r1\njerr .answer
+             ncallr r0, db.one, \"SELECT last_insert_rowid() AS id, changes() AS n\"
+             .answer: ncall http.json, r0\nret\n"
+        )
+    });
+    store.sandbox.write("routes/a.fl", handlers.collect::<String>());
+    let server = &store.serve(&["run", ".", "--timeout", "none"]);
+    thread::scope(|scope| {
+        for client in 0..16 {
+            scope.spawn(move || {
+                let mut connection = server.connect();
+                for id in (1..=20).map(|number| 20 * client + number) {
+                    let expected = match kinds[id % 4].1 {
+                        "" => format!(r#"{{"id":{id},"n":1}}"#),
+                        kind => format!(r#""kind":"{kind}""#),
+                    };
+                    connection.get(&format!("/{}/{id}", id % 4)).says(200, &expected);
+                }
+            });
+        }
+    });
+    assert_eq!(store.query("SELECT count(*) AS n, max(id % 4) AS m FROM t"), r#"[{"m":0,"n":81}]"#);
+}
+
+fn a_run_reads_what_it_has_written_and_a_quick_read_may_turn_slow(store: &Store) {
+    store.sandbox.write("migrations/1_t.sql", "CREATE TABLE t AS SELECT 0 AS n");
+    let read = call("one", "SELECT n FROM t", "");
+    let count = "WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c WHERE n <> $1) SELECT max(n) FROM c";
+    store.sandbox.write(
+        "routes/a.fl",
+        format!(
+            "route GET \"/add\" -> add_one\nroute GET \"/count/:n\" -> count
+             add_one: {read}{read}{}{read}ncall http.json, r0\nret
+             count: ncallr r1, http.param, \"n\"\nncallr r1, string.to_int, r1\nncall debug.print, r1\n{}",
+            call("exec", "UPDATE t SET n = n + 1", ""),
+            call("one", count, ", r1"),
+        ),
+    );
+    let server = store.serve(&["run", ".", "--timeout", "none"]);
+    let cores = thread::available_parallelism().unwrap().get().min(8);
+    let _endless = Vec::from_iter((1..=cores).map(|started| {
+        (0..5).for_each(|_| drop(server.get("/count/1").is(200, "")));
+        let mut connection = server.connect();
+        connection.send_head("GET /count/0", &[]);
+        server.wait_for_output("0", started);
+        connection
+    }));
+    (1..=10).for_each(|n| drop(server.get("/add").is(200, &format!("{{\"n\":{n}}}"))));
 }
