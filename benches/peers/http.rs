@@ -1,26 +1,11 @@
-//! Requests a second, beside bare hyper and Node, and memory under load.
+//! Requests a second, beside bare hyper, and memory under load.
 
-use std::fs::File;
-use std::path::Path;
 use std::process::Command;
 use std::time::Instant;
 
 use crate::bare;
-use crate::load::{Server, rates};
-use crate::measure::{Outcome, command, folder, time};
-
-/// Builds `benches/web` and serves its image.
-fn serve(scratch: &Path, variables: &[(&str, &str)]) -> Outcome<Server> {
-    time(
-        command(scratch, "flint", &["build", "--no-cache", "-o", "web.flb"])
-            .arg(folder().join("web")),
-    )?;
-    let mut flint = command(scratch, "flint", &["run", "web.flb", "--addr", "127.0.0.1:0"]);
-    flint.env_remove("FLINT_DATABASE_URL").env("FLINT_LOG", "off").envs(variables.iter().copied());
-    Server::start(
-        flint.stderr(File::options().create(true).append(true).open(scratch.join("log"))?),
-    )
-}
+use crate::load::{Server, rates, serve};
+use crate::measure::{Outcome, folder};
 
 fn print_rate(what: &str, rate: f64, peer: &str, peer_rate: f64) {
     println!("{what:26}{rate:9.0} /s  {:5.2} of {peer}", rate / peer_rate);
@@ -28,40 +13,28 @@ fn print_rate(what: &str, rate: f64, peer: &str, peer_rate: f64) {
 
 pub fn run() -> Outcome {
     let scratch = tempfile::tempdir()?;
-    let quiet = serve(scratch.path(), &[])?;
-    let logging = serve(scratch.path(), &[("FLINT_LOG", "info")])?;
+    let quiet = serve("web", scratch.path(), &[])?;
+    let logging = serve("web", scratch.path(), &[("FLINT_LOG", "info")])?;
     let hyper = Server::start(Command::new(std::env::current_exe()?).arg(bare::FLAG))?;
-    let node = Server::start(&mut command(&folder(), "node", &["web/node.js"]))?;
 
-    let names =
-        ["bare hyper", "text, log off", "text, log to a file", "JSON, log off", "Node's http"];
-    let rates = rates([
-        (&hyper, "/text"),
-        (&quiet, "/text"),
-        (&logging, "/text"),
-        (&quiet, "/json/7"),
-        (&node, "/text"),
-    ])?;
+    let names = ["bare hyper", "text, log off", "text, log to a file", "JSON, log off"];
+    let rates =
+        rates([(&hyper, "/text"), (&quiet, "/text"), (&logging, "/text"), (&quiet, "/json/7")])?;
     for (name, rate) in names.iter().zip(rates) {
         print_rate(name, rate, "bare hyper", rates[0]);
     }
-    memory(&serve(scratch.path(), &[("FLINT_LOG", "info")])?)
+    memory(&serve("web", scratch.path(), &[("FLINT_LOG", "info")])?)
 }
 
-/// What the engine, a page and a database each cost, beside the text route.
+/// What the engine and a page each cost, beside the text route.
 pub fn features() -> Outcome {
     let scratch = tempfile::tempdir()?;
-    let server = serve(scratch.path(), &[])?;
-    let interpreting = serve(scratch.path(), &[("FLINT_JIT", "off")])?;
-    let [text, off, page, row] = rates([
-        (&server, "/text"),
-        (&interpreting, "/text"),
-        (&server, "/page"),
-        (&server, "/row/4711"),
-    ])?;
+    let server = serve("web", scratch.path(), &[])?;
+    let interpreting = serve("web", scratch.path(), &[("FLINT_JIT", "off")])?;
+    let [text, off, page] =
+        rates([(&server, "/text"), (&interpreting, "/text"), (&server, "/page")])?;
     print_rate("text", text, "--jit off", off);
     print_rate("page of ten controls", page, "text", text);
-    print_rate("SQLite row by key", row, "text", text);
     table()
 }
 

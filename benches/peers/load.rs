@@ -1,19 +1,36 @@
 //! Starts servers on loopback and loads them with wrk.
 
+use std::fs::File;
 use std::io::{BufRead, BufReader};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
-use crate::measure::{Outcome, command, time};
+use crate::measure::{Outcome, command, folder, time};
 
 pub struct Server {
     process: Child,
     url: String,
+    /// A script for wrk, which makes the requests something else than plain GETs.
+    pub script: Option<PathBuf>,
 }
 
 pub struct Load {
     pub requests: f64,
     pub per_second: f64,
+}
+
+/// Builds a project of `benches`, and serves its image.
+pub fn serve(project: &str, scratch: &Path, variables: &[(&str, &str)]) -> Outcome<Server> {
+    let image = format!("{project}.flb");
+    time(
+        command(scratch, "flint", &["build", "--no-cache", "-o", &image])
+            .arg(folder().join(project)),
+    )?;
+    let mut flint = command(scratch, "flint", &["run", &image, "--addr", "127.0.0.1:0"]);
+    flint.env_remove("FLINT_DATABASE_URL").env("FLINT_LOG", "off").envs(variables.iter().copied());
+    Server::start(
+        flint.stderr(File::options().create(true).append(true).open(scratch.join("log"))?),
+    )
 }
 
 impl Server {
@@ -23,22 +40,26 @@ impl Server {
             .stdout(Stdio::piped())
             .spawn()
             .map_err(|error| format!("cannot run {command:?}: {error}"))?;
-        let mut server = Server { process, url: String::new() };
+        let mut server = Server { process, url: String::new(), script: None };
         let mut line = String::new();
         BufReader::new(server.process.stdout.as_mut().ok_or("no output")?).read_line(&mut line)?;
         server.url = line.split_whitespace().last().ok_or("the server printed no URL")?.to_owned();
         Ok(server)
     }
 
+    pub fn url_of(&self, path: &str) -> String {
+        format!("{}{path}", self.url)
+    }
+
     /// Any failed request fails the benchmark.
     pub fn load(&self, path: &str, connections: u32, seconds: u32) -> Outcome<Load> {
-        let args = [
-            "-t1".into(),
-            format!("-c{connections}"),
-            format!("-d{seconds}s"),
-            format!("{}{path}", self.url),
-        ];
-        let report = time(&mut command(Path::new("."), "wrk", &args))?.output;
+        let args =
+            ["-t1".into(), format!("-c{connections}"), format!("-d{seconds}s"), self.url_of(path)];
+        let mut wrk = command(Path::new("."), "wrk", &args);
+        if let Some(script) = &self.script {
+            wrk.arg("-s").arg(script);
+        }
+        let report = time(&mut wrk)?.output;
         if report.contains("Non-2xx") || report.contains("Socket errors") {
             return Err(format!("requests failed:\n{report}").into());
         }
@@ -67,7 +88,7 @@ impl Drop for Server {
 /// The mean rate for each pair of server and path. They take many short turns, so that a slow spell
 /// of the machine hits them all alike.
 pub fn rates<const N: usize>(targets: [(&Server, &str); N]) -> Outcome<[f64; N]> {
-    const ROUNDS: u32 = 15;
+    const ROUNDS: u32 = 9;
     let mut means = [0.0; N];
     for _ in 0..ROUNDS {
         for ((server, path), mean) in targets.iter().zip(&mut means) {

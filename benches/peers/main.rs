@@ -2,6 +2,8 @@
 //!
 //! `cargo bench` runs every part, and `cargo bench -- kernels large` only those named.
 
+#[path = "../../src/allocator.rs"]
+mod allocator;
 mod bare;
 mod http;
 mod json;
@@ -12,6 +14,7 @@ mod load;
 mod lua;
 mod measure;
 mod programs;
+mod shop;
 mod warmup;
 
 use std::process::{Command, ExitCode};
@@ -20,7 +23,7 @@ use measure::Outcome;
 
 /// The bare server gets the allocator that the `flint` binary has.
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 
 type Part = (&'static str, fn() -> Outcome);
 
@@ -36,6 +39,7 @@ const PARTS: &[Part] = &[
     ("embedding", embedding),
     ("http", http::run),
     ("features", http::features),
+    ("shop", shop::run),
 ];
 
 /// In a crate of its own, so that its peer stays out of this one's build.

@@ -1,4 +1,0 @@
-CREATE TABLE tasks (id INTEGER PRIMARY KEY, title TEXT NOT NULL, done BOOLEAN NOT NULL);
-
-WITH RECURSIVE numbers(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 10000)
-INSERT INTO tasks SELECT n, 'Task ' || n, n % 2 = 0 FROM numbers;
