@@ -42,8 +42,8 @@ pub(crate) enum Problem {
     NotLiteral,
     #[error("the SQL holds a NUL character; was part of it saved as UTF-16?")]
     Nul,
-    #[error("`COPY … FROM stdin` works only in a migration")]
-    CopiesIn,
+    #[error("`COPY` with `stdin` or `stdout` works only in a migration")]
+    Copies,
     #[error("the SQL takes {}, found {found}", count(*.wanted, "value"))]
     ValueCount { wanted: usize, found: usize },
     #[error("write the SQL's placeholders as $1, $2, …, not `{0}`")]
@@ -78,6 +78,14 @@ pub(crate) enum Problem {
     Edited(String),
     #[error("this part was applied by an earlier start, and was edited since; undo that")]
     StepEdited,
+    #[error(
+        "a temporary table cannot be in a file that runs in steps; give `CONCURRENTLY` a file of its own"
+    )]
+    TemporaryInSteps,
+    #[error(
+        "behind a pooler, a setting cannot reach a statement outside a transaction; take it out, or connect directly"
+    )]
+    SettingBehindPooler,
 }
 
 /// The database's own answer to a statement that it does not run.
@@ -132,7 +140,7 @@ impl Problem {
             Problem::Refused(refusal) => refusal.kind,
             Problem::NotLiteral
             | Problem::Nul
-            | Problem::CopiesIn
+            | Problem::Copies
             | Problem::ValueCount { .. }
             | Problem::Placeholder(_)
             | Problem::LargeInteger(_)

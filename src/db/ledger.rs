@@ -10,7 +10,8 @@ use crate::image::format::Migration;
 pub(super) const TABLE: &str = "flint_migrations";
 pub(super) const CREATE: &str =
     "CREATE TABLE IF NOT EXISTS flint_migrations (name TEXT PRIMARY KEY, hash TEXT NOT NULL)";
-pub(super) const READ: &str = "SELECT name, hash FROM flint_migrations";
+/// The advisory lock that guards it on PostgreSQL: "flint" in ASCII.
+pub(super) const LOCK: u64 = 0x66_6C69_6E74;
 /// In the name of a row that stands for one step of a migration that is not finished.
 const STEP_MARK: char = '#';
 
@@ -32,17 +33,25 @@ impl File<'_> {
     }
 
     /// The statements that record it as applied, and forget its steps.
-    pub fn record(&self) -> String {
+    pub fn record(&self, table: &str) -> String {
         let (steps, length) = (format!("{}{STEP_MARK}", self.name), self.name.chars().count() + 1);
-        let forget = format!("DELETE FROM {TABLE} WHERE substr(name, 1, {length}) = '{steps}'");
-        format!("{}; {forget}", record(self.name, &self.hash))
+        let forget = format!("DELETE FROM {table} WHERE substr(name, 1, {length}) = '{steps}'");
+        format!("{}; {forget}", record(table, self.name, &self.hash))
     }
 }
 
 /// A dump can bring rows of the ledger with it, and one may have this name.
-pub(super) fn record(name: &str, hash: &str) -> String {
-    let insert = format!("INSERT INTO {TABLE} VALUES ('{name}', '{hash}')");
+pub(super) fn record(table: &str, name: &str, hash: &str) -> String {
+    let insert = format!("INSERT INTO {table} VALUES ('{name}', '{hash}')");
     format!("{insert} ON CONFLICT (name) DO UPDATE SET hash = excluded.hash")
+}
+
+pub(super) fn read(table: &str) -> String {
+    format!("SELECT name, hash FROM {table}")
+}
+
+pub(super) fn rename(table: &str, old: &str, new: &str) -> String {
+    format!("UPDATE {table} SET name = '{new}' WHERE name = '{}'", old.replace('\'', "''"))
 }
 
 /// Each name with its hash.
@@ -53,11 +62,18 @@ pub(crate) struct Ledger(pub BTreeMap<String, String>);
 pub(crate) struct Standing<'f, 'a> {
     /// The files that have not been applied, in order.
     pub due: Vec<&'f File<'a>>,
-    /// Statements that give the rows of renamed files their new names.
-    pub renames: Vec<String>,
+    /// The old and the new name of each file that was renamed.
+    pub renames: Vec<(String, &'a str)>,
 }
 
 impl Ledger {
+    /// The name under which an unfinished migration's step is recorded.
+    pub fn step(&self, number: usize, hash: &str) -> Option<&str> {
+        let ending = format!("{STEP_MARK}{number}");
+        let mut steps = self.0.iter().filter(|(name, _)| name.ends_with(&ending));
+        steps.find(|(_, recorded)| *recorded == hash).map(|(name, _)| name.as_str())
+    }
+
     /// A file that is not recorded was renamed if its hash is, under a name that no file has.
     pub fn compare<'f, 'a>(&self, files: &'f [File<'a>]) -> Result<Standing<'f, 'a>, Problem> {
         let present: BTreeSet<&str> = files.iter().map(|file| file.name).collect();
@@ -70,10 +86,7 @@ impl Ledger {
                     return Err(Problem::Edited(shown(&file.source.file_name)));
                 }
             } else if let Some(at) = gone.iter().position(|(_, hash)| **hash == file.hash) {
-                let (old, new) = (gone.remove(at).0.replace('\'', "''"), file.name);
-                standing
-                    .renames
-                    .push(format!("UPDATE {TABLE} SET name = '{new}' WHERE name = '{old}'"));
+                standing.renames.push((gone.remove(at).0.clone(), file.name));
             } else {
                 standing.due.push(file);
             }

@@ -25,8 +25,8 @@ pub(crate) trait Migrator {
     /// Commits, and lets the next process in.
     fn unlock(&mut self) -> Result<(), Problem>;
 
-    /// Runs a statement if that is allowed, and takes no waiting.
-    fn try_writing(&mut self, sql: &str);
+    /// Renames a row of the ledger, if that is allowed and takes no waiting.
+    fn try_renaming(&mut self, old: &str, new: &str);
 }
 
 pub(super) fn apply(
@@ -43,7 +43,7 @@ pub(super) fn apply(
     }
     let standing = migrator.read_ledger()?.compare(&files)?;
     // So that a later edit of such a file is noticed. A start does not depend on it.
-    standing.renames.iter().for_each(|sql| migrator.try_writing(sql));
+    standing.renames.iter().for_each(|(old, new)| migrator.try_renaming(old, new));
     for file in standing.due {
         apply_one(migrator, engine, file, &files).map_err(|problem| match problem {
             Problem::Edited(_) => problem,

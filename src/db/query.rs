@@ -72,8 +72,8 @@ impl Query {
             || starts_with("savepoint") && !is_in_transaction
         {
             Err(Problem::SteersTransaction)
-        } else if sql.copies_in() {
-            Err(Problem::CopiesIn)
+        } else if sql.copies("from", "stdin") || sql.copies("to", "stdout") {
+            Err(Problem::Copies)
         } else {
             Ok(())
         }

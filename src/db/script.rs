@@ -42,7 +42,12 @@ enum Marker {
 impl Marker {
     fn of(line: &str) -> Option<Marker> {
         let comment = line.trim_start().strip_prefix("--")?.to_ascii_lowercase();
-        match comment.split_whitespace().collect::<Vec<_>>()[..] {
+        let words: Vec<&str> = comment.split_whitespace().collect();
+        // A sentence that only starts like one is none.
+        let is_option = |word: &&str| word.contains(':') || word.ends_with("transaction");
+        let options = words.get(if comment.contains('+') { 2 } else { 1 }..)?;
+        options.iter().all(is_option).then_some(())?;
+        match words[..] {
             ["migrate:up", "transaction:false", ..]
             | ["+migrate", "up", "notransaction", ..]
             | ["+goose", "no", "transaction", ..] => Some(Marker::NoTransaction),
@@ -69,6 +74,7 @@ impl<'a> Script<'a> {
         let mut splitter =
             Splitter { text, engine, tokens: Tokens::new(text, engine), counted: (0, 1) };
         let mut script = Script::default();
+        let is_dump = text.lines().take(5).any(|line| line == "-- PostgreSQL database dump");
         while let Some(token) = splitter.tokens.next() {
             let start = splitter.offset() - token.text.len();
             let line = splitter.line_at(start);
@@ -89,10 +95,14 @@ impl<'a> Script<'a> {
                 }
                 _ => {
                     let sql = splitter.statement(start);
+                    // A dump puts these around its large objects.
+                    if is_dump && sql.code().all(|token| token.is_one_of(&["begin", "commit"])) {
+                        continue;
+                    }
                     if sql.steers_transaction() {
                         return fail(Problem::ScriptSteers);
                     }
-                    let rows = sql.copies_in().then(|| splitter.copied_rows());
+                    let rows = sql.copies("from", "stdin").then(|| splitter.copied_rows());
                     script.statements.push(Statement { sql, line, rows });
                 }
             }
@@ -221,6 +231,7 @@ mod tests {
         ] {
             assert_eq!(split(&format!("{first}; b"), Engine::Postgres), [(1, first), (1, "b")]);
         }
+        assert_eq!(split("SELECT E'a'\n 'b\\'; c'; d", Engine::Postgres)[1], (2, "d"));
     }
 
     #[test]
@@ -233,6 +244,7 @@ mod tests {
             assert_eq!(split(text, Engine::Sqlite), [(2, "up")]);
         }
         assert_eq!(split("-- +goose Down\ndown;\n-- +goose Up\nup", Engine::Sqlite), [(4, "up")]);
+        assert_eq!(split("a;\n-- migrate:down is not written yet\nb", Engine::Sqlite).len(), 2);
         let quoted = "SELECT '\n-- migrate:down\n'";
         assert_eq!(split(quoted, Engine::Postgres), [(1, quoted)]);
     }

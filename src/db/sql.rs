@@ -99,7 +99,13 @@ fn quoted(text: &[u8], has_backslashes: bool) -> usize {
     let mut at = 1;
     while let Some(&byte) = text.get(at) {
         if byte == text[0] && text.get(at + 1) != Some(&byte) {
-            return at + 1;
+            // A string goes on in one that starts on a later line, and so do its escapes.
+            let gap = text[at + 1..].iter().take_while(|it| it.is_ascii_whitespace()).count();
+            let (space, next) = text[at + 1..].split_at(gap);
+            if !(has_backslashes && space.contains(&b'\n') && next.starts_with(b"'")) {
+                return at + 1;
+            }
+            at += gap;
         }
         at += if byte == text[0] || has_backslashes && byte == b'\\' { 2 } else { 1 };
     }
@@ -150,10 +156,11 @@ impl<'a> Sql<'a> {
         }
     }
 
-    /// Whether it is a `COPY` whose rows follow the statement.
-    pub fn copies_in(self) -> bool {
+    /// Whether it is such as `COPY … FROM stdin`.
+    pub fn copies(self, direction: &str, end: &str) -> bool {
         let mut pairs = self.code().zip(self.code().skip(1));
-        self.starts_with(&["copy"]) && pairs.any(|(from, to)| from.is("from") && to.is("stdin"))
+        self.starts_with(&["copy"])
+            && pairs.any(|(first, second)| first.is(direction) && second.is(end))
     }
 
     /// The highest `n` of any `$n`.

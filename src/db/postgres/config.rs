@@ -86,6 +86,8 @@ impl Config {
             ("user", Some(user.clone())),
             ("database", Some(database)),
             ("client_encoding", Some("UTF8".into())),
+            ("timezone", variable("PGTZ").and_then(|zone| zone.into_string().ok())),
+            ("datestyle", variable("PGDATESTYLE").and_then(|style| style.into_string().ok())),
             ("options", options.text("options")),
             ("application_name", application.or_else(|| options.text("fallback_application_name"))),
         ];

@@ -51,6 +51,9 @@ impl<'a> Parameter<'a> {
         let (oid, content) = match value {
             Bound::Null => (INFERRED, Content::Null),
             Bound::Int(int) => (INT8, Content::Word(int.cast_unsigned())),
+            Bound::Float(float) if is_long(*float) => {
+                (NUMERIC, Content::Text(Json::from(*float).to_string().into()))
+            }
             Bound::Float(float) => (FLOAT8, Content::Word(float.to_bits())),
             Bound::Text(text) | Bound::Array(text) => {
                 (INFERRED, Content::Text(text.as_str().into()))
@@ -74,6 +77,9 @@ impl<'a> Parameter<'a> {
                 Json::from(*float).to_string()
             }
             (Bound::Float(float), Scalar::Numeric, None) if float.is_finite() => float.to_string(),
+            (Bound::Float(float), Scalar::Float, None) => {
+                return Some(Parameter { oid: FLOAT8, content: Content::Word(float.to_bits()) });
+            }
             (Bound::Array(text), scalar, Some(delimiter)) => {
                 array_literal(text.parse::<Json>().ok()?.items()?, scalar, delimiter.into())
             }
@@ -81,6 +87,12 @@ impl<'a> Parameter<'a> {
         };
         Some(Parameter { oid, content: Content::Text(text.into()) })
     }
+}
+
+/// Whether it has more digits than the server keeps when it makes a `numeric` of a float. As a
+/// `numeric` itself, it becomes either without loss.
+fn is_long(float: f64) -> bool {
+    float.is_finite() && format!("{float:.14e}").parse() != Ok(float)
 }
 
 fn array_literal(items: &[Json], scalar: Scalar, delimiter: char) -> String {

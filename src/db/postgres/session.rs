@@ -58,7 +58,10 @@ impl Session {
         self.wire.max_message = answer::wire_limit(query);
         let outcome = match self.wire.status {
             Status::Idle => self.run_alone(query).await,
-            _ if query.is_tried => Box::pin(self.run_after_savepoint(query)).await,
+            // After a savepoint, this would hold only until that is released.
+            _ if query.is_tried && !query.sql().code().take(2).any(|it| it.is("transaction")) => {
+                Box::pin(self.run_after_savepoint(query)).await
+            }
             _ => Box::pin(self.run_unprepared(query, Risk::Refusal)).await,
         };
         outcome.map_err(|problem| {

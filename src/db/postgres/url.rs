@@ -77,8 +77,14 @@ impl Options {
             })?;
         }
 
+        if variable("PGSERVICE").is_some() && options.bytes("host").is_none() {
+            return Err(Problem::Option("PGSERVICE".into()));
+        }
         for (name, source) in FOLLOWED.into_iter().filter(|(_, source)| !source.is_empty()) {
             variable(source).map(|value| options.0.entry(name).or_insert(value));
+        }
+        if variable("PGREQUIRESSL").is_some_and(|value| value.starts_with(b"1")) {
+            options.0.entry("sslmode").or_insert(b"require".into());
         }
         match REFUSED_VARIABLES.into_iter().find(|name| variable(name).is_some()) {
             Some(name) => Err(Problem::Option(name.into())),

@@ -41,7 +41,7 @@ impl Migrator for Migrating {
         {
             return Ok(Ledger::default());
         }
-        let mut read = connection.prepare(ledger::READ)?;
+        let mut read = connection.prepare(&ledger::read(ledger::TABLE))?;
         let rows = read.query_map([], |row| row.try_into())?;
         Ok(Ledger(rows.collect::<Result<_, _>>()?))
     }
@@ -68,15 +68,19 @@ impl Migrator for Migrating {
             let left = excused.entry(key).or_default();
             *left = left.checked_sub(1).ok_or_else(|| Problem::Orphans(quote(&table)))?;
         }
-        Ok(connection.execute_batch(&format!("{}; {}", ledger::CREATE, file.record()))?)
+        Ok(connection.execute_batch(&format!(
+            "{}; {}",
+            ledger::CREATE,
+            file.record(ledger::TABLE)
+        ))?)
     }
 
     fn unlock(&mut self) -> Outcome<()> {
         self.writer.take().map_or(Ok(()), |writer| writer.steer("COMMIT", None))
     }
 
-    fn try_writing(&mut self, sql: &str) {
-        let _ = self.reader.steer(sql, Some(Instant::now()));
+    fn try_renaming(&mut self, old: &str, new: &str) {
+        let _ = self.reader.steer(&ledger::rename(ledger::TABLE, old, new), Some(Instant::now()));
     }
 }
 
@@ -94,25 +98,40 @@ fn orphans(connection: &rusqlite::Connection) -> Outcome<Vec<(String, String)>> 
     let mut found = Vec::new();
     for table in tables.query_map([], |row| row.get::<_, String>(0))? {
         let table = table?;
+        let mut check = connection.prepare_cached("SELECT 1 FROM pragma_foreign_key_check(?)")?;
         // A foreign key can also be wrong in itself, and that too may be old.
-        let keys = orphan_keys(connection, &table).unwrap_or_else(|error| vec![error.to_string()]);
-        found.extend(keys.into_iter().map(|key| (table.clone(), key)));
+        match check.exists([&table]) {
+            Ok(false) => continue,
+            Ok(true) => {}
+            Err(error) => found.push((table.clone(), error.to_string())),
+        }
+        found.extend(orphan_keys(connection, &table)?.into_iter().map(|key| (table.clone(), key)));
     }
     Ok(found)
 }
 
+/// SQLite's own check names only rowids, and gives up on a table at its first wrong foreign key.
 fn orphan_keys(connection: &rusqlite::Connection, table: &str) -> rusqlite::Result<Vec<String>> {
-    const CHECK: &str = r#"SELECT orphan.rowid, (
-            SELECT group_concat(format('"%w"', "from"), ' || '','' || ')
-            FROM pragma_foreign_key_list(?1) WHERE id = orphan.fkid)
-        FROM pragma_foreign_key_check(?1) AS orphan"#;
-    let key_of = |row: &rusqlite::Row<'_>| {
-        let (rowid, key): (Option<i64>, String) = row.try_into()?;
-        // A table without rowids does not tell which row it is.
-        let Some(rowid) = rowid else { return Ok(String::new()) };
-        let read =
-            format!(r#"SELECT hex({key}) FROM "{}" WHERE _rowid_ = ?"#, table.replace('"', "\"\""));
-        connection.prepare_cached(&read)?.query_row([rowid], |row| row.get(0))
-    };
-    connection.prepare_cached(CHECK)?.query_map([table], key_of)?.collect()
+    /// Two queries for each foreign key: for its values, and for its rows in the parent.
+    const QUERIES: &str = r#"
+        SELECT format('SELECT hex(%s) FROM "%w" AS child WHERE %s', group_concat(own, ' || '','' || '), ?1,
+                      group_concat(own || ' IS NOT NULL', ' AND ')),
+               format('SELECT 1 FROM "%w" AS parent WHERE %s', "table",
+                      group_concat(format('parent."%w" = +%s', target, own), ' AND '))
+        FROM (SELECT id, "table", format('child."%w"', "from") AS own,
+                     coalesce("to", (SELECT name FROM pragma_table_info("table") WHERE pk = seq + 1)) AS target
+              FROM pragma_foreign_key_list(?1))
+        GROUP BY id"#;
+    let mut keys = Vec::new();
+    for queries in connection.prepare_cached(QUERIES)?.query_map([table], |row| row.try_into())? {
+        let (values, parents): (String, String) = queries?;
+        // Where the parent or its column is missing, every row is an orphan.
+        let orphans = connection.prepare(&format!("{values} AND NOT EXISTS ({parents})"));
+        for key in
+            orphans.or_else(|_| connection.prepare(&values))?.query_map([], |row| row.get(0))?
+        {
+            keys.push(key?);
+        }
+    }
+    Ok(keys)
 }

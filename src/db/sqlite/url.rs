@@ -36,14 +36,20 @@ impl Location {
 
     pub fn parse(text: &str) -> Result<Location, Problem> {
         let text = text.strip_prefix("//").unwrap_or(text);
-        if text.starts_with("file:") || text != ":memory:" && is_taken_literally(text.as_ref()) {
+        if text != ":memory:" && is_taken_literally(text.as_ref()) {
             return Ok(Location::of_file(text.as_ref()));
         }
         let (path, query) = text.split_once('?').unwrap_or((text, ""));
         let options: Vec<&str> = query.split('&').filter(|option| !option.is_empty()).collect();
-        options.iter().try_for_each(|option| check(option))?;
-        if path == ":memory:" || options.contains(&"mode=memory") {
+        // SQLite's own form is its to read.
+        let is_uri = path.starts_with("file:");
+        options.iter().filter(|_| !is_uri).try_for_each(|option| check(option))?;
+        let is_in_memory = |option: &&str| matches!(*option, "mode=memory" | "vfs=memdb");
+        if matches!(path, ":memory:" | "file::memory:") || options.iter().any(is_in_memory) {
             return Ok(Location::in_memory());
+        }
+        if is_uri {
+            return Ok(Location::of_file(text.as_ref()));
         }
         if path.is_empty() {
             return Err(Problem::Scheme);

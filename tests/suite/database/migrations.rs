@@ -209,6 +209,12 @@ fn on_sqlite_one_leaves_no_pragma_and_is_not_blamed_for_old_rows() {
     assert_eq!(store.outcomes(&calls), "1 check");
     store.sandbox.write("migrations/2_b.sql", "UPDATE articles SET author = 8");
     store.fails("SELECT 1", "leaves rows of \"articles\"");
+    store.sandbox.write(
+        "migrations/2_b.sql",
+        "CREATE TABLE copy (author PRIMARY KEY REFERENCES users) WITHOUT ROWID;
+         INSERT INTO copy SELECT * FROM articles; DROP TABLE articles",
+    );
+    assert_eq!(store.query("SELECT * FROM copy"), r#"[{"author":7}]"#);
 }
 
 #[test]
@@ -219,6 +225,7 @@ fn the_output_of_pg_dump_is_a_migration() {
         "migrations/1_a.sql",
         r"CREATE TABLE t (id serial PRIMARY KEY, s text); INSERT INTO t (s) VALUES (E';\n\\.\t''é'), (NULL);
           CREATE FUNCTION twice(int) RETURNS int BEGIN ATOMIC SELECT $1 * 2; END;
+          SELECT lo_from_bytea(0, 'abc');
           CREATE FUNCTION f() RETURNS void LANGUAGE plpgsql AS $$ BEGIN NULL; END $$",
     );
     let read = "SELECT twice(id), s FROM t ORDER BY id";
@@ -241,6 +248,12 @@ fn the_ledger_is_found_anywhere_on_the_search_path() {
     assert_eq!(store.query("SELECT count(*) AS n FROM log"), r#"[{"n":2}]"#);
     let ledgers = "SELECT schemaname AS s FROM pg_tables WHERE tablename = 'flint_migrations'";
     assert_eq!(store.query(ledgers), r#"[{"s":"public"}]"#);
+
+    store.sandbox.write("migrations/4_d.sql", "ALTER DATABASE postgres SET search_path = flint");
+    store.query("SELECT 1");
+    store.sandbox.write("migrations/5_e.sql", "DELETE FROM public.log WHERE n = 0");
+    assert_eq!(store.query("SELECT count(*) AS n FROM public.log"), r#"[{"n":1}]"#);
+    assert_eq!(store.query(ledgers), r#"[{"s":"public"}]"#);
 }
 
 #[test]
@@ -257,13 +270,17 @@ fn an_index_is_built_concurrently_and_a_failed_one_is_taken_up_again() {
     };
     store.sandbox.write("migrations/1_a.sql", migration("note"));
     store.fails("SELECT 1", "line 4: could not create unique index");
-    store.sandbox.write("migrations/1_a.sql", migration("n"));
-    store.sandbox.write("migrations/2_b.sql", note("next"));
+    std::fs::remove_file(store.sandbox.path("migrations/1_a.sql")).unwrap();
+    store.sandbox.write("migrations/1_b.sql", migration("n"));
+    let batches = format!("-- +goose NO TRANSACTION\nDO $$ BEGIN {} COMMIT; END $$", note("next"));
+    store.sandbox.write("migrations/2_b.sql", batches);
     thread::scope(|scope| {
         (0..3).for_each(|_| drop(scope.spawn(|| drop(store.serve(&["run", "."])))))
     });
     let state = "SELECT (SELECT count(*) FROM log) AS rows, indisvalid AS valid, \
                  array(SELECT name FROM flint_migrations ORDER BY 1) AS names \
                  FROM pg_index WHERE indrelid = 'log'::regclass";
-    assert_eq!(store.query(state), r#"[{"names":["1_a","2_b"],"rows":4,"valid":true}]"#);
+    assert_eq!(store.query(state), r#"[{"names":["1_b","2_b"],"rows":4,"valid":true}]"#);
+    store.sandbox.write("migrations/3_c.sql", "CREATE TEMP TABLE log ();\nVACUUM;\nDROP TABLE log");
+    store.fails("SELECT 1", "line 1: a temporary table");
 }

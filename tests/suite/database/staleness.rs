@@ -79,10 +79,13 @@ fn servers_behind_a_pooler_run_their_own_statements_and_leave_nothing() {
     store.sandbox.write(
         "migrations/1_t.sql",
         "SET statement_timeout = '1h'; CREATE TEMP TABLE draft (); CREATE TABLE t AS SELECT generate_series(0, 99) AS n;
-         CREATE INDEX CONCURRENTLY by_n ON t (n); SET search_path = ''",
+         PREPARE p AS SELECT 1; SELECT pg_advisory_lock(7); SET search_path = ''",
     );
+    store.sandbox.write("migrations/2_i.sql", "SET search_path = app; DROP INDEX CONCURRENTLY i");
+    store.fails("SELECT 1", "line 1: behind a pooler");
+    store.sandbox.write("migrations/2_i.sql", "CREATE INDEX CONCURRENTLY by_n ON t (n)");
     let left = "SELECT current_setting('statement_timeout') AS timeout, to_regclass('draft') AS draft, \
-                (SELECT count(*) FROM pg_prepared_statements) AS prepared FROM t WHERE n = 0";
+                (SELECT count(*) FROM pg_prepared_statements) + (SELECT count(*) FROM pg_locks WHERE objid = 7) AS prepared FROM t WHERE n = 0";
     write_routes(
         &store,
         &[

@@ -40,7 +40,7 @@ fn sqlites_options_are_followed_unless_a_file_has_the_whole_name() {
     assert_eq!(store.query("SELECT n FROM t"), r#"[{"n":2}]"#);
     store.fails("UPDATE t SET n = 3", "readonly");
 
-    for memory in ["sqlite::memory:", "sqlite:my app.db?mode=memory"] {
+    for memory in ["sqlite::memory:", "sqlite:file::memory:", "sqlite:my app.db?mode=memory"] {
         store.url = memory.into();
         assert_eq!(store.query("UPDATE t SET n = n + 10 RETURNING n"), r#"[{"n":11}]"#);
     }

@@ -173,6 +173,8 @@ fn a_value_takes_the_form_of_its_place() {
     assert_eq!(stored("f", "f", "0.30000000000000004"), "0.30000000000000004");
     for number in ["12345678901234.56", "12345678901234567891", "0.30000000000000004"] {
         assert_eq!(stored("n", "n::text", number), format!("\"{number}\""));
+        let indirectly = "INSERT INTO t (n, f) VALUES (coalesce($1, 0), $1) RETURNING n::text AS v";
+        assert_eq!(store.bound(indirectly, number), format!("\"{number}\""));
     }
     for (column, json) in [("a", r#"["a\"\\,}",null,"NULL"]"#), ("m", "[[1,2],[3,4]]"), ("m", "[]")]
     {
