@@ -19,7 +19,9 @@ const SINGLE_PASS: &str = "arena.alias arena.get arena.record arena.set arena.st
     json.has json.len json.merge json.push json.set json.to_str json.type string.concat \
     string.ends_with string.equals string.len string.slice string.starts_with arena.array bytes.at \
     bytes.concat bytes.from_str bytes.len bytes.slice bytes.to_str io.write_error json.append json.array \
-    json.at json.put json.slice string.code_at string.compare time.format time.parse";
+    json.at json.pick json.put json.slice string.code_at string.compare time.format time.parse \
+    http.bytes http.file http.file_name http.form_all http.header_all http.keep http.kept http.query_all \
+    session.get ui.own_url";
 
 /// Two values that unfold into 2⁴⁰ equal items, and share them in different ways.
 fn tangle(stride: usize) -> Json {

@@ -50,6 +50,11 @@ fn install_makers(natives: &mut Natives) {
         Pure.of(&[STORABLE], ARRAY, "An array of these items.").variadic().intrinsic(JsonArray),
         new_array,
     );
+    natives.define_raw(
+        "json.pick",
+        Pure.of(&[JSON, STR], OBJECT, "An object with only these of the fields.").variadic(),
+        pick,
+    );
     natives.define("json.null", Pure.of(&[], NULL, "`null`.").intrinsic(JsonNull), || Json::NULL);
     natives.define(
         "json.bool",
@@ -83,12 +88,12 @@ fn install_makers(natives: &mut Natives) {
     natives.define(
         "json.parse",
         Pure.of(&[STR], JSON, "The value that strict JSON text stands for."),
-        |call: &mut Call, text: &str| Json::parse(text, call),
+        |call: &mut Call, text: &str| parse(call, text),
     );
     natives.define(
         "json.is_valid",
         Pure.of(&[STR], INT, "1 if `json.parse` would succeed, otherwise 0."),
-        |call: &mut Call, text: &str| match Json::parse(text, call) {
+        |call: &mut Call, text: &str| match parse(call, text) {
             Err(error) if !matches!(error.fault(), Fault::Json(_)) => Err(error),
             parsed => Ok(parsed.is_ok()),
         },
@@ -98,6 +103,11 @@ fn install_makers(natives: &mut Natives) {
         Pure.of(&[JSON], STR, "Compact JSON text."),
         |call: &mut Call, json: &Json| call.display_text(&json.clone().into()),
     );
+}
+
+/// RFC 8259 lets a parser skip a byte-order mark, and Windows tools write one.
+pub(crate) fn parse(call: &mut Call<'_>, text: &str) -> Result<Json, NativeError> {
+    Json::parse(text.strip_prefix('\u{FEFF}').unwrap_or(text), call)
 }
 
 fn install_readers(natives: &mut Natives) {
@@ -215,6 +225,20 @@ fn new_object(call: &mut Call<'_>) -> Result<Json, NativeError> {
         }
         call.work(key.len())?;
         object.insert(key, child(call, position + 1, 1)?);
+    }
+    Ok(object.into())
+}
+
+fn pick(call: &mut Call<'_>) -> Result<Json, NativeError> {
+    let (source, count) = (call.argument::<&Json>(0)?, call.values().len());
+    let mut object = OwnedObject::default();
+    call.charge(Object::cost(count - 1))?;
+    for position in 1..count {
+        let key = call.argument::<&Str>(position)?;
+        call.work(key.len())?;
+        if let Some(value) = source.field(key) {
+            object.insert(key, value.clone().into_child(call)?);
+        }
     }
     Ok(object.into())
 }
