@@ -73,6 +73,7 @@ impl Fault {
             | Fault::Cancelled
             | Fault::Panic(_)
             | Fault::UnknownNative(_)
+            | Fault::Forbidden(_)
             | Fault::ArgumentCount { .. }
             | Fault::NoValue
             | Fault::StackUnderflow

@@ -28,7 +28,28 @@ pub(super) struct Budget {
     spent: u64,
 }
 
+/// What the runs so far have used of limits that they share.
+#[derive(Clone, Copy)]
+pub(crate) struct Usage {
+    instructions: u64,
+    deadline: Option<Instant>,
+}
+
 impl Vm {
+    /// As of the end of the last run.
+    pub(crate) fn usage(&self) -> Usage {
+        Usage { instructions: self.spent, deadline: self.host.stop.deadline }
+    }
+
+    /// Leaves the run that has just begun only what another left over, and counts memory that the
+    /// two share.
+    pub(crate) fn carry_on(&mut self, usage: Usage, bytes: usize) {
+        self.budget.iter_mut().for_each(|budget| budget.spent = usage.instructions);
+        self.host.stop.deadline = usage.deadline;
+        self.host.meter.add(bytes);
+        self.host.meter.pin(bytes);
+    }
+
     /// Prepares a run from address 0.
     #[inline]
     pub(crate) fn begin_run(&mut self, budget: Option<u64>) {
@@ -94,7 +115,7 @@ impl Vm {
         };
         self.host.pause_at = pause_at;
         let outcome = self.run_slices(&mut budget);
-        self.host.stint = None;
+        (self.spent, self.host.stint) = (budget.spent, None);
         let is_paused = matches!(outcome, Ok(Progress::Paused | Progress::Blocked));
         let is_stopped =
             matches!(outcome, Err(Fault::Budget(_) | Fault::Timeout(_) | Fault::Cancelled));

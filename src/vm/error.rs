@@ -56,6 +56,9 @@ pub enum Fault {
     /// No native of this name is registered.
     #[error("unknown native `{}`", quote(.0))]
     UnknownNative(String),
+    /// The host has not allowed what a native was asked to do. The text says what that was.
+    #[error("{0}")]
+    Forbidden(String),
     /// A native was called with too few or too many arguments.
     #[error("takes {wanted}, found {found}")]
     #[non_exhaustive]
@@ -102,6 +105,11 @@ pub enum Fault {
     #[error("the image changed while it was running")]
     ImageChanged,
 }
+
+/// A native's error when too many runs are waiting for what it needs. A server answers 503.
+#[derive(Debug, thiserror::Error)]
+#[error("too many runs are waiting for this")]
+pub(crate) struct Overloaded;
 
 /// A value of the wrong type.
 #[derive(Clone, Debug, PartialEq, Eq)]

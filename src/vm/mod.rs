@@ -34,7 +34,8 @@ pub use call::Call;
 #[cfg(test)]
 pub(crate) use call::POLLS;
 use driver::Budget;
-pub(crate) use driver::Progress;
+pub(crate) use driver::{Progress, Usage};
+pub(crate) use error::Overloaded;
 pub use error::{Fault, Mismatch, NativeError, RuntimeError};
 pub use host::CancelHandle;
 use host::{Host, Output};
@@ -109,6 +110,8 @@ pub struct Vm {
     limits: Limits,
     /// That of the run that has begun and not ended, if there is one.
     budget: Option<Budget>,
+    /// The instructions of the last run.
+    spent: u64,
     interpreter: Interpreter,
     jit: Jit,
     #[cfg(machine_code)]
@@ -128,6 +131,7 @@ impl Vm {
             host,
             limits,
             budget: None,
+            spent: 0,
             interpreter: Interpreter::default(),
             jit: Jit::default(),
             #[cfg(machine_code)]

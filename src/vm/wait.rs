@@ -9,10 +9,12 @@ use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{Context, Poll, Wake, Waker};
 use std::thread::{self, Thread};
+use std::time::Instant;
 
 use super::Vm;
 use super::call::Call;
 use super::error::NativeError;
+use crate::units::time_left;
 
 pub(crate) type BoxFuture<T> = Pin<Box<dyn Future<Output = T> + Send>>;
 
@@ -55,6 +57,24 @@ impl Call<'_> {
     }
 }
 
+impl Call<'_> {
+    /// As [`Call::wait`], for a future that knows no deadline. It is dropped when that comes.
+    pub(crate) fn wait_for<F: Future<Output: Send + 'static> + Send + 'static>(
+        &mut self,
+        start: impl FnOnce() -> Result<F, NativeError>,
+    ) -> Result<F::Output, NativeError> {
+        let output = self.wait(|call| match start()? {
+            #[cfg(feature = "http")]
+            future if call.may_suspend() => {
+                let reactor = crate::reactor::Reactor::nearest()?;
+                Ok(Wait::Future(Box::pin(reactor.until(call.deadline(), future))))
+            }
+            future => Ok(Wait::Done(block_until(call.deadline(), future))),
+        })?;
+        output.ok_or_else(|| self.timed_out())
+    }
+}
+
 fn erased<T: Send + 'static>(future: BoxFuture<T>) -> BoxFuture<Box<dyn Any + Send>> {
     Box::pin(async { Box::new(future.await) as Box<dyn Any + Send> })
 }
@@ -84,14 +104,20 @@ impl Wake for Unpark {
 
 /// Runs a future to its end on this thread.
 pub(crate) fn block_on<F: Future>(future: F) -> F::Output {
+    block_until(None, future).expect("there is no deadline")
+}
+
+fn block_until<F: Future>(deadline: Option<Instant>, future: F) -> Option<F::Output> {
     // Inside a host's task, tokio would otherwise make us yield to a runtime that we are blocking.
     #[cfg(any(feature = "http", feature = "postgres"))]
     let future = tokio::task::unconstrained(future);
     let (mut future, waker) = (pin!(future), Waker::from(Arc::new(Unpark(thread::current()))));
     loop {
         match future.as_mut().poll(&mut Context::from_waker(&waker)) {
-            Poll::Ready(output) => return output,
-            Poll::Pending => thread::park(),
+            Poll::Ready(output) => return Some(output),
+            Poll::Pending => {
+                thread::park_timeout(Some(time_left(deadline)).filter(|it| !it.is_zero())?)
+            }
         }
     }
 }

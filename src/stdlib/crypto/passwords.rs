@@ -6,7 +6,7 @@ use argon2::{Algorithm, Argon2, Params, Version};
 
 use super::pool;
 use crate::failure::FailureKind;
-use crate::signature::Effect::Waits;
+use crate::signature::Effect::Suspends;
 use crate::value::Str;
 use crate::value::types::{INT, STR};
 use crate::vm::{Call, NativeError, Natives};
@@ -29,12 +29,12 @@ enum HashError {
 pub(super) fn install(natives: &mut Natives) {
     natives.define(
         "crypto.hash_password",
-        Waits.of(&[STR], STR, "A salted Argon2id hash, to store."),
+        Suspends.of(&[STR], STR, "A salted Argon2id hash, to store."),
         hash,
     );
     natives.define(
         "crypto.verify_password",
-        Waits.of(&[STR, STR], INT, "1 if the password is the one that the hash was made from."),
+        Suspends.of(&[STR, STR], INT, "1 if the password is the one that the hash was made from."),
         verify,
     );
 }
@@ -44,7 +44,7 @@ fn in_pool<T: Send + 'static>(
     work: impl Fn() -> T + Send + Sync + 'static,
 ) -> Result<T, NativeError> {
     call.spend_much();
-    pool::run(call.deadline(), work)?.ok_or_else(|| call.timed_out())
+    call.wait_for(|| pool::submit(work))
 }
 
 fn hash(call: &mut Call<'_>, password: &Str) -> Result<Str, NativeError> {

@@ -1,20 +1,22 @@
 //! The threads that hash passwords, one for each processor at most.
 //!
 //! Hashing takes much memory and cannot be stopped. On threads of its own, only so much of it runs
-//! at once, and a run can stop waiting at its deadline.
+//! at once, a run can stop waiting at its deadline, and a flood of logins takes no other thread.
 
 use std::collections::VecDeque;
-use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::mpsc::{self, RecvTimeoutError};
+use std::pin::Pin;
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
+use std::task::{Context, Poll, Waker};
 use std::thread;
-use std::time::Instant;
 
-use crate::units::time_left;
+use crate::failure::FailureKind;
+use crate::vm::{NativeError, Overloaded};
 
 /// With the largest hash that we read, this many take 2 GiB.
 const MAX_THREADS: usize = 8;
+/// For each thread. More would not get their turn within a request's usual time.
+const MAX_WAITING: usize = 128;
 
 type Job = dyn Fn() + Send + Sync;
 
@@ -26,44 +28,58 @@ struct Pool {
 
 static POOL: Mutex<Pool> = Mutex::new(Pool { queue: VecDeque::new(), threads: 0 });
 
-fn pool() -> MutexGuard<'static, Pool> {
-    POOL.lock().unwrap_or_else(PoisonError::into_inner)
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Gives nothing if the deadline comes first.
-pub(super) fn run<T: Send + 'static>(
-    deadline: Option<Instant>,
-    work: impl Fn() -> T + Send + Sync + 'static,
-) -> io::Result<Option<T>> {
-    let (sender, outcome) = mpsc::sync_channel(1);
-    let job: Arc<Job> = Arc::new(move || {
-        let result = catch_unwind(AssertUnwindSafe(&work));
-        drop(sender.send(result));
-    });
-    submit(&job)?;
-    match outcome.recv_timeout(time_left(deadline)) {
-        Ok(result) => Ok(Some(result.unwrap_or_else(|panic| resume_unwind(panic)))),
-        Err(RecvTimeoutError::Timeout | RecvTimeoutError::Disconnected) => Ok(None),
+/// A future of some work's result.
+pub(super) struct Ticket<T> {
+    _job: Arc<Job>,
+    slot: Arc<Mutex<(Option<thread::Result<T>>, Waker)>>,
+}
+
+impl<T> Future for Ticket<T> {
+    type Output = T;
+
+    fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<T> {
+        let mut slot = lock(&self.slot);
+        slot.1.clone_from(context.waker());
+        slot.0
+            .take()
+            .map_or(Poll::Pending, |it| it.unwrap_or_else(|panic| resume_unwind(panic)).into())
     }
 }
 
-fn submit(job: &Arc<Job>) -> io::Result<()> {
+pub(super) fn submit<T: Send + 'static>(
+    work: impl Fn() -> T + Send + Sync + 'static,
+) -> Result<Ticket<T>, NativeError> {
     static LIMIT: LazyLock<usize> = LazyLock::new(|| {
         thread::available_parallelism().map_or(1, |count| count.get().min(MAX_THREADS))
     });
-    let mut pool = pool();
+    let slot = Arc::new(Mutex::new((None, Waker::noop().clone())));
+    let reply = slot.clone();
+    let job: Arc<Job> = Arc::new(move || {
+        let result = catch_unwind(AssertUnwindSafe(&work));
+        let mut slot = lock(&reply);
+        slot.0 = Some(result);
+        slot.1.wake_by_ref();
+    });
+    let mut pool = lock(&POOL);
+    if pool.queue.len() >= MAX_WAITING * *LIMIT {
+        return Err(NativeError::from(Overloaded).with_kind(FailureKind::Retry));
+    }
     if pool.threads < *LIMIT {
         thread::Builder::new().name("password".into()).spawn(work_off)?;
         pool.threads += 1;
     }
-    pool.queue.push_back(Arc::downgrade(job));
-    Ok(())
+    pool.queue.push_back(Arc::downgrade(&job));
+    Ok(Ticket { _job: job, slot })
 }
 
 /// A thread ends when the queue is empty. Starting one costs far less than a hash.
 fn work_off() {
     loop {
-        let mut pool = pool();
+        let mut pool = lock(&POOL);
         let Some(job) = pool.queue.pop_front() else { return pool.threads -= 1 };
         drop(pool);
         job.upgrade().inspect(|job| job());
@@ -76,6 +92,7 @@ mod tests {
     use std::time::Duration;
 
     use super::*;
+    use crate::vm::block_on;
 
     #[test]
     fn only_a_few_jobs_run_at_once_and_all_get_their_turn() {
@@ -86,9 +103,8 @@ mod tests {
             RUNNING.fetch_sub(1, SeqCst);
             at_once
         };
-        let callers: Vec<_> = (0..40).map(|_| thread::spawn(move || run(None, job))).collect();
-        for caller in callers {
-            assert!((1..=MAX_THREADS).contains(&caller.join().unwrap().unwrap().unwrap()));
+        for ticket in Vec::from_iter((0..40).map(|_| submit(job).unwrap())) {
+            assert!((1..=MAX_THREADS).contains(&block_on(ticket)));
         }
     }
 }
