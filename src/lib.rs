@@ -31,7 +31,10 @@ mod name;
 mod reactor;
 mod route;
 mod signature;
+#[cfg(any(feature = "fetch", feature = "postgres"))]
+mod tls;
 mod units;
+mod url;
 mod value;
 
 mod arena;

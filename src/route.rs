@@ -11,7 +11,7 @@ pub(crate) const RESERVED: &AsciiSet =
 /// The router panics beyond this.
 const MAX_PARAMETERS: usize = 25;
 
-/// The order is part of the image format.
+/// What a line of `.route` starts with. The order is part of the image format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Method {
     Get,
@@ -21,9 +21,14 @@ pub(crate) enum Method {
     Delete,
     Head,
     Options,
+    /// A hook that runs ahead of whatever lies under its path.
+    Before,
+    /// A hook that shapes the server's own errors under its path.
+    Error,
 }
 
 impl Method {
+    /// Those of HTTP.
     pub const ALL: [Method; 7] = {
         use Method::*;
         [Get, Post, Put, Patch, Delete, Head, Options]
@@ -31,7 +36,12 @@ impl Method {
 
     /// Reads a method in any letter case.
     pub fn from_name(name: &str) -> Option<Method> {
-        Method::ALL.into_iter().find(|method| method.name().eq_ignore_ascii_case(name))
+        let mut all = Method::ALL.into_iter().chain([Method::Before, Method::Error]);
+        all.find(|method| method.name().eq_ignore_ascii_case(name))
+    }
+
+    pub fn is_hook(self) -> bool {
+        matches!(self, Method::Before | Method::Error)
     }
 
     pub fn name(self) -> &'static str {
@@ -43,6 +53,8 @@ impl Method {
             Method::Delete => "DELETE",
             Method::Head => "HEAD",
             Method::Options => "OPTIONS",
+            Method::Before => "BEFORE",
+            Method::Error => "ERROR",
         }
     }
 }
@@ -67,23 +79,38 @@ pub(crate) enum PathError {
     ParameterName,
     #[error("a route has at most {MAX_PARAMETERS} parameters")]
     TooManyParameters,
+    #[error("a hook covers all that lies under its path, so that needs no `*`")]
+    WildcardInHook,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Segment<'a> {
     Literal(&'a str),
     Parameter(&'a str),
+    /// A last `*name`, which takes all the rest of the path.
+    Wildcard(&'a str),
 }
 
 /// The segments of a valid path. `/` has none.
 pub(crate) fn segments(path: &str) -> impl Iterator<Item = Segment<'_>> {
-    path.split_terminator('/').skip(1).map(|segment| match segment.strip_prefix(':') {
-        Some(name) => Segment::Parameter(name),
-        None => Segment::Literal(segment),
-    })
+    let (start, wildcard) = split_wildcard(path);
+    let fixed =
+        start.split_terminator('/').skip(1).map(|segment| match segment.strip_prefix(':') {
+            Some(name) => Segment::Parameter(name),
+            None => Segment::Literal(segment),
+        });
+    fixed.chain(wildcard.map(Segment::Wildcard))
 }
 
-pub(crate) fn check_path(path: &str) -> Result<(), PathError> {
+/// All before a wildcard, and its name. Any other `*` stands for itself.
+pub(crate) fn split_wildcard(path: &str) -> (&str, Option<&str>) {
+    match path.rsplit_once("/*").filter(|(_, name)| is_parameter_name(name)) {
+        Some((_, name)) => (&path[..path.len() - name.len() - 1], Some(name)),
+        None => (path, None),
+    }
+}
+
+pub(crate) fn check_path(method: Method, path: &str) -> Result<(), PathError> {
     if !path.starts_with('/') {
         return Err(PathError::NoLeadingSlash);
     }
@@ -100,6 +127,7 @@ pub(crate) fn check_path(path: &str) -> Result<(), PathError> {
     segments(path).try_for_each(|segment| match segment {
         Segment::Literal("") => Err(PathError::EmptySegment),
         Segment::Parameter(name) if !is_parameter_name(name) => Err(PathError::ParameterName),
+        Segment::Wildcard(_) if method.is_hook() => Err(PathError::WildcardInHook),
         _ => Ok(()),
     })
 }
@@ -120,15 +148,46 @@ pub(crate) fn encode_path(path: &str) -> String {
     path.split('/').map(encode).collect::<Vec<_>>().join("/")
 }
 
-/// What a path matches: its decoded literal segments, and `None` for each parameter.
+/// What one segment of a route matches. Where several could, the earlier kind wins.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Pattern {
+    /// Decoded.
+    Literal(Vec<u8>),
+    Parameter,
+    Wildcard,
+}
+
 /// Two routes with one method and one shape conflict.
-pub(crate) type Shape = Vec<Option<Vec<u8>>>;
+pub(crate) type Shape = Vec<Pattern>;
 
 pub(crate) fn shape(path: &str) -> Shape {
     segments(path)
         .map(|segment| match segment {
-            Segment::Literal(text) => Some(percent_decode(text).into_owned()),
-            Segment::Parameter(_) => None,
+            Segment::Literal(text) => Pattern::Literal(percent_decode(text).into_owned()),
+            Segment::Parameter(_) => Pattern::Parameter,
+            Segment::Wildcard(_) => Pattern::Wildcard,
         })
         .collect()
+}
+
+/// The name and the encoded value of each parameter, in a path that starts as `pattern` does.
+pub(crate) fn parameters<'p, 'v>(
+    pattern: &'p str,
+    path: &'v str,
+) -> impl Iterator<Item = (&'p str, &'v str)> {
+    let mut rest = path.strip_prefix('/').unwrap_or(path);
+    segments(pattern).filter_map(move |segment| {
+        let (all, (first, after)) = (rest, rest.split_once('/').unwrap_or((rest, "")));
+        rest = after;
+        match segment {
+            Segment::Literal(_) => None,
+            Segment::Parameter(name) => Some((name, first)),
+            Segment::Wildcard(name) => Some((name, all)),
+        }
+    })
+}
+
+/// Whether a decoded segment names something inside a folder, and leads nowhere else.
+pub(crate) fn is_plain_segment(segment: &[u8]) -> bool {
+    !matches!(segment, b"" | b"." | b"..") && !segment.contains(&b'/')
 }

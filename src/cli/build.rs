@@ -8,7 +8,7 @@ use super::input::{self, Input};
 use super::{natives, render, run, terminal};
 use crate::compile::Build;
 use crate::diagnostic::{count, printable};
-use crate::http::{self, ExportError};
+use crate::http::{self, ExportError, HeldSignals};
 use crate::image::Image;
 use crate::project::{Target, differences, make_rule};
 use crate::units::Size;
@@ -61,6 +61,7 @@ pub(super) fn execute(args: &Args) -> Outcome {
     if !args.run && args.run_options != run::Options::default() {
         return Err(Failure::new(Status::Usage, "options for running the program need --run"));
     }
+    let held = args.run.then(HeldSignals::new);
     let mut target = input::target(&args.path)?;
     target.plan.strip = args.strip;
     let output = args.output.clone().unwrap_or_else(|| target.default_output());
@@ -86,9 +87,9 @@ pub(super) fn execute(args: &Args) -> Outcome {
     target.write_output(&output, image.as_bytes()).map_err(|error| cannot_write(&output, error))?;
     let size = Size(image.as_bytes().len() as u64);
     terminal::status("Built", format_args!("{} ({size}, {origin})", output.display()));
-    if args.run {
+    if let Some(held) = held {
         drop(image);
-        run::run(&output, Input::mapped(&output, Some(target))?, &args.run_options)?;
+        run::run(&output, Input::mapped(&output, Some(target))?, &args.run_options, held)?;
     }
     Ok(())
 }

@@ -56,6 +56,8 @@ fn image_json(image: &Image) -> serde_json::Value {
         "project": Some(&project.name).filter(|name| !name.is_empty()),
         "limits": project.limits,
         "migrations": project.migrations.iter().map(|file| &file.file_name).collect::<Vec<_>>(),
+        "site": image.site(),
+        "public": image.public_files().iter().map(|file| &file.path).collect::<Vec<_>>(),
         "natives": image.natives(),
         "modules": image.modules().iter().map(module_json).collect::<Vec<_>>(),
     })
@@ -109,6 +111,12 @@ impl Display for Summary<'_> {
         rows(f, "size", [Size(image.as_bytes().len() as u64)])?;
         rows(f, "project", Some(&project.name).filter(|name| !name.is_empty()))?;
         rows(f, "migrations", project.migrations.iter().map(|file| &file.file_name))?;
+        let public = image.public_files().iter();
+        rows(
+            f,
+            "public files",
+            public.map(|it| format!("{} ({})", it.path, Size(it.content.len() as u64))),
+        )?;
         rows(f, "natives", image.natives())?;
         image.modules().iter().try_for_each(|module| write_module(f, module))
     }

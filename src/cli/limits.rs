@@ -6,14 +6,20 @@ use std::time::Duration;
 use super::failure::{Failure, Outcome, Status};
 use super::{input, natives};
 use crate::db::Database;
-use crate::http::Settings;
+use crate::http::{Secrets, Settings};
 use crate::image::Image;
 use crate::units::{parse_duration, parse_size};
 use crate::vm::{Jit, Limits, Natives};
 
 /// A limit, or the word `none`.
 #[derive(Clone, Copy, PartialEq)]
-struct OrNone<T>(Option<T>);
+pub(super) struct OrNone<T>(Option<T>);
+
+impl OrNone<Duration> {
+    pub fn or_for_ever(self) -> Duration {
+        self.0.unwrap_or(Duration::MAX)
+    }
+}
 
 #[derive(clap::Args, Clone, Default, PartialEq)]
 #[command(next_help_heading = "Limits and engine")]
@@ -41,6 +47,10 @@ pub(super) struct LimitArgs {
     /// Let the program use the files under this folder, with fs.read, fs.write and fs.list
     #[arg(long, value_name = "FOLDER")]
     allow_dir: Option<PathBuf>,
+
+    /// Let the program reach these servers with fetch.request; a host alone means ports 80 and 443
+    #[arg(long, value_name = "HOST[:PORT],…", value_delimiter = ',')]
+    allow_net: Vec<String>,
 }
 
 fn budget(text: &str) -> Result<OrNone<u64>, &'static str> {
@@ -53,7 +63,7 @@ fn budget(text: &str) -> Result<OrNone<u64>, &'static str> {
     }
 }
 
-fn timeout(text: &str) -> Result<OrNone<Duration>, crate::units::UnitError> {
+pub(super) fn timeout(text: &str) -> Result<OrNone<Duration>, crate::units::UnitError> {
     Ok(OrNone((text != "none").then(|| parse_duration(text)).transpose()?))
 }
 
@@ -80,6 +90,11 @@ impl LimitArgs {
                 Failure::new(Status::Usage, message)
             })?;
         }
+        if !self.allow_net.is_empty() {
+            let invalid =
+                |error| Failure::new(Status::Usage, format_args!("invalid --allow-net: {error}"));
+            natives.allow_net(&self.allow_net).map_err(invalid)?;
+        }
         Ok(natives)
     }
 
@@ -87,9 +102,19 @@ impl LimitArgs {
         self.over(Limits::default().with_stored(image.project().limits))
     }
 
-    pub fn for_requests(&self, image: &Image) -> Outcome<Settings> {
+    pub fn for_requests(&self, image: &Image, is_development: bool) -> Outcome<Settings> {
+        let read_secrets =
+            if is_development { Secrets::for_development } else { Secrets::from_environment };
+        let secrets = natives::uses(image, "session.").then(read_secrets).transpose();
+        let secrets = secrets.map_err(|error| Failure::new(Status::Usage, error))?;
         let stored = Settings::of(image);
-        Ok(Settings { limits: self.over(stored.limits), jit: self.jit()?, ..stored })
+        Ok(Settings {
+            limits: self.over(stored.limits),
+            jit: self.jit()?,
+            secrets,
+            is_development,
+            ..stored
+        })
     }
 
     /// `limits`, with what the flags say instead.

@@ -27,10 +27,11 @@ pub(crate) fn all(ffi_from: Option<&Path>, database: Option<Database>) -> Native
     natives
 }
 
-/// Every native that some way of running provides. Those that need a folder reach none.
+/// Every native that some way of running provides. Those that need a folder or a host reach none.
 pub(crate) fn every_one() -> Natives {
     let mut natives = all(Some(Path::new(".")), Database::new("sqlite::memory:").ok());
     stdlib::fs::install(&mut natives, None);
+    http::fetch::install(&mut natives, Vec::new());
     natives
 }
 
@@ -39,13 +40,13 @@ pub(super) fn signatures() -> Signatures {
     every_one().signatures()
 }
 
-pub(super) fn uses_database(image: &Image) -> bool {
-    image.natives().iter().any(|name| name.starts_with("db."))
+pub(super) fn uses(image: &Image, namespace: &str) -> bool {
+    image.natives().iter().any(|name| name.starts_with(namespace))
 }
 
 /// The program's database, opened and migrated, if it uses one.
 pub(super) fn database_of(image: &Image) -> Outcome<Option<Database>> {
-    if !uses_database(image) {
+    if !uses(image, "db.") {
         return Ok(None);
     }
     let database = match std::env::var_os(DATABASE_URL).filter(|url| !url.is_empty()) {

@@ -111,6 +111,7 @@ pub(super) fn runtime_error(
             group = group.element(Level::NOTE.message(note));
         }
     }
+    const ALLOW_NET: &str = "allow a server with `--allow-net HOST[:PORT]`";
     let flag = match error.fault() {
         Fault::Budget(_) => Some("raise it with `--budget N`, or remove it with `--budget none`"),
         Fault::Memory(_) => Some("raise it with `--memory SIZE`"),
@@ -118,6 +119,8 @@ pub(super) fn runtime_error(
         Fault::UnknownNative(name) if ["fs.read", "fs.write", "fs.list"].contains(&&**name) => {
             Some("allow the files under a folder with `--allow-dir FOLDER`")
         }
+        Fault::UnknownNative(name) if name == "fetch.request" => Some(ALLOW_NET),
+        Fault::Forbidden(_) => Some(ALLOW_NET),
         _ => None,
     };
     let notes = callers(error).into_iter().map(|caller| Level::NOTE.message(caller));

@@ -7,6 +7,7 @@ use super::failure::{Failure, Outcome, Status};
 use super::input::{self, Input};
 use super::{natives, render, serve, terminal};
 use crate::diagnostic::{did_you_mean, nearest};
+use crate::http::HeldSignals;
 use crate::image::{Image, Tracer};
 use crate::stdlib::Script;
 use crate::vm::{Fault, Natives, Program, Vm};
@@ -41,11 +42,12 @@ pub(super) struct Options {
 }
 
 pub(super) fn execute(args: &Args) -> Outcome {
-    run(&args.file, input::load(&args.file)?, &args.options)
+    let held = HeldSignals::new();
+    run(&args.file, input::load(&args.file)?, &args.options, held)
 }
 
 /// Runs what was loaded from `path`, or serves it if it has routes.
-pub(super) fn run(path: &Path, loaded: Input, options: &Options) -> Outcome {
+pub(super) fn run(path: &Path, loaded: Input, options: &Options, held: HeldSignals) -> Outcome {
     if loaded.image.has_routes() && options.call.is_none() {
         if options.trace || !options.arguments.is_empty() {
             let message = "a server takes no --trace and no ARGS; run a label with --call";
@@ -53,8 +55,9 @@ pub(super) fn run(path: &Path, loaded: Input, options: &Options) -> Outcome {
         }
         // A server must not depend on a mapped file, and loads a copy of its own.
         let compiled = Some(loaded.image).filter(|_| !input::is_image(path));
-        return serve::production(path, compiled, &options.serving);
+        return serve::production(path, compiled, &options.serving, held);
     }
+    drop(held);
     let flags = &options.serving.limits;
     let natives = flags.natives(path, natives::database_of(&loaded.image)?)?;
     let module = match &options.call {

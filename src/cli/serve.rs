@@ -1,13 +1,15 @@
 //! `flint serve`, and the serving that `flint run` does for a program with routes.
 
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::failure::{Failure, Outcome, Status};
-use super::limits::LimitArgs;
+use super::limits::{LimitArgs, OrNone, timeout};
 use super::{input, natives, render, terminal};
 use crate::diagnostic::{Diagnostic, printable, quote};
-use crate::http::{App, Live, Log, Server, Settings, Shared, Watcher};
+use crate::http::{App, HeldSignals, Live, Log, Server, Shared, Watcher};
 use crate::image::Image;
 use crate::project::{LogLevel, Target};
 
@@ -31,6 +33,14 @@ pub(super) struct Options {
     #[arg(long, value_name = "HOST:PORT", value_parser = address)]
     addr: Option<String>,
 
+    /// How long a connection may wait for its next request [default: 75s]
+    #[arg(long, value_name = "DURATION|none", value_parser = timeout)]
+    idle: Option<OrNone<Duration>>,
+
+    /// How long requests under way may take after a signal to stop [default: 9s]
+    #[arg(long, value_name = "DURATION|none", value_parser = timeout)]
+    grace: Option<OrNone<Duration>>,
+
     #[command(flatten)]
     pub limits: LimitArgs,
 }
@@ -46,98 +56,114 @@ fn address(text: &str) -> Result<String, &'static str> {
 
 impl Options {
     /// `path` is where the image came from.
-    fn app(&self, path: &Path, image: &Image, show_errors: bool) -> Outcome<App> {
-        let settings = Settings { show_errors, ..self.limits.for_requests(image)? };
+    fn app(&self, path: &Path, image: &Image, is_development: bool) -> Outcome<App> {
+        let mut settings = self.limits.for_requests(image, is_development)?;
+        settings.idle = self.idle.map_or(settings.idle, OrNone::or_for_ever);
+        settings.grace = self.grace.map_or(settings.grace, OrNone::or_for_ever);
         Ok(App::new(image, &self.limits.natives(path, natives::database_of(image)?)?, settings))
     }
 
-    /// Listens, with the address and log level given unless a flag or a variable says otherwise.
-    fn listen(
-        &self,
-        app: App,
-        fallback: &str,
-        level: LogLevel,
-        live: Option<Live>,
-    ) -> Outcome<(Server, Arc<Shared>)> {
+    /// The one given, unless a flag or a variable says otherwise.
+    fn address(&self, fallback: &str) -> Outcome<String> {
         let mut chosen = self.addr.clone();
         for name in ["FLINT_ADDR", "ASMB_ADDR"] {
             if chosen.is_none() {
                 chosen = input::variable(name, address)?;
             }
         }
-        let chosen = chosen.as_deref().unwrap_or(fallback);
-        let level = input::variable("FLINT_LOG", str::parse)?.unwrap_or(level);
-        let failed = |error| {
-            Failure::new(
-                Status::Failed,
-                format_args!("cannot listen on {}: {error}", quote(chosen)),
-            )
-        };
-        let server = Server::bind(chosen).map_err(failed)?;
-        let log = Log::new(level, std::io::stderr()).map_err(failed)?;
-        Ok((server, Arc::new(Shared::new(app, log, live))))
+        Ok(chosen.unwrap_or_else(|| fallback.into()))
     }
 }
 
-fn announce_and_run(
+fn cannot_serve(error: io::Error) -> Failure {
+    Failure::new(Status::Failed, format_args!("cannot serve: {error}"))
+}
+
+fn share(app: App, level: LogLevel, live: Option<Live>) -> Outcome<Arc<Shared>> {
+    let level = input::variable("FLINT_LOG", str::parse)?.unwrap_or(level);
+    Ok(Shared::new(app, Log::new(level, io::stderr()).map_err(cannot_serve)?, live).into())
+}
+
+fn listen_and_run(
     server: Server,
+    address: &str,
     shared: Arc<Shared>,
     reload: impl Fn() + Send + 'static,
 ) -> Outcome {
-    let failed = |error| Failure::new(Status::Failed, format_args!("cannot serve: {error}"));
+    let listener = server.bind(address).map_err(|error| {
+        Failure::new(Status::Failed, format_args!("cannot listen on {}: {error}", quote(address)))
+    })?;
     // A server goes on when nobody reads its output.
     let _ = terminal::print(format_args!(
         "Listening on http://{}\n",
-        server.address().map_err(failed)?
+        listener.local_addr().map_err(cannot_serve)?
     ));
-    server.run(shared, reload).map_err(failed)
+    server.run(listener, shared, reload).map_err(cannot_serve)
 }
 
 /// Serves an image or a source file, and loads it again on SIGHUP. `compiled` is what the source
 /// gave just now, which the start need not compile again.
-pub(super) fn production(path: &Path, compiled: Option<Image>, options: &Options) -> Outcome {
+pub(super) fn production(
+    path: &Path,
+    compiled: Option<Image>,
+    options: &Options,
+    held: HeldSignals,
+) -> Outcome {
+    let mut server = Server::new().map_err(cannot_serve)?;
+    drop(held);
     let (path, own_options) = (path.to_owned(), options.clone());
     let load =
         move |at_hand: Option<Image>| match at_hand.map_or_else(|| input::snapshot(&path), Ok)? {
             image if image.has_routes() => own_options.app(&path, &image, false),
             _ => Err(Failure::cannot("serve", &path, Status::Refused, "it has no routes")),
         };
-    let (server, shared) =
-        options.listen(load(compiled)?, PRODUCTION_ADDRESS, LogLevel::Info, None)?;
-    announce_and_run(server, shared.clone(), move || match load(None) {
-        Ok(app) => {
-            shared.swap(app);
-            shared.log.line(LogLevel::Info, format_args!("reloaded"));
-        }
-        Err(failure) => {
-            let cause = printable(failure.plain_text().trim());
-            shared.log.line(
-                LogLevel::Error,
-                format_args!("not reloaded, and the old image stays: {cause}"),
-            );
-        }
-    })
+    let load_first = load.clone();
+    let Some(app) = server.prepare(move || load_first(compiled)).map_err(cannot_serve)? else {
+        return Ok(());
+    };
+    let shared = share(app?, LogLevel::Info, None)?;
+    listen_and_run(
+        server,
+        &options.address(PRODUCTION_ADDRESS)?,
+        shared.clone(),
+        move || match load(None) {
+            Ok(app) => {
+                shared.swap(app);
+                shared.log.line(LogLevel::Info, format_args!("reloaded"));
+            }
+            Err(failure) => {
+                let cause = printable(failure.plain_text().trim());
+                shared.log.line(
+                    LogLevel::Error,
+                    format_args!("not reloaded, and the old image stays: {cause}"),
+                );
+            }
+        },
+    )
 }
 
 pub(super) fn execute(args: &Args) -> Outcome {
-    let target = input::target(&args.path)?;
-    let build = target.compile()?;
-    terminal::warn(&build.warnings);
+    let mut server = Server::new().map_err(cannot_serve)?;
+    let (path, options) = (args.path.clone(), args.options.clone());
+    let build_first = move || {
+        let target = input::target(&path)?;
+        let build = target.compile()?;
+        terminal::warn(&build.warnings);
+        options.app(&path, &build.image, true).map(|app| (target, build, app))
+    };
+    let Some(built) = server.prepare(build_first).map_err(cannot_serve)? else { return Ok(()) };
+    let (target, build, app) = built?;
     let manifest = &target.manifest;
     let is_ipv6 = manifest.host.parse::<std::net::Ipv6Addr>().is_ok();
     let host = if is_ipv6 { format!("[{}]", manifest.host) } else { manifest.host.clone() };
-    let app = args.options.app(&args.path, &build.image, true)?;
-    let (server, shared) = args.options.listen(
-        app,
-        &format!("{host}:{}", manifest.port),
-        manifest.log,
-        Some(Live::default()),
-    )?;
+    let address = args.options.address(&format!("{host}:{}", manifest.port))?;
+    let shared = share(app, manifest.log, Some(Live::default()))?;
 
     let cannot_watch =
         |error: &dyn std::error::Error| Failure::cannot("watch", &args.path, Status::Failed, error);
     let mut watcher = Watcher::new().map_err(|error| cannot_watch(&error))?;
     watcher.follow(&target).map_err(|error| cannot_watch(&error))?;
+    drop(target);
     let mut rebuilder = Rebuilder {
         path: args.path.clone(),
         options: args.options.clone(),
@@ -149,7 +175,7 @@ pub(super) fn execute(args: &Args) -> Outcome {
     std::thread::Builder::new()
         .spawn(move || rebuilder.keep_up())
         .map_err(|error| cannot_watch(&error))?;
-    announce_and_run(server, shared, || {})
+    listen_and_run(server, &address, shared, || {})
 }
 
 struct Rebuilder {

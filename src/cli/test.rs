@@ -55,7 +55,7 @@ pub(super) fn execute(args: &Args) -> Outcome {
     let (mut passed, mut failed) = (0, 0);
     let wanted = args.filter.as_deref().unwrap_or_default();
     for (file, image) in files.iter().zip(&images) {
-        let needs_database = [image, &app].into_iter().any(natives::uses_database);
+        let needs_database = [image, &app].into_iter().any(|image| natives::uses(image, "db."));
         for test in Test::all_in(image).filter(|test| test.name.contains(wanted)) {
             let (_folder, database) =
                 needs_database.then(|| fresh_database(&app)).transpose()?.unzip();
@@ -89,7 +89,7 @@ fn bench(args: &Args, home: &Path, app: &Image, database: Option<Database>) -> O
         natives: args.limits.natives(home, database)?,
         limits: args.limits.for_script(app),
         jit: args.limits.jit()?,
-        app: (app.clone(), args.limits.for_requests(app)?),
+        app: (app.clone(), args.limits.for_requests(app, true)?),
     })
 }
 

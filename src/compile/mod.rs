@@ -20,7 +20,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 pub(crate) use disk::{Disk, MANIFEST, nearest_project};
-pub(crate) use files::{Input, Inputs, ReadError, normalize};
+pub(crate) use files::{Files, Input, Inputs, ReadError, normalize};
 pub(crate) use plan::Plan;
 pub use report::CompileError;
 pub(crate) use report::Findings;

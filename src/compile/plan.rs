@@ -11,9 +11,9 @@ use super::problem::Problem;
 use super::report::{CompileError, Findings, MAX_SHOWN, Shown};
 use super::{Build, link};
 use crate::diagnostic::{Diagnostic, Location, quote};
-use crate::image::Image;
 use crate::image::format::{Body, ProjectInfo, VERSION};
-use crate::route;
+use crate::image::{Image, PublicFile, SiteSettings};
+use crate::route::{self, Method};
 use crate::signature::Signatures;
 
 /// Below this much source in the root files, starting threads costs more than it saves.
@@ -25,6 +25,7 @@ pub(crate) struct Plan {
     /// The root file of each module.
     pub roots: Vec<String>,
     pub project: ProjectInfo,
+    pub site: SiteSettings,
     /// The folder that pages take their paths from, if it is not `pages`.
     pub pages: Option<String>,
     pub strip: bool,
@@ -34,6 +35,14 @@ pub(crate) struct Plan {
 
 impl Plan {
     pub fn compile(&self, inputs: &Inputs) -> Result<Build, CompileError> {
+        self.compile_with(inputs, Vec::new())
+    }
+
+    pub fn compile_with(
+        &self,
+        inputs: &Inputs,
+        public: Vec<PublicFile<'_>>,
+    ) -> Result<Build, CompileError> {
         let mut findings = Findings::default();
         let mut roots = Vec::new();
         for path in &self.roots {
@@ -57,7 +66,8 @@ impl Plan {
             version: VERSION,
             modules: views,
             project: self.project.clone(),
-            parts: Vec::new(),
+            site: self.site.clone(),
+            public,
         }
         .encode();
         // Only a library that lies about its files' hashes can make this fail.
@@ -115,12 +125,19 @@ fn report_route_conflicts(modules: &[Builder<'_>], findings: &mut Findings) {
                     Shown::Source(_) => module.report.locate(*place),
                     Shown::Linked { .. } => route.location(&file.info),
                 };
-                (route, locate)
+                (&file.info, route, locate)
             })
         })
     });
-    let mut seen = HashMap::new();
-    let conflicts = routes.filter_map(|(route, locate)| {
+    let (mut seen, mut owners) = (HashMap::new(), HashMap::new());
+    let conflicts = routes.filter_map(|(file, route, locate)| {
+        // A path may have several `BEFORE`s, and a hook that comes again with its file is still one.
+        let first_copy = *owners.entry((&file.id, file.hash)).or_insert(file);
+        if route.method == Method::Before
+            || route.method.is_hook() && !std::ptr::eq(first_copy, file)
+        {
+            return None;
+        }
         let first = seen.insert((route.method, route::shape(&route.path)), locate)?;
         let problem = Problem::RouteConflict { method: route.method, path: quote(&route.path) };
         let (first, second) = (first(), locate());

@@ -3,6 +3,7 @@
 use std::convert::Infallible;
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
@@ -12,6 +13,10 @@ use hyper::body::{Body, Frame, SizeHint};
 
 /// How long a client may leave a body, or the reading of a response, at a standstill.
 pub(super) const STALL_LIMIT: Duration = Duration::from_secs(30);
+/// Of all bodies together, unless that is less than four of the largest.
+const MAX_TOTAL_BYTES: usize = 128 << 20;
+/// A body this small does not count, so that large ones cannot keep it out.
+const SMALL_BYTES: usize = 32 << 10;
 
 /// The body of a response from an [`HttpService`](crate::HttpService). It is one piece, in memory.
 #[derive(Clone, Debug, Default)]
@@ -44,15 +49,49 @@ impl Body for ResponseBody {
     }
 }
 
+/// The memory of the request bodies that are being received or handled.
+#[derive(Default)]
+pub(super) struct Bodies(AtomicUsize);
+
+/// One body's part of that.
+pub(super) struct Share<'a> {
+    total: &'a AtomicUsize,
+    /// For one body.
+    limit: usize,
+    bytes: usize,
+}
+
+impl Bodies {
+    pub fn share(&self, limit: u64) -> Share<'_> {
+        Share { total: &self.0, limit: limit.try_into().unwrap_or(usize::MAX), bytes: 0 }
+    }
+}
+
+impl Share<'_> {
+    fn grow_to(&mut self, bytes: usize) -> Result<(), StatusCode> {
+        let more = bytes - std::mem::replace(&mut self.bytes, bytes);
+        let total = self.total.fetch_add(more, Relaxed) + more;
+        let fits = total <= MAX_TOTAL_BYTES.max(self.limit.saturating_mul(4));
+        fits.then_some(()).ok_or(StatusCode::SERVICE_UNAVAILABLE)
+    }
+}
+
+impl Drop for Share<'_> {
+    fn drop(&mut self) {
+        if self.bytes > 0 {
+            self.total.fetch_sub(self.bytes, Relaxed);
+        }
+    }
+}
+
 /// Reads a whole body, or gives the status to refuse it with.
-pub(super) async fn collect(body: impl Body, limit: u64) -> Result<Bytes, StatusCode> {
-    if body.size_hint().lower() > limit {
+pub(super) async fn collect(body: impl Body, share: &mut Share<'_>) -> Result<Bytes, StatusCode> {
+    let announced = body.size_hint().lower();
+    if announced > share.limit as u64 {
         return Err(StatusCode::PAYLOAD_TOO_LARGE);
     }
-    let mut body = pin!(body);
-    // Most bodies come in one piece, which is not copied. A longer one grows with what arrives,
-    // whatever length the client announced.
-    let mut bytes = Vec::new();
+    let most = body.size_hint().exact().map_or(share.limit, |exact| exact as usize);
+    let (mut body, mut bytes) = (pin!(body), Vec::new());
     while !body.is_end_stream() {
         let next = poll_fn(|context| body.as_mut().poll_frame(context));
         let frame = match tokio::time::timeout(STALL_LIMIT, next).await {
@@ -61,15 +100,24 @@ pub(super) async fn collect(body: impl Body, limit: u64) -> Result<Bytes, Status
             Ok(Some(Err(_))) => return Err(StatusCode::BAD_REQUEST),
             Err(_) => return Err(StatusCode::REQUEST_TIMEOUT),
         };
-        if let Ok(mut data) = frame.into_data() {
-            if (bytes.len() + data.remaining()) as u64 > limit {
-                return Err(StatusCode::PAYLOAD_TOO_LARGE);
-            }
-            if bytes.is_empty() && body.is_end_stream() {
-                return Ok(data.copy_to_bytes(data.remaining()));
-            }
-            bytes.put(data);
+        let Ok(mut data) = frame.into_data() else { continue };
+        let length = bytes.len() + data.remaining();
+        if length > share.limit {
+            return Err(StatusCode::PAYLOAD_TOO_LARGE);
         }
+        // Most bodies come in one piece, which is not copied.
+        if bytes.is_empty() && length <= SMALL_BYTES && body.is_end_stream() {
+            return Ok(data.copy_to_bytes(length));
+        }
+        // A longer one grows with what arrives, whatever length the client announced.
+        if length > bytes.capacity() {
+            let capacity = (2 * bytes.capacity()).min(most).max(length);
+            if capacity > SMALL_BYTES {
+                share.grow_to(capacity)?;
+            }
+            bytes.reserve_exact(capacity - bytes.len());
+        }
+        bytes.put(data);
     }
     Ok(bytes.into())
 }

@@ -1,33 +1,26 @@
-//! Serving routes: the router, the exchange and its natives, the server, reloading and export.
+//! Serving routes, from the socket to the handler and back. Each folder uses only those before it.
 
-mod answer;
-mod app;
 mod body;
-mod connection;
-mod cookie;
-mod exchange;
-mod export;
-mod lanes;
-mod live;
-mod log;
-mod natives;
 mod outlet;
 mod per_thread;
-mod router;
-mod server;
+
+mod exchange;
+
+mod app;
+
+mod export;
+#[cfg(feature = "fetch")]
+pub(crate) mod fetch;
+pub(crate) mod message;
+mod reload;
 mod service;
-mod shared;
-mod signals;
-mod watch;
-mod workers;
+
+mod server;
 
 pub(crate) use app::{App, Settings};
 pub use body::ResponseBody;
+pub(crate) use exchange::{Secrets, install};
 pub(crate) use export::{ExportError, export};
-pub(crate) use live::Live;
-pub(crate) use log::Log;
-pub(crate) use natives::install;
-pub(crate) use server::Server;
+pub(crate) use reload::{Live, Watcher};
+pub(crate) use server::{HeldSignals, Log, Server, Shared};
 pub use service::HttpService;
-pub(crate) use shared::Shared;
-pub(crate) use watch::Watcher;

@@ -2,6 +2,7 @@
 
 use std::convert::Infallible;
 use std::fmt;
+use std::net::SocketAddr;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -9,9 +10,9 @@ use std::task::{Context, Poll};
 use hyper::body::Body;
 use hyper::{Request, Response};
 
-use super::app::{App, Settings};
+use super::app::{App, Lanes, Settings, ToTheEnd};
 use super::body::ResponseBody;
-use super::lanes::{Lanes, ToTheEnd};
+use super::exchange::Secrets;
 use crate::image::Image;
 use crate::vm::{Jit, Limits, Natives};
 
@@ -20,6 +21,8 @@ use crate::vm::{Jit, Limits, Natives};
 ///
 /// Each request gets a clean VM. When a handler fails, the response is a 500 and carries an
 /// `Arc<`[`RuntimeError`](crate::RuntimeError)`>` in its extensions, for the host to log.
+/// `http.client` reads a `SocketAddr` in the request's extensions, and sessions take their key from
+/// `FLINT_SECRET`.
 ///
 /// ```
 /// use tower_service::Service;
@@ -52,9 +55,13 @@ impl HttpService {
     /// else the defaults for a request.
     pub fn new(image: &Image, natives: &Natives) -> HttpService {
         let mut all = Natives::new();
-        super::install(&mut all);
+        super::exchange::install(&mut all);
         all.merge(natives);
-        HttpService::mount(image.clone(), all, Settings::of(image))
+        HttpService::mount(
+            image.clone(),
+            all,
+            Settings { secrets: Secrets::from_environment().ok(), ..Settings::of(image) },
+        )
     }
 
     /// The limits of each request's run.
@@ -65,19 +72,19 @@ impl HttpService {
     /// Sets all of them. Start from [`HttpService::limits`]: the default has no deadline.
     #[must_use]
     pub fn with_limits(self, limits: Limits) -> HttpService {
-        self.with(Settings { limits, ..self.0.settings })
+        self.with(Settings { limits, ..self.0.settings.clone() })
     }
 
     /// Sets the size in bytes above which a request's body gets 413.
     #[must_use]
     pub fn with_body_limit(self, body_bytes: u64) -> HttpService {
-        self.with(Settings { body_bytes, ..self.0.settings })
+        self.with(Settings { body_bytes, ..self.0.settings.clone() })
     }
 
     /// Chooses when handlers use machine code.
     #[must_use]
     pub fn with_jit(self, jit: Jit) -> HttpService {
-        self.with(Settings { jit, ..self.0.settings })
+        self.with(Settings { jit, ..self.0.settings.clone() })
     }
 
     fn with(&self, settings: Settings) -> HttpService {
@@ -85,7 +92,7 @@ impl HttpService {
     }
 
     fn mount(image: Image, natives: Natives, settings: Settings) -> HttpService {
-        let app = App::new(&image, &natives, settings);
+        let app = App::new(&image, &natives, settings.clone());
         HttpService(Arc::new(Mounted { app, lanes: Lanes::default(), image, natives, settings }))
     }
 }
@@ -101,8 +108,9 @@ impl<B: Body + Send + 'static> tower_service::Service<Request<B>> for HttpServic
 
     fn call(&mut self, request: Request<B>) -> Self::Future {
         let mounted = self.0.clone();
+        let client = request.extensions().get::<SocketAddr>().map(SocketAddr::ip);
         Box::pin(async move {
-            let mut answer = match mounted.app.begin(request) {
+            let mut answer = match mounted.app.begin(request, client, None) {
                 Ok(answer) => answer,
                 Err(unfinished) => {
                     let rest = async move { mounted.app.finish(unfinished, &mounted.lanes).await };

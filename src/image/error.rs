@@ -99,4 +99,6 @@ pub(crate) enum Defect {
     RoutePath(#[from] PathError),
     #[error("two routes have the same method and shape")]
     RouteConflict,
+    #[error("a public file's path leads out of its folder")]
+    PublicPath,
 }

@@ -7,16 +7,17 @@ use bincode::config::{Configuration, Fixint, LittleEndian, NoLimit};
 use bincode::error::DecodeError;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::site::{PublicFile, SiteSettings};
 use super::{Defect, LoadError};
 use crate::diagnostic::quote;
-use crate::route::Method;
+use crate::route::{Method, split_wildcard};
 
 /// As in PNG, these bytes also expose a transfer that changed line ends or dropped the top bit.
 pub(crate) const MAGIC: [u8; 8] = *b"\x89FLB\r\n\x1a\n";
 /// What we write. Version 1 lacks the parts, and the instructions and arguments that came with them.
 pub(crate) const VERSION: u32 = 2;
-/// The names of the parts that this release knows.
-const KNOWN_PARTS: &[&str] = &[];
+const SITE_PART: &str = "site";
+const PUBLIC_PART: &str = "public";
 pub(crate) const HEADER_BYTES: usize = 24;
 
 const ENCODING: Configuration<LittleEndian, Fixint, NoLimit> =
@@ -36,18 +37,19 @@ pub(crate) struct Body<'a> {
     pub version: u32,
     pub modules: Vec<Module<'a>>,
     pub project: ProjectInfo,
-    pub parts: Vec<Part<'a>>,
+    pub site: SiteSettings,
+    pub public: Vec<PublicFile<'a>>,
 }
 
 /// An addition to the format that needs no new version of it.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Part<'a> {
+struct Part<'a> {
     #[serde(deserialize_with = "text")]
-    pub name: String,
+    name: String,
     /// Whether a reader that does not know the name must refuse the image, or may skip the part.
-    pub is_required: bool,
+    is_required: bool,
     #[serde(serialize_with = "as_bytes")]
-    pub bytes: &'a [u8],
+    bytes: &'a [u8],
 }
 
 /// What an image keeps of a project besides its code.
@@ -182,27 +184,42 @@ pub(crate) struct Route {
 }
 
 /// Without this, serde would write a slice item by item.
-fn as_bytes<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
+pub(super) fn as_bytes<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_bytes(bytes)
 }
 
 /// Every `String` here needs this. Left alone, bincode allocates whatever length the file claims
 /// before it looks for the bytes.
-fn text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+pub(super) fn text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
     <&str>::deserialize(deserializer).map(str::to_owned)
 }
 
-fn texts<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+pub(super) fn texts<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
     Ok(Vec::<&str>::deserialize(deserializer)?.into_iter().map(str::to_owned).collect())
+}
+
+const INFALLIBLE: &str = "plain data always encodes into memory";
+
+fn encoded(content: &impl Serialize) -> Vec<u8> {
+    bincode::serde::encode_to_vec(content, ENCODING).expect(INFALLIBLE)
 }
 
 impl Body<'_> {
     /// The whole file.
     pub fn encode(&self) -> Vec<u8> {
-        const INFALLIBLE: &str = "plain data always encodes into memory";
+        let contents = [
+            (SITE_PART, (self.site != SiteSettings::default()).then(|| encoded(&self.site))),
+            (PUBLIC_PART, (!self.public.is_empty()).then(|| encoded(&self.public))),
+        ];
+        // A reader that skipped either would serve a site without its guards or its files.
+        let parts: Vec<Part<'_>> = (contents.iter())
+            .filter_map(|(name, bytes)| {
+                Some(Part { name: (*name).into(), is_required: true, bytes: bytes.as_ref()? })
+            })
+            .collect();
         let mut bytes = vec![0; HEADER_BYTES];
         bincode::serde::encode_into_std_write(
-            (&self.modules, &self.project, &self.parts),
+            (&self.modules, &self.project, &parts),
             &mut bytes,
             ENCODING,
         )
@@ -224,14 +241,30 @@ impl Body<'_> {
         let mut rest = body;
         let (modules, project) = take(&mut rest)?;
         let parts: Vec<Part<'_>> = if version > 1 { take(&mut rest)? } else { Vec::new() };
-        let is_unknown = |part: &&Part<'_>| part.is_required && !KNOWN_PARTS.contains(&&*part.name);
-        if let Some(part) = parts.iter().find(is_unknown) {
-            return Err(LoadError::UnknownPart(quote(&part.name)));
+        let mut body =
+            Body { version, modules, project, site: SiteSettings::default(), public: Vec::new() };
+        for Part { name, is_required, mut bytes } in parts {
+            match &*name {
+                SITE_PART => body.site = take(&mut bytes)?,
+                PUBLIC_PART => body.public = take(&mut bytes)?,
+                _ if is_required => return Err(LoadError::UnknownPart(quote(&name))),
+                _ => continue,
+            }
+            bytes.is_empty().then_some(()).ok_or(Defect::ExtraBytes)?;
         }
-        if rest.is_empty() {
-            Ok(Body { version, modules, project, parts })
-        } else {
-            Err(Defect::ExtraBytes.into())
+        if version == 1 {
+            body.keep_stars_literal();
+        }
+        if rest.is_empty() { Ok(body) } else { Err(Defect::ExtraBytes.into()) }
+    }
+
+    /// Version 1 has no wildcards. Encoded, a star still matches itself, wherever it is linked to.
+    fn keep_stars_literal(&mut self) {
+        let files = self.modules.iter_mut().flat_map(|module| &mut module.files);
+        for Route { path, .. } in files.flat_map(|file| &mut file.info.routes) {
+            if let (start, Some(name)) = split_wildcard(path) {
+                *path = format!("{start}%2A{name}");
+            }
         }
     }
 }

@@ -9,6 +9,7 @@ pub(crate) mod lines;
 mod mapping;
 mod module;
 mod save;
+mod site;
 mod trace;
 mod verify;
 
@@ -25,6 +26,7 @@ use mapping::Storage;
 pub(crate) use mapping::open_regular;
 pub(crate) use module::LabelValue;
 pub(crate) use save::{is_draft_name, replace_file};
+pub(crate) use site::{PageHead, PublicFile, SiteSettings};
 pub(crate) use trace::Tracer;
 
 self_cell::self_cell!(
@@ -91,8 +93,18 @@ impl Image {
         &self.0.borrow_dependent().project
     }
 
+    pub(crate) fn site(&self) -> &SiteSettings {
+        &self.0.borrow_dependent().site
+    }
+
+    pub(crate) fn public_files(&self) -> &[PublicFile<'_>] {
+        &self.0.borrow_dependent().public
+    }
+
+    /// Whether it has anything to serve.
     pub(crate) fn has_routes(&self) -> bool {
-        self.modules().iter().any(|module| module.routes().next().is_some())
+        !self.public_files().is_empty()
+            || self.modules().iter().any(|module| module.routes().next().is_some())
     }
 
     pub(crate) fn content_hash(&self) -> blake3::Hash {

@@ -25,15 +25,18 @@ pub(super) fn verify(body: &Body<'_>) -> Result<(), Defect> {
         verify_code(module, body.version)?;
         module.files.iter().try_for_each(|file| verify_file(module, file))?;
         for (_, route) in module.routes() {
-            route::check_path(&route.path)?;
+            route::check_path(route.method, &route.path)?;
             require(route.handler <= module.end().0, Defect::Index("a route's handler"))?;
-            require(
-                shapes.insert((route.method, route::shape(&route.path))),
-                Defect::RouteConflict,
-            )?;
+            let is_free = match route.method.is_hook() {
+                true => require(body.version > 1, Defect::UnknownTag).map(|()| true)?,
+                false => shapes.insert((route.method, route::shape(&route.path))),
+            };
+            require(is_free, Defect::RouteConflict)?;
         }
     }
-    Ok(())
+    let is_inside =
+        |path: &str| path.split('/').all(|part| route::is_plain_segment(part.as_bytes()));
+    require(body.public.iter().all(|file| is_inside(&file.path)), Defect::PublicPath)
 }
 
 fn verify_pools(module: &Module<'_>, version: u32) -> Result<(), Defect> {

@@ -35,6 +35,9 @@ impl Target {
         add(env!("FLINT_BUILD_ID").as_bytes());
         // Within one build of the compiler this text is stable, and no new option can miss it.
         add(format!("{:?}", (&self.plan, &self.warnings)).as_bytes());
+        for asset in &self.assets {
+            [asset.source.as_bytes(), asset.hash.as_bytes()].into_iter().for_each(&mut add);
+        }
         for (path, input) in self.inputs.loaded() {
             let (resolved, hash) = match &input {
                 Ok(Input::Source(source)) => (&source.path, source.hash),

@@ -13,10 +13,18 @@ pub(super) const ROUTE_ENDINGS: &[&str] = &[".fl"];
 /// The second is found so that it can be refused, and is not passed over in silence.
 pub(super) const MIGRATION_ENDINGS: &[&str] = &[".sql", ".SQL"];
 
+/// Where RFC 8615 has sites keep such files as `security.txt`.
+const WELL_KNOWN: &str = ".well-known";
+
+fn is_hidden(name: &str) -> bool {
+    name.starts_with('.')
+}
+
 /// Whether a search could find this file, or files in this folder.
-pub(crate) fn is_discoverable(path: &Path) -> bool {
+pub(crate) fn is_discoverable(path: &Path, is_public: bool) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    !name.starts_with('.') && (is_source_name(&name) || path.is_dir())
+    is_public && name == WELL_KNOWN
+        || !is_hidden(&name) && (is_public || is_source_name(&name) || path.is_dir())
 }
 
 pub(super) fn is_source_name(name: &str) -> bool {
@@ -31,6 +39,8 @@ pub(super) fn is_source_name(name: &str) -> bool {
 pub(crate) enum Reach {
     DirectlyInside,
     AnyDepth,
+    /// As `AnyDepth`, and into `.well-known`.
+    Public,
 }
 
 /// Paths from the project's root.
@@ -74,11 +84,11 @@ impl Discovery {
                 let shown = name.to_string_lossy();
                 let path =
                     if folder.is_empty() { shown.to_string() } else { format!("{folder}/{shown}") };
-                if shown.starts_with('.') {
+                if is_hidden(&shown) && !(reach == Reach::Public && shown == WELL_KNOWN) {
                     continue;
                 }
                 if real.join(&name).is_dir() {
-                    if reach == Reach::AnyDepth && depth < MAX_DEPTH {
+                    if reach != Reach::DirectlyInside && depth < MAX_DEPTH {
                         pending.push((path, depth + 1));
                     }
                 } else if endings.iter().any(|ending| shown.ends_with(ending)) {

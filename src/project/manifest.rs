@@ -8,8 +8,10 @@ use toml::de::{DeTable, DeValue};
 
 use crate::compile::{CompileError, Findings, MANIFEST, normalize};
 use crate::diagnostic::{Diagnostic, Location, did_you_mean, nearest, printable, quote};
+use crate::image::SiteSettings;
 use crate::image::format::StoredLimits;
 use crate::units::{UnitError, parse_duration, parse_size};
+use crate::url::without_usual_port;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Manifest {
@@ -20,7 +22,9 @@ pub(crate) struct Manifest {
     /// Folders, as paths from the root.
     pub routes: String,
     pub pages: String,
+    pub public: Option<String>,
     pub limits: StoredLimits,
+    pub site: SiteSettings,
 }
 
 impl Default for Manifest {
@@ -32,7 +36,9 @@ impl Default for Manifest {
             log: LogLevel::Info,
             routes: "routes".into(),
             pages: "pages".into(),
+            public: None,
             limits: StoredLimits::default(),
+            site: SiteSettings::default(),
         }
     }
 }
@@ -77,6 +83,20 @@ pub(crate) enum BadValue {
     LogLevel,
     #[error("expected a folder inside the project")]
     Folder,
+    #[error("expected a folder below the project's own, whose sources would else be served")]
+    PublicFolder,
+    #[error("expected `true` or `false`")]
+    Switch,
+    #[error("expected a list of strings, such as [\"a\", \"b\"]")]
+    List,
+    #[error("expected origins such as \"https://app.example.com\", with no path, or just \"*\"")]
+    Origin,
+    #[error("browsers send no credentials where any origin is allowed; name the origins")]
+    AnyOriginWithCredentials,
+    #[error("expected a language such as \"en\" or \"pt-BR\"")]
+    Language,
+    #[error("expected a duration of at least a second, such as \"720h\"")]
+    Lifetime,
     #[error(transparent)]
     Unit(#[from] UnitError),
 }
@@ -97,6 +117,8 @@ const KEYS: &[(&str, &[(&str, Setter)])] = &[
             ("log", |m, v| text(v)?.parse().map(|v| m.log = v)),
             ("routes", |m, v| folder(v).map(|v| m.routes = v)),
             ("pages", |m, v| folder(v).map(|v| m.pages = v)),
+            ("public", |m, v| public_folder(v).map(|v| m.public = Some(v))),
+            ("same_origin", |m, v| switch(v).map(|v| m.site.same_origin = v)),
             // Conventions only: `use` reaches these folders by path.
             ("services", unused),
             ("repositories", unused),
@@ -110,6 +132,34 @@ const KEYS: &[(&str, &[(&str, Setter)])] = &[
             ("memory", |m, v| size(v).map(|v| m.limits.memory_bytes = Some(v))),
             ("timeout", |m, v| millis(v).map(|v| m.limits.timeout_millis = Some(v))),
             ("body", |m, v| size(v).map(|v| m.limits.body_bytes = Some(v))),
+            ("idle", |m, v| millis(v).map(|v| m.site.idle_millis = Some(v))),
+            ("grace", |m, v| millis(v).map(|v| m.site.grace_millis = Some(v))),
+        ],
+    ),
+    (
+        "cors",
+        &[
+            ("origins", |m, v| {
+                origins(v).map(|v| m.site.cors_origins = v).and_then(|()| check_cors(m))
+            }),
+            ("credentials", |m, v| {
+                switch(v).map(|v| m.site.cors_credentials = v).and_then(|()| check_cors(m))
+            }),
+        ],
+    ),
+    (
+        "session",
+        &[
+            ("lifetime", |m, v| lifetime(v).map(|v| m.site.session_millis = Some(v))),
+            ("secure", |m, v| switch(v).map(|v| m.site.session_secure = Some(v))),
+        ],
+    ),
+    (
+        "pages",
+        &[
+            ("lang", |m, v| language(v).map(|v| m.site.head.lang = v.into())),
+            ("icon", |m, v| text(v).map(|v| m.site.head.icon = v.into())),
+            ("styles", |m, v| texts(v).map(|v| m.site.head.styles = v)),
         ],
     ),
 ];
@@ -135,6 +185,54 @@ pub(crate) fn check_name(name: &str) -> Result<&str, BadValue> {
 
 fn folder(value: &DeValue<'_>) -> Result<String, BadValue> {
     normalize(text(value)?).map_err(|_| BadValue::Folder)
+}
+
+fn public_folder(value: &DeValue<'_>) -> Result<String, BadValue> {
+    Some(folder(value)?).filter(|folder| !folder.is_empty()).ok_or(BadValue::PublicFolder)
+}
+
+fn switch(value: &DeValue<'_>) -> Result<bool, BadValue> {
+    value.as_bool().ok_or(BadValue::Switch)
+}
+
+fn texts(value: &DeValue<'_>) -> Result<Vec<String>, BadValue> {
+    let items = value.as_array().ok_or(BadValue::List)?.iter();
+    items.map(|item| item.get_ref().as_str().map(str::to_owned).ok_or(BadValue::List)).collect()
+}
+
+/// In the form in which browsers send them.
+fn origins(value: &DeValue<'_>) -> Result<Vec<String>, BadValue> {
+    let tidy = |origin: &String| {
+        let origin = origin.to_ascii_lowercase();
+        let (scheme, host) = origin.strip_suffix('/').unwrap_or(&origin).split_once("://")?;
+        let is_made_of = |text: &str, marks: &str| {
+            !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || marks.contains(c))
+        };
+        let is_valid = is_made_of(scheme, "+-.") && is_made_of(host, "-._:[]");
+        is_valid.then(|| format!("{scheme}://{}", without_usual_port(scheme, host)))
+    };
+    match texts(value)? {
+        any if any == ["*"] => Ok(any),
+        listed => listed.iter().map(tidy).collect::<Option<_>>().ok_or(BadValue::Origin),
+    }
+}
+
+fn check_cors(Manifest { site, .. }: &Manifest) -> Result<(), BadValue> {
+    let is_unsound = site.cors_credentials && site.cors_origins == ["*"];
+    if is_unsound { Err(BadValue::AnyOriginWithCredentials) } else { Ok(()) }
+}
+
+fn language<'v>(value: &'v DeValue<'_>) -> Result<&'v str, BadValue> {
+    let is_tag =
+        |tag: &&str| tag.split('-').all(|part| check_name(part).is_ok() && !part.contains('_'));
+    Some(text(value)?).filter(is_tag).ok_or(BadValue::Language)
+}
+
+fn lifetime(value: &DeValue<'_>) -> Result<u64, BadValue> {
+    millis(value)
+        .ok()
+        .filter(|it| (1000..StoredLimits::NONE).contains(it))
+        .ok_or(BadValue::Lifetime)
 }
 
 fn budget(value: &DeValue<'_>) -> Result<u64, BadValue> {

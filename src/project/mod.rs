@@ -5,6 +5,7 @@ mod depfile;
 mod discover;
 mod manifest;
 mod migrations;
+mod public;
 mod stale;
 mod target;
 mod warnings;

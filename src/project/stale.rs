@@ -13,7 +13,7 @@ pub(crate) enum Difference {
     Added(String),
     #[error("{} is no longer part of it", printable(.0))]
     Removed(String),
-    #[error("the name or the limits in flint.toml changed")]
+    #[error("a setting in flint.toml changed")]
     Manifest,
     #[error("it differs in its line tables; was it built with `--strip`, and checked without?")]
     Stripped,
@@ -29,8 +29,12 @@ fn inputs(image: &Image) -> BTreeMap<String, Vec<[u8; 32]>> {
     let migrations = migrations.map(|file| {
         (format!("migrations/{}", file.file_name), blake3::hash(file.sql.as_bytes()).into())
     });
+    let public = image
+        .public_files()
+        .iter()
+        .map(|file| (format!("the public file {}", file.path), file.hash));
     let mut hashes = BTreeMap::<_, Vec<_>>::new();
-    for (path, hash) in sources.chain(migrations) {
+    for (path, hash) in sources.chain(migrations).chain(public) {
         // Libraries from different projects can each have a file with one path.
         let versions = hashes.entry(path).or_default();
         if !versions.contains(&hash) {
@@ -55,7 +59,9 @@ pub(crate) fn differences(old: &Image, new: &Image) -> Vec<Difference> {
         }
     }
     found.extend(old_inputs.into_keys().map(Difference::Removed));
-    if (&old.project().name, old.project().limits) != (&new.project().name, new.project().limits) {
+    let [old_settings, new_settings] =
+        [old, new].map(|it| (&it.project().name, it.project().limits, it.site()));
+    if old_settings != new_settings {
         found.push(Difference::Manifest);
     }
     let has_lines = |image: &Image| {

@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 
 use super::discover::{Discovery, ROUTE_ENDINGS, Reach, is_source_name};
 use super::manifest::{self, Manifest};
+use super::public::{self, Asset};
 use crate::compile::{
     Build, CompileError, Disk, Input, Inputs, MANIFEST, Plan, ReadError, nearest_project,
 };
-use crate::diagnostic::{Diagnostic, Location};
+use crate::diagnostic::{Diagnostic, Location, quote};
 use crate::image::{Image, replace_file};
 use crate::syntax::page;
 
@@ -18,6 +19,7 @@ pub(crate) struct Target {
     pub(super) inputs: Inputs,
     /// About the manifest and the migrations.
     pub(super) warnings: Vec<Diagnostic>,
+    pub(super) assets: Vec<Asset>,
     disk: Disk,
     discovery: Discovery,
     default_output: PathBuf,
@@ -63,6 +65,16 @@ impl Target {
         let pages =
             target.search(&target.manifest.pages.clone(), page::ENDINGS, Reach::AnyDepth)?;
         target.plan.roots.extend(pages);
+        target.plan.site = target.manifest.site.clone();
+        if let Some(folder) = &target.manifest.public {
+            target.assets = public::read(&target.disk, &mut target.discovery, folder)?;
+            if !target.disk.root.join(folder).is_dir() {
+                let message = format!("the public folder `{}` does not exist", quote(folder));
+                target
+                    .warnings
+                    .push(Diagnostic::error(message, Location::new(MANIFEST, None)).into_warning());
+            }
+        }
         Ok(target)
     }
 
@@ -84,6 +96,7 @@ impl Target {
             manifest,
             inputs,
             warnings,
+            assets: Vec::new(),
             disk,
             discovery,
             default_output,
@@ -120,7 +133,9 @@ impl Target {
     }
 
     pub fn compile(&self) -> Result<Build, CompileError> {
-        let mut build = self.plan.compile(&self.inputs)?;
+        let compressed: Vec<Vec<u8>> = self.assets.iter().map(Asset::gzip).collect();
+        let public = self.assets.iter().zip(&compressed).map(|(asset, gzip)| asset.stored(gzip));
+        let mut build = self.plan.compile_with(&self.inputs, public.collect())?;
         build.warnings.splice(..0, self.warnings.iter().cloned());
         Ok(build)
     }
@@ -142,7 +157,12 @@ impl Target {
     /// Every file that was looked for, and every folder that was searched, found or not.
     pub fn looked_at(&self) -> (Vec<PathBuf>, Vec<PathBuf>) {
         let folders = self.discovery.folders.iter().map(|folder| self.disk.root.join(folder));
-        (self.disk.paths_read(&self.inputs), folders.collect())
+        let assets = self.assets.iter().map(|asset| self.disk.root.join(&asset.source));
+        (self.disk.paths_read(&self.inputs).into_iter().chain(assets).collect(), folders.collect())
+    }
+
+    pub fn public_folder(&self) -> Option<PathBuf> {
+        Some(self.root().join(self.manifest.public.as_ref().filter(|_| self.is_project)?))
     }
 
     /// Writes a result of the build, unless that would destroy one of its inputs.
@@ -150,7 +170,7 @@ impl Target {
         if let Ok(path) = path.canonicalize() {
             let is_input = |input: &PathBuf| input.canonicalize().is_ok_and(|input| input == path);
             let is_source = is_source_name(&path.to_string_lossy());
-            if is_source || self.disk.paths_read(&self.inputs).iter().any(is_input) {
+            if is_source || self.looked_at().0.iter().any(is_input) {
                 return Err(io::Error::other(
                     "that would overwrite a source file or another input",
                 ));

@@ -10,7 +10,7 @@ use bytes::Bytes;
 use hyper::Request;
 
 use crate::cli::natives::every_one as registry;
-use crate::http::{App, Settings};
+use crate::http::{App, Secrets, Settings};
 use crate::signature::{Effect, Signature, Signatures};
 use crate::stdlib::Script;
 use crate::value::types::{ANY, NONE};
@@ -78,14 +78,21 @@ impl Harness {
             *seen.lock().unwrap() = Some(Returned { result: result.publish().clone(), bytes_kept });
         });
         let image = crate::compile(&source).unwrap();
-        Harness { app: App::new(&image, &natives, Settings::of(&image)), returned }
+        Harness {
+            app: App::new(
+                &image,
+                &natives,
+                Settings { secrets: Secrets::for_development().ok(), ..Settings::of(&image) },
+            ),
+            returned,
+        }
     }
 
     fn call(
         &self,
         arguments: &[Value],
         arena_bytes: i64,
-        limit: impl FnOnce(&mut Vm),
+        mut limit: impl FnMut(&mut Vm),
     ) -> Result<Option<Returned>, RuntimeError> {
         let request = Request::post("/").body(Bytes::from_static(b"[1]")).unwrap();
         let (answer, _) = self.app.answer_here(request, |vm| {

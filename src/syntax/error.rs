@@ -45,6 +45,11 @@ pub(crate) enum Found {
 }
 
 impl SyntaxError {
+    /// Whether the file still compiles.
+    pub fn is_warning(&self) -> bool {
+        matches!(self, SyntaxError::Page(PageError::ScriptUrl | PageError::NestedForm))
+    }
+
     /// The error for `piece`, which stands where something else was wanted.
     pub(super) fn expected(wanted: &'static str, piece: &str) -> SyntaxError {
         let found = match piece.chars().next() {
@@ -83,7 +88,7 @@ impl SyntaxError {
                 "the sections are .text, .data, .bss, .route and, in a page, .render"
             }
             SyntaxError::UnknownMethod(_) => {
-                "the methods are GET, POST, PUT, PATCH, DELETE, HEAD and OPTIONS"
+                "the methods are GET, POST, PUT, PATCH, DELETE, HEAD and OPTIONS; the hooks, BEFORE and ERROR"
             }
             _ => return None,
         };

@@ -61,7 +61,7 @@ impl Test<'_> {
         &self,
         Bench { mut natives, limits, jit, app: (routes, settings) }: Bench,
     ) -> Report {
-        let app = App::new(&routes, &natives, Settings { show_errors: true, ..settings });
+        let app = App::new(&routes, &natives, settings);
         request::install(&mut natives, Some(app));
         let mut vm = Vm::new(&Program::new(self.image, &natives));
         vm.set_limits(limits);

@@ -102,6 +102,7 @@ impl Sandbox {
             "FLINT_LOG",
             "FLINT_JIT",
             "FLINT_DATABASE_URL",
+            "FLINT_SECRET",
             "CLICOLOR_FORCE",
         ] {
             command.env_remove(name);

@@ -107,6 +107,10 @@ impl<'a> Lowering<'a, '_, '_> {
             Some(Ok(Item::Use(path))) => {
                 self.uses.push(Use { place: self.place(path.span), path: path.value.into_owned() });
             }
+            Some(Err(Spanned { value, span })) if value.is_warning() => {
+                let place = self.place(span);
+                self.builder.report.warnings.add(place, None, || Problem::Syntax(value));
+            }
             Some(Err(mistake)) => {
                 self.open_label = None;
                 self.error(mistake.span, Problem::Syntax(mistake.value));
@@ -186,7 +190,7 @@ impl<'a> Lowering<'a, '_, '_> {
         if !older_form && !self.is_in(Section::Route, "a route", method.span) {
             return;
         }
-        if let Err(error) = route::check_path(&path.value) {
+        if let Err(error) = route::check_path(method.value, &path.value) {
             return self.error(path.span, Problem::RoutePath(error));
         }
         let place = self.place(path.span);

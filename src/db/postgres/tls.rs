@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustls::client::WebPkiServerVerifier;
 use rustls::client::danger::ServerCertVerifier;
-use rustls::crypto::{CryptoProvider, ring};
+use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
@@ -66,7 +66,7 @@ impl Tls {
         let highest = options.choice("ssl_max_protocol_version", &numbers[2..])?.unwrap_or(3);
         let versions = [(2, &TLS12), (3, &TLS13)].into_iter();
         let versions = versions.filter(|(number, _)| (lowest..=highest).contains(number));
-        let provider = Arc::new(provider());
+        let provider = crate::tls::provider();
         let builder = ClientConfig::builder_with_provider(provider.clone())
             .with_protocol_versions(&versions.map(|(_, version)| version).collect::<Vec<_>>())
             .map_err(failed)?
@@ -98,14 +98,6 @@ fn wanted(option: &'static str, value: &str) -> Problem {
 
 fn failed(error: impl ToString) -> Problem {
     Problem::Open(shown(error))
-}
-
-#[allow(
-    deprecated,
-    reason = "ring lacks post-quantum key exchange, but the other provider is a far larger C build"
-)]
-fn provider() -> CryptoProvider {
-    ring::default_provider()
 }
 
 fn verifier(

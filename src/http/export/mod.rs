@@ -10,12 +10,12 @@ use bytes::Bytes;
 use hyper::header::CONTENT_TYPE;
 use hyper::{Request, StatusCode};
 
-use super::natives::request_readers;
-use super::{App, Settings};
+use super::app::{App, Settings};
+use super::exchange::request_readers;
 use crate::diagnostic::{Location, printable};
 use crate::image::Image;
 use crate::image::format::Route;
-use crate::route::{self, Method};
+use crate::route::{self, Method, Pattern};
 use crate::stdlib::ui::{self, Site};
 use crate::syntax::page::is_page;
 use crate::vm::{Call, Fault, Natives, RuntimeError};
@@ -41,8 +41,10 @@ pub(crate) enum Obstacle {
     Method(Method),
     #[error("its path \"{0}\" has a parameter")]
     Parameter(String),
-    #[error("its path \"{0}\" cannot be the name of a folder")]
+    #[error("its path \"{0}\" cannot be the name of a file or a folder")]
     Path(String),
+    #[error("it lies under a BEFORE hook, which no file server would run")]
+    Guarded,
     #[error("it answers with status {0}")]
     Status(StatusCode),
     #[error("it sends nothing; does a `ret` end it before its HTML?")]
@@ -61,21 +63,38 @@ pub(crate) fn export(
 ) -> Result<usize, ExportError> {
     let routes = image.modules().iter().flat_map(|module| module.routes());
     let mut pages = Vec::new();
-    for (file, route) in routes.filter(|(file, _)| is_page(&file.id.path)) {
+    for (file, route) in
+        routes.filter(|(file, route)| is_page(&file.id.path) && !route.method.is_hook())
+    {
         let place = route.location(file);
         pages.push((folder_of(route).map_err(|why| ExportError::Page(place.clone(), why))?, place));
     }
     if pages.is_empty() {
         return Err(ExportError::NoPages);
     }
-    for name in request_readers() {
+    for name in request_readers().names() {
         natives.register_variadic(name, |_: &mut Call| Err::<(), _>(Obstacle::ReadsRequest));
     }
     let app = App::new(image, &natives, Settings::of(image));
     let all: Arc<BTreeSet<String>> = Arc::new(pages.iter().map(|page| page.0.clone()).collect());
 
     let assets = [("flint.css", ui::STYLE), ("flint.js", ui::SCRIPT)];
-    let mut files: Files = assets.map(|(name, text)| (name.into(), text.into())).into();
+    let mut files = Files::new();
+    for file in image.public_files() {
+        let refuse = |why| {
+            ExportError::Page(Location::new(format!("the public file {}", file.path), None), why)
+        };
+        if app.is_guarded(&format!("/{}", route::encode_path(&file.path))) {
+            return Err(refuse(Obstacle::Guarded));
+        }
+        if !file.path.split('/').all(folder::is_plain_name)
+            || assets.iter().any(|(name, _)| *name == file.path)
+        {
+            return Err(refuse(Obstacle::Path(printable(&file.path))));
+        }
+        files.insert(file.path.clone(), Bytes::copy_from_slice(file.content));
+    }
+    files.extend(assets.map(|(name, text)| (name.into(), text.into())));
     for (path, place) in &pages {
         let site = Site::new(path, all.clone());
         let html = render(&app, path, site, place)?;
@@ -90,8 +109,11 @@ fn folder_of(Route { method, path, .. }: &Route) -> Result<String, Obstacle> {
     if *method != Method::Get {
         return Err(Obstacle::Method(*method));
     }
-    let name = |segment: Option<Vec<u8>>| {
-        let name = String::from_utf8(segment.ok_or_else(|| Obstacle::Parameter(printable(path)))?);
+    let name = |segment| {
+        let Pattern::Literal(name) = segment else {
+            return Err(Obstacle::Parameter(printable(path)));
+        };
+        let name = String::from_utf8(name);
         let is_free = |name: &String| !["index.html", "flint.css", "flint.js"].contains(&&**name);
         let name = name.ok().filter(|name| folder::is_plain_name(name) && is_free(name));
         name.ok_or_else(|| Obstacle::Path(printable(path)))
@@ -103,7 +125,10 @@ fn render(app: &App, path: &str, site: Site, place: &Location) -> Result<Bytes, 
     let request = Request::get(format!("/{}", route::encode_path(path))).body(Bytes::new());
     let request =
         request.map_err(|_| ExportError::Page(place.clone(), Obstacle::Path(printable(path))))?;
-    let (answer, _) = app.answer_here(request, |vm| vm.set_state(site));
+    if app.is_guarded(request.uri().path()) {
+        return Err(ExportError::Page(place.clone(), Obstacle::Guarded));
+    }
+    let (answer, _) = app.answer_here(request, |vm| vm.set_state(site.clone()));
     match (answer.error, answer.response.status()) {
         (Some(error), _) => Err(match error.fault() {
             Fault::Native(cause) if cause.is::<Obstacle>() => {

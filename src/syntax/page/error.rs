@@ -4,7 +4,7 @@ use crate::diagnostic::did_you_mean;
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub(crate) enum PageError {
-    #[error("a page has one route, and this is a second")]
+    #[error("a page has one path, and this is a second")]
     SecondRoute,
     #[error("this `<%` has no `%>`")]
     OpenTag,
@@ -20,6 +20,10 @@ pub(crate) enum PageError {
     OpenBlock(&'static str),
     #[error("this `end` closes nothing")]
     StrayEnd,
+    #[error("this URL would run a script, so it is replaced by one that leads nowhere")]
+    ScriptUrl,
+    #[error("HTML has no form inside a form, so a browser ends the outer one with this one")]
+    NestedForm,
 }
 
 impl PageError {

@@ -12,7 +12,9 @@ pub struct Response {
     pub status: u16,
     /// In order, with names in lower case.
     pub headers: Vec<(String, String)>,
+    /// What is not UTF-8 is replaced here.
     pub body: String,
+    pub bytes: Vec<u8>,
 }
 
 impl Response {
@@ -20,6 +22,11 @@ impl Response {
     pub fn header(&self, name: &str) -> Vec<&str> {
         let named = self.headers.iter().filter(|(other, _)| other.eq_ignore_ascii_case(name));
         named.map(|(_, value)| value.as_str()).collect()
+    }
+
+    /// The first cookie that it sets, as a client would send it back.
+    pub fn cookie(&self) -> String {
+        self.header("set-cookie")[0].split(';').next().unwrap().into()
     }
 
     /// Asserts the status and the whole body.
@@ -99,7 +106,7 @@ impl Connection {
         let length = response.header("content-length").first().map(|text| text.parse().unwrap());
         let mut body = vec![0; length.unwrap_or(0)];
         self.0.read_exact(&mut body).unwrap();
-        response.body = String::from_utf8(body).unwrap();
+        (response.body, response.bytes) = (String::from_utf8_lossy(&body).into(), body);
         response
     }
 
@@ -113,7 +120,7 @@ impl Connection {
             (name.to_ascii_lowercase(), value.trim().to_owned())
         });
         let status = first[9..12].parse().unwrap();
-        Response { status, headers: headers.collect(), body: String::new() }
+        Response { status, headers: headers.collect(), body: String::new(), bytes: Vec::new() }
     }
 
     /// Waits until the server closes the connection, and gives what it sent before that.

@@ -6,7 +6,7 @@ use std::path::Path;
 use serde::Deserialize;
 
 use super::client::Response;
-use super::server::{Server, Variables};
+use super::server::{SECRET, Server, Variables};
 use crate::support::{Ran, Sandbox, fixture};
 
 #[derive(Deserialize)]
@@ -36,7 +36,9 @@ struct Case {
 /// Asserts that every case holds, on both engines.
 #[track_caller]
 fn check_project(project: &Path) {
-    ["off", "always"].into_iter().for_each(|jit| check_with(project, &[("FLINT_JIT", jit)]));
+    ["off", "always"]
+        .into_iter()
+        .for_each(|jit| check_with(project, &[("FLINT_JIT", jit), SECRET]));
 }
 
 fn check_with(project: &Path, variables: Variables) {
@@ -178,6 +180,11 @@ fn controls() {
 }
 
 #[test]
+fn site() {
+    check_project(&fixture("conformance/site"));
+}
+
+#[test]
 fn templates() {
     check_project(&fixture("conformance/templates"));
 }
@@ -197,7 +204,8 @@ fn a_page_shows_its_text_and_attribute_values() {
 #[test]
 fn each_field_of_a_case_can_fail() {
     let headers = vec![("a".into(), "1".into()), ("a".into(), "2".into())];
-    let response = Response { status: 200, headers, body: "<b>one</b> two".into() };
+    let response =
+        Response { status: 200, headers, body: "<b>one</b> two".into(), bytes: Vec::new() };
     let holds = |fields: &str| {
         let case = format!(r#"{{"request": "GET /", "status": {fields}}}"#);
         serde_json::from_str::<Case>(&case).unwrap().fault(&response).is_none()

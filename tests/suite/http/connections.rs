@@ -7,7 +7,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::client::Connection;
-use super::server::{Server, text_route};
+use super::server::{Server, eventually, text_route};
 use crate::support::Sandbox;
 
 const APP: &str = r#"
@@ -57,14 +57,20 @@ fn what_is_not_http_is_refused() {
     for junk in ["hello\r\n\r\n", "GET /\x1b HTTP/1.1\r\n\r\n", "GET / HTTP/1.1\r\nA b\r\n\r\n"] {
         server.connect().send(junk).response().is(400, "");
     }
-    server.request("GET /", &[("A", "b"); 101], b"").is(431, "");
+    for head in ["", "Host: a\r\nHost: b\r\n", "Host: a b\r\n"] {
+        server.connect().send(format!("GET / HTTP/1.1\r\n{head}\r\n")).response().says(400, "");
+    }
+    server.request("POST /", &[("Transfer-Encoding", "gzip, chunked")], b"").says(501, "");
+    server.request("GET /", &[("A", "b"); 101], b"").says(431, "");
+    server.wait_for_log(" 400", 6);
+    server.wait_for_log(" 431", 1);
     server.get("/").is(200, "");
 }
 
 /// The waits are real, so they all run at once.
 #[test]
 fn quiet_clients_are_closed_and_slow_ones_are_not() {
-    let server = &Server::of(APP, &[]);
+    let server = &Server::of(APP, &["--idle", "14s"]);
     let pause = |seconds| thread::sleep(Duration::from_secs(seconds));
     thread::scope(|scope| {
         let closed_after = |name: &str, seconds: u64, client: fn(&mut Connection)| {
@@ -82,9 +88,14 @@ fn quiet_clients_are_closed_and_slow_ones_are_not() {
         };
         closed_after("silent", 10, |_| {});
         closed_after("half a header", 10, |client| _ = client.send("GET / HTTP/1.1\r\nHo"));
-        closed_after("idle", 10, |client| _ = client.get("/").is(200, ""));
-        closed_after("idle HTTP/2", 10, |client| {
+        closed_after("idle", 14, |client| _ = client.get("/").is(200, ""));
+        closed_after("idle HTTP/2", 14, |client| {
             client.send("PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0");
+        });
+        closed_after("half a header, after a wait", 22, |client| {
+            client.get("/").is(200, "");
+            thread::sleep(Duration::from_secs(12));
+            client.send("GET / HTTP/1.1\r\nHo");
         });
         closed_after("a header without end", 10, |client| {
             let mut stream = client.send("GET / HTTP/1.1\r\nA: ").stream();
@@ -115,6 +126,24 @@ fn quiet_clients_are_closed_and_slow_ones_are_not() {
         });
     });
     server.get("/").is(200, "");
+}
+
+#[test]
+fn the_bodies_being_received_have_a_total_cap() {
+    const LIMIT: usize = 2 << 20;
+    let server = Server::of(APP, &[]);
+    let nearly_sent = |_| {
+        let mut client = server.connect();
+        client.send_head("POST /", &[("Content-Length", &LIMIT.to_string())]);
+        // One that is refused may be closed before it has sent all this.
+        let _ = client.stream().write_all(&vec![b'a'; LIMIT - 1]);
+        client
+    };
+    let crowd: Vec<_> = (0..66).map(nearly_sent).collect();
+    server.wait_for_log("POST / 503", 1);
+    server.request("POST /", &[], b"small").is(200, "small");
+    drop(crowd);
+    assert!(eventually(|| server.request("POST /", &[], &vec![b'a'; LIMIT]).status == 200));
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use bytes::Bytes;
 use h2::client::SendRequest;
+use hyper::http::request::Builder;
 use hyper::{Request, Response};
 
 use super::client::PATIENCE;
@@ -33,7 +34,21 @@ async fn ask(
     path: &str,
     body: &[u8],
 ) -> Response<String> {
-    let request = Request::builder().method(method).uri(format!("http://127.0.0.1{path}"));
+    send(client, request(method, path), body).await
+}
+
+fn request(method: &str, path: &str) -> Builder {
+    Request::builder().method(method).uri(format!("http://127.0.0.1{path}"))
+}
+
+async fn connect(server: &Server) -> SendRequest<Bytes> {
+    let socket = tokio::net::TcpStream::connect(server.address).await.unwrap();
+    let (client, connection) = h2::client::handshake(socket).await.unwrap();
+    tokio::spawn(connection);
+    client
+}
+
+async fn send(client: &SendRequest<Bytes>, request: Builder, body: &[u8]) -> Response<String> {
     let mut client = client.clone().ready().await.unwrap();
     let (response, mut stream) =
         client.send_request(request.body(()).unwrap(), body.is_empty()).unwrap();
@@ -52,9 +67,7 @@ async fn ask(
 #[tokio::test]
 async fn streams_share_a_connection_and_do_not_wait_for_each_other() {
     let server = Server::of(APP, &["--budget", "none", "--timeout", "none"]);
-    let socket = tokio::net::TcpStream::connect(server.address).await.unwrap();
-    let (client, connection) = h2::client::handshake(socket).await.unwrap();
-    tokio::spawn(connection);
+    let client = connect(&server).await;
     let others = async {
         let host = ask(&client, "GET", "/host", b"").await;
         assert_eq!((host.status().as_u16(), host.body().as_str()), (200, "127.0.0.1"));
@@ -74,13 +87,37 @@ async fn streams_share_a_connection_and_do_not_wait_for_each_other() {
 }
 
 #[tokio::test]
+async fn both_versions_show_a_handler_the_same_request_within_the_same_limits() {
+    let source = "route GET \"/\" -> show\nshow: ncallr r0, http.header_all, \"cookie\"\nncall http.json, r0";
+    let server = Server::of(source, &[]);
+    let client = connect(&server).await;
+    let crumbs = request("GET", "/").header("cookie", "a=1").header("cookie", "b=2");
+    assert_eq!(send(&client, crumbs, b"").await.body(), r#"["a=1; b=2"]"#);
+
+    let room = (64 << 10) - "host127.0.0.1a".len();
+    for (query, fields, bytes, status) in [
+        (64_998, 0, 0, 200),
+        (64_999, 0, 0, 414),
+        (0, 99, 1, 200),
+        (0, 100, 1, 431),
+        (0, 1, room, 200),
+        (0, 1, room + 1, 431),
+    ] {
+        let (target, value) = (format!("/?{}", "q".repeat(query)), "v".repeat(bytes));
+        let mut headers = vec![("a", &*value); fields];
+        let second = headers.iter().fold(request("GET", &target), |it, (a, b)| it.header(*a, *b));
+        assert_eq!(send(&client, second, b"").await.status(), status);
+        headers.push(("host", "127.0.0.1"));
+        server.request(&format!("GET {target}"), &headers, b"").says(status, "");
+    }
+}
+
+#[tokio::test]
 async fn a_stop_waits_for_a_response_that_flow_control_holds_back() {
     let source = "route GET \"/\" -> large\nlarge: mov r0, \"ab\"\n\
                   .double: ncallr r0, string.concat, r0, r0\ninc r1\ncmp r1, 19\njl .double\nncall http.text, r0";
     let server = Server::of(source, &[]);
-    let socket = tokio::net::TcpStream::connect(server.address).await.unwrap();
-    let (mut client, connection) = h2::client::handshake(socket).await.unwrap();
-    tokio::spawn(connection);
+    let mut client = connect(&server).await;
     let request = Request::get("http://127.0.0.1/").body(()).unwrap();
     let mut body = client.send_request(request, true).unwrap().0.await.unwrap().into_body();
     server.signal("TERM");

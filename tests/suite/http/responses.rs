@@ -86,16 +86,22 @@ fn a_status_is_from_200_to_999() {
 }
 
 #[test]
+fn any_text_but_a_line_break_can_be_a_header() {
+    let server = Server::of(APP, &[]);
+    for (name, value, sent) in [
+        ("a", "%00%7F", "%00%7F"),
+        ("a", "+b%09", "b"),
+        ("a", "%C3%A9", "é"),
+        ("location", "/caf%C3%A9+%2541", "/caf%C3%A9%20%41"),
+    ] {
+        server.get(&format!("/header?name={name}&value={value}")).has(name, &[sent]);
+    }
+}
+
+#[test]
 fn an_invalid_header_fails() {
     let server = Server::of(APP, &[]);
-    for query in [
-        "name=",
-        "name=a+b",
-        "name=a:",
-        "name=%C3%A9",
-        "name=a&value=%00",
-        "name=a&value=1%0D%0Ab:2",
-    ] {
+    for query in ["name=", "name=a+b", "name=a:", "name=%C3%A9", "name=a&value=1%0D%0Ab:2"] {
         server.get(&format!("/header?{query}")).says(500, "Flint runtime error:").has("b", &[]);
     }
 }
@@ -115,4 +121,24 @@ fn a_redirect_goes_on_and_an_abort_does_not() {
     server.get("/redirect?to=/next").is(302, "<p>").has("location", &["/next"]);
     server.get("/redirect?to=/%0Aa:b").says(500, "Flint runtime error:").has("location", &[]);
     server.get("/abort").is(200, "<p>");
+}
+
+#[test]
+fn statuses_without_content_send_none() {
+    let source = "route GET \"/:code\" -> answer\nanswer: ncall http.text, \"content\"\n\
+                  ncallr r0, http.param, \"code\"\nncallr r0, string.to_int, r0\nncall http.set_status, r0";
+    let server = Server::of(source, &[]);
+    let mut connection = server.connect();
+    for (status, length) in [(204, &[][..]), (205, &["0"]), (304, &[])] {
+        connection.get(&format!("/{status}")).is(status, "").has("content-length", length);
+    }
+    connection.request("HEAD /204", &[], b"").has("content-length", &[]);
+    connection.get("/200").is(200, "content");
+}
+
+#[test]
+fn a_header_that_may_appear_once_is_replaced() {
+    let source = "route GET \"/\" -> answer\nanswer: ncall http.redirect, \"/a\"\nncall http.redirect, \"/b\", 308\n\
+                  ncall http.set_header, \"ETag\", \"1\"\nncall http.set_header, \"etag\", \"2\"";
+    Server::of(source, &[]).get("/").is(308, "").has("location", &["/b"]).has("etag", &["2"]);
 }

@@ -29,7 +29,37 @@ fn every_method_has_its_own_handler() {
     for route in &routes[..6] {
         server.request(route, &[], b"").is(200, &format!("{route}||"));
     }
-    server.request("HEAD /", &[], b"").has("content-length", &[&"HEAD /||".len().to_string()]);
+    // Its own handler cannot tell the length that a GET would have.
+    server.request("HEAD /", &[], b"").is(200, "").has("content-length", &[]);
+}
+
+#[test]
+fn a_wildcard_takes_the_rest_unless_something_else_fits() {
+    let server = server(&["GET /f/*x", "GET /f/:y/z", "GET /f/a", "POST /f/b", "GET /star/*"]);
+    server.get("/f/a").is(200, "GET /f/a||");
+    server.get("/f/b").is(200, "GET /f/*x|b|");
+    server.get("/f/a/z").is(200, "GET /f/:y/z||a");
+    server.get("/f/a/z/%C3%A9%20").is(200, "GET /f/*x|a/z/é |");
+    server.get("/star/*").is(200, "GET /star/*||");
+    for path in ["/f", "/f/", "/f/b/", "/f/b//c", "/f/./c", "/f/b/%2e%2E", "/f/b%2Fc", "/star/a"] {
+        server.get(path).says(404, "");
+    }
+}
+
+#[test]
+fn a_star_in_a_format_1_image_stays_a_literal() {
+    let image = flint::compile(&text_route("/f/*rest", "old")).unwrap();
+    // Format 1 ends before the count of parts.
+    let mut bytes = image.as_bytes()[..image.as_bytes().len() - 8].to_vec();
+    bytes[8] = 1;
+    let sandbox = Sandbox::new();
+    sandbox.write("old.flb", crate::layout::repair(bytes));
+    sandbox.write("new.fl", "use \"old.flb\"");
+    for program in ["old.flb", "new.fl"] {
+        let server = Server::start(&sandbox, &["run", program], &[]);
+        server.get("/f/*rest").is(200, "old");
+        server.get("/f/other").says(404, "");
+    }
 }
 
 #[test]

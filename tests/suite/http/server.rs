@@ -12,6 +12,8 @@ use crate::support::{Ran, Sandbox};
 
 pub type Variables<'a> = &'a [(&'a str, &'a str)];
 
+pub const SECRET: (&str, &str) = ("FLINT_SECRET", "a key that is long enough for sessions");
+
 /// Waits for a condition, and says whether it came.
 #[must_use]
 pub fn eventually(mut holds: impl FnMut() -> bool) -> bool {

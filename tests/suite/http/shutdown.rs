@@ -7,7 +7,7 @@ use super::client::Connection;
 use super::server::{Server, eventually, text_route};
 use crate::support::Sandbox;
 
-const GRACE: Duration = Duration::from_secs(10);
+const GRACE: Duration = Duration::from_secs(9);
 
 const APP: &str = r#"
 route GET "/slow" -> slow
@@ -70,7 +70,7 @@ fn requests_under_way_finish() {
 }
 
 #[test]
-fn a_request_that_never_ends_gets_ten_seconds() {
+fn a_request_that_never_ends_gets_nine_seconds() {
     let source = "route GET \"/\" -> spin\nspin: jmp spin";
     let server = Server::of(source, &["--budget", "none", "--timeout", "none"]);
     let mut connection = under_way(&server);
@@ -81,6 +81,15 @@ fn a_request_that_never_ends_gets_ten_seconds() {
     // The handler may lose its thread a moment before the process ends.
     let answer = connection.rest();
     assert!(answer.is_empty() || answer.starts_with(b"HTTP/1.1 503"));
+}
+
+#[test]
+fn what_the_grace_cuts_off_is_logged() {
+    let server = Server::of(&text_route("/", "up"), &["--grace", "300ms"]);
+    let _connection = under_way(&server);
+    let start = Instant::now();
+    assert!(server.stop().contains("GET / 503"));
+    assert!((Duration::from_millis(300)..GRACE).contains(&start.elapsed()));
 }
 
 #[test]

@@ -28,6 +28,26 @@ fn pages_become_folders_that_link_to_each_other() {
 }
 
 #[test]
+fn public_files_are_exported_unless_a_hook_guards_them() {
+    let manifest =
+        "[project]\nname = \"site\"\n[server]\npublic = \"www\"\n[pages]\nstyles = [\"/a.css\"]";
+    let sandbox = site(&[
+        ("flint.toml", manifest),
+        ("pages/a/b.flint.ui", PAGE),
+        ("www/a.css", "p {}"),
+        ("www/private/key.txt", "key"),
+    ]);
+    sandbox.flint(EXPORT).ends(0, "");
+    assert_eq!(sandbox.read("dist/a.css"), b"p {}");
+    let html = String::from_utf8(sandbox.read("dist/a/b/index.html")).unwrap();
+    assert!(html.contains(r#"href="../../a.css""#), "{html}");
+    for (path, words) in [("/private", "key.txt"), ("/a", "b.flint.ui")] {
+        sandbox.write("routes/guard.fl", format!("route BEFORE \"{path}\" -> guard\nguard: ret"));
+        sandbox.flint(EXPORT).ends(3, words).ends(3, "hook");
+    }
+}
+
+#[test]
 fn a_page_that_cannot_be_a_file_is_named_and_nothing_changes() {
     let sandbox = site(&[("pages/index.flint.html", "old")]);
     sandbox.flint(EXPORT).ends(0, "");
@@ -41,8 +61,8 @@ fn a_page_that_cannot_be_a_file_is_named_and_nothing_changes() {
         ("@page \"/:id\"", 3, "z.flint.html:1: its path \"/:id\" has a parameter"),
         ("@page POST \"/z\"", 3, "its method is POST"),
         ("\n<% ncallr r0, http.path %>", 3, "z.flint.html:2: `http.path`"),
-        ("@page \"/%2e%2e/z\"", 3, "cannot be the name of a folder"),
-        ("@page \"/flint.css\"", 3, "cannot be the name of a folder"),
+        ("@page \"/%2e%2e/z\"", 3, "cannot be the name of a file"),
+        ("@page \"/flint.css\"", 3, "cannot be the name of a file"),
         ("<% mov r0, \"/\"\nncall http.redirect, r0 %>", 3, "status 302"),
         ("<% ret %>", 3, "it sends nothing"),
         ("<% leave %>", 1, "cannot export pages/z.flint.html"),

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::Semaphore;
 
+use crate::http::body::Bodies;
 use crate::vm::{BoxFuture, Progress, RuntimeError, Vm};
 
 /// How long a handler may run on its connection's thread. Most finish well within this, and so
@@ -29,7 +30,8 @@ struct Lane {
 }
 
 /// Two lanes, so that handlers that spin cannot keep those that wait for a database from a thread.
-pub(super) struct Lanes {
+pub(in crate::http) struct Lanes {
+    pub(super) bodies: Bodies,
     /// Takes turns on as many threads as there are cores.
     computing: Lane,
     /// Runs each handler until it ends or is suspended, since it may hold a transaction open.
@@ -45,6 +47,7 @@ impl Default for Lanes {
         };
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Lanes {
+            bodies: Bodies::default(),
             computing: lane(MAX_COMPUTING.max(4 * cores), cores, Some(TURN)),
             blocking: lane(MAX_BLOCKING, BLOCKING_THREADS, None),
         }
@@ -52,28 +55,33 @@ impl Default for Lanes {
 }
 
 impl Lanes {
-    /// Runs a paused VM to its end. Gives nothing if too many are waiting.
+    /// Runs a paused VM to its end. Gives it back without an outcome if too many are waiting.
     pub async fn finish(
         &self,
         mut vm: Box<Vm>,
         progress: Progress,
-    ) -> Option<(Box<Vm>, Result<(), RuntimeError>)> {
+    ) -> Option<(Box<Vm>, Option<Result<(), RuntimeError>>)> {
         // A handler that has waited may have written, so it keeps that seat and is not refused later.
         let (mut computing_seat, mut waiting_seat) = (None, None);
         let mut outcome = Ok(progress);
         loop {
             (vm, outcome) = match outcome {
-                Ok(Progress::Finished) | Err(_) => return Some((vm, outcome.map(drop))),
+                Ok(Progress::Finished) | Err(_) => return Some((vm, Some(outcome.map(drop)))),
                 Ok(Progress::Paused) => {
                     if computing_seat.is_none() && waiting_seat.is_none() {
-                        computing_seat = Some(self.computing.seats.try_acquire().ok()?);
+                        let Ok(seat) = self.computing.seats.try_acquire() else {
+                            return Some((vm, None));
+                        };
+                        computing_seat = Some(seat);
                     }
                     self.computing.take_turn(vm).await?
                 }
                 Ok(Progress::Blocked) => {
                     if waiting_seat.is_none() {
-                        waiting_seat = Some(self.blocking.seats.try_acquire().ok()?);
-                        computing_seat = None;
+                        let Ok(seat) = self.blocking.seats.try_acquire() else {
+                            return Some((vm, None));
+                        };
+                        (waiting_seat, computing_seat) = (Some(seat), None);
                     }
                     if vm.awaited().await {
                         let outcome = vm.proceed(Some(Instant::now() + INLINE_TIME));
@@ -106,7 +114,7 @@ impl Lane {
 
 /// A future that goes on as a task of its own if it is dropped, so that a client that leaves cannot
 /// stop a handler between two writes.
-pub(super) struct ToTheEnd<T: Send + 'static>(Option<BoxFuture<T>>);
+pub(in crate::http) struct ToTheEnd<T: Send + 'static>(Option<BoxFuture<T>>);
 
 impl<T: Send> ToTheEnd<T> {
     pub fn new(future: impl Future<Output = T> + Send + 'static) -> ToTheEnd<T> {

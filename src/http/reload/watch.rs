@@ -26,6 +26,8 @@ pub(crate) struct Watcher {
     files: BTreeSet<PathBuf>,
     /// Where a new file would join the build.
     searched: BTreeSet<PathBuf>,
+    /// There, any file would.
+    public: Option<PathBuf>,
     watched: BTreeSet<PathBuf>,
 }
 
@@ -41,6 +43,7 @@ impl Watcher {
             events,
             files: BTreeSet::new(),
             searched: BTreeSet::new(),
+            public: None,
             watched: BTreeSet::new(),
         })
     }
@@ -50,6 +53,7 @@ impl Watcher {
     pub fn follow(&mut self, target: &Target) -> notify::Result<bool> {
         let (files, searched) = target.looked_at();
         (self.files, self.searched) = (files.into_iter().collect(), searched.into_iter().collect());
+        self.public = target.public_folder();
         let parents = self.files.iter().filter_map(|file| file.parent());
         let folders =
             parents.chain(self.searched.iter().map(PathBuf::as_path)).flat_map(Path::ancestors);
@@ -74,7 +78,7 @@ impl Watcher {
         let leads_to =
             |inputs: &BTreeSet<PathBuf>| inputs.iter().any(|input| input.starts_with(path));
         let is_new_input = path.parent().is_some_and(|parent| self.searched.contains(parent))
-            && is_discoverable(path);
+            && is_discoverable(path, self.public.as_ref().is_some_and(|it| path.starts_with(it)));
         is_new_input || leads_to(&self.files) || leads_to(&self.searched)
     }
 

@@ -2,15 +2,16 @@
 
 use std::fmt;
 use std::io::{self, Write};
+use std::net::IpAddr;
 use std::time::{Duration, SystemTime};
 
 use hyper::{Method, Uri};
 
-use super::answer::Answer;
-use super::outlet::Outlet;
-use super::router::parameters;
 use crate::diagnostic::{clip, printable, quote};
+use crate::http::app::Answer;
+use crate::http::outlet::Outlet;
 use crate::project::LogLevel;
+use crate::route::{parameters, percent_decode};
 
 /// A request slower than this is a warning.
 const SLOW: Duration = Duration::from_secs(1);
@@ -46,6 +47,15 @@ impl Log {
         self.outlet.add(|backlog| drop(writeln!(backlog, "{time} {label} {message}")));
     }
 
+    /// For what was refused before it had a method and a path.
+    pub(super) fn refusal(&self, client: IpAddr, status: u16, cause: &dyn fmt::Display) {
+        let cause = printable(&cause.to_string());
+        self.line(
+            LogLevel::Info,
+            format_args!("- - {status} from {}: {cause}", client.to_canonical()),
+        );
+    }
+
     pub(super) fn request(&self, method: &Method, uri: &Uri, answer: &Answer, took: Duration) {
         let request = || (quote(method.as_str()), printable(&clip(uri.path(), MAX_PATH_CHARS)));
         for note in &answer.notes {
@@ -68,10 +78,10 @@ impl Log {
             {
                 details += &format!(
                     " {name}={:?}",
-                    clip(&String::from_utf8_lossy(&value), MAX_PATH_CHARS)
+                    clip(&String::from_utf8_lossy(&percent_decode(value)), MAX_PATH_CHARS)
                 );
             }
-            details += &format!(" body={}B", answer.request_bytes);
+            details += &format!(" body={}B", answer.request_bytes.unwrap_or(0));
         }
         if let Some(error) = &answer.error {
             details += &format!(" {}", printable(&error.with_callers()));

@@ -7,10 +7,9 @@ use std::sync::{Mutex, PoisonError};
 use hyper::header::{ACCEPT, CONTENT_TYPE, HeaderValue};
 use hyper::{Method, Request, StatusCode};
 
-use super::answer::Answer;
-use super::app::App;
-use super::exchange::{HTML, Outgoing};
 use crate::html;
+use crate::http::app::{Answer, App};
+use crate::http::exchange::{HTML, Outgoing, PLAIN_TEXT};
 use crate::value::Json;
 
 const PATH: &str = "/.flint/live";
@@ -28,19 +27,20 @@ impl Live {
     }
 
     /// The answer, if this is a page's poll.
-    pub(super) fn poll<B>(&self, request: &Request<B>, app: &App) -> Option<Answer> {
+    pub(in crate::http) fn poll<B>(&self, request: &Request<B>, app: &App) -> Option<Answer> {
         (request.uri().path() == PATH).then(|| {
             let error = self.error.lock().unwrap_or_else(PoisonError::into_inner);
             let error = error.as_deref().map_or(Json::NULL, Json::from);
             let state = Json::object([("build", app.build_id().into()), ("error", error)]);
-            let body = Some((state.unwrap_or_default().to_string().into(), "application/json"));
+            let kind = HeaderValue::from_static("application/json");
+            let body = Some((state.unwrap_or_default().to_string().into(), kind));
             Outgoing { body, ..Outgoing::default() }.into_response().into()
         })
     }
 }
 
 /// Whether a browser is about to show the answer as a page. Other clients get what was written.
-pub(super) fn opens_a_page<B>(request: &Request<B>, app: &App) -> bool {
+pub(in crate::http) fn opens_a_page<B>(request: &Request<B>, app: &App) -> bool {
     let accepted = request.headers().get(ACCEPT).and_then(|value| value.to_str().ok());
     request.method() == Method::GET
         && accepted.is_some_and(|types| types.contains("text/html"))
@@ -48,11 +48,13 @@ pub(super) fn opens_a_page<B>(request: &Request<B>, app: &App) -> bool {
 }
 
 /// Adds the script to a page, or to the text of its runtime error.
-pub(super) fn add_script(answer: &mut Answer, app: &App) {
+pub(in crate::http) fn add_script(answer: &mut Answer, app: &App) {
     let response = &mut answer.response;
     let mut page = String::new();
     let body = String::from_utf8_lossy(response.body().as_ref());
-    if answer.error.is_some() {
+    if answer.error.is_some()
+        && response.headers().get(CONTENT_TYPE).is_some_and(|it| it == PLAIN_TEXT)
+    {
         html::escape(&body, |escaped| page.push_str(escaped));
         response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(HTML));
     } else if response.status() != StatusCode::NO_CONTENT

@@ -1,0 +1,68 @@
+//! A project's public files, on their way into its image.
+
+use std::io::Write;
+
+use flate2::Compression;
+use flate2::write::GzEncoder;
+
+use super::discover::{Discovery, Reach};
+use crate::compile::{CompileError, Disk, Files, ReadError};
+use crate::diagnostic::{Diagnostic, Location};
+use crate::image::PublicFile;
+use crate::units::Size;
+
+/// A server holds all of them in memory.
+const MAX_TOTAL_BYTES: u64 = 1 << 30;
+/// What fits in one packet anyway is not worth compressing.
+const MIN_COMPRESSED_BYTES: usize = 256;
+/// So much of a file tells whether it is compressed already.
+const SAMPLE_BYTES: usize = 16 << 10;
+
+pub(super) struct Asset {
+    /// From the project's root.
+    pub source: String,
+    /// From the public folder.
+    path: String,
+    content: Vec<u8>,
+    pub hash: blake3::Hash,
+}
+
+pub(super) fn read(
+    disk: &Disk,
+    discovery: &mut Discovery,
+    folder: &str,
+) -> Result<Vec<Asset>, CompileError> {
+    let mut total = 0;
+    let read_one = |source: String| {
+        let content = disk.resolve(&source).and_then(|real| disk.read(&real));
+        let content = content.map_err(|error: ReadError| error.at(&source))?;
+        total += content.len() as u64;
+        if total > MAX_TOTAL_BYTES {
+            let message =
+                format!("the public files take more than {} together", Size(MAX_TOTAL_BYTES));
+            return Err(Diagnostic::error(message, Location::new(source, None)).into());
+        }
+        let (path, hash) = (source[folder.len() + 1..].to_owned(), blake3::hash(&content));
+        Ok(Asset { source, path, content, hash })
+    };
+    discovery.search(&disk.root, folder, &[""], Reach::Public)?.into_iter().map(read_one).collect()
+}
+
+impl Asset {
+    /// Nothing unless it saves a tenth.
+    pub fn gzip(&self) -> Vec<u8> {
+        let compress = |bytes: &[u8]| {
+            let mut encoder = GzEncoder::new(Vec::new(), Compression::default());
+            let compressed = encoder.write_all(bytes).and_then(|()| encoder.finish()).ok();
+            compressed.filter(|it| {
+                bytes.len() >= MIN_COMPRESSED_BYTES && it.len() <= bytes.len() / 10 * 9
+            })
+        };
+        let is_promising = self.content.get(..SAMPLE_BYTES).is_none_or(|it| compress(it).is_some());
+        is_promising.then(|| compress(&self.content)).flatten().unwrap_or_default()
+    }
+
+    pub fn stored<'a>(&'a self, gzip: &'a [u8]) -> PublicFile<'a> {
+        PublicFile { path: self.path.clone(), hash: self.hash.into(), content: &self.content, gzip }
+    }
+}
