@@ -14,8 +14,27 @@ pub(crate) enum Kind {
     Source,
     /// One of these words. Anything else counts as the first.
     Choice(&'static [&'static str]),
+    /// As `Choice`, and it may be left out.
+    Look(&'static [&'static str]),
     /// `true` for 1, and otherwise `false`.
     Flag,
+    /// What a field is filled with. It may be left out, or be `null`.
+    Filled,
+    /// What is wrong with a field. It may be left out, or be anything that `jz` jumps on.
+    Problem,
+    /// What is chosen in a group: the value before this, an array that has it, or `true`.
+    Chosen,
+}
+
+impl Kind {
+    pub fn is_optional(self) -> bool {
+        self.is_state() || matches!(self, Optional | Look(_))
+    }
+
+    /// In the state of a field, a page's bare `null`, `true` and `false` are JSON, and not text.
+    pub fn is_state(self) -> bool {
+        matches!(self, Filled | Problem | Chosen)
+    }
 }
 
 #[derive(Debug)]
@@ -27,7 +46,9 @@ pub(crate) struct Control {
     /// The names of the blocks that the command may stand in. Empty for anywhere.
     pub inside: &'static [&'static str],
     pub parameters: &'static [(&'static str, Kind)],
-    /// `{0}` stands for the first argument, and `{@}` for the style and the script.
+    /// `{0}` stands for the first argument, and `[0|…]` for markup that is written only if that is
+    /// given. `{@}` stands for the icon, the styles and the script, `{l}` for the language, and `{n}` for
+    /// the class of a number.
     pub html: &'static str,
     /// A block's closing native, and its markup.
     pub end: Option<(&'static str, &'static str)>,
@@ -35,7 +56,7 @@ pub(crate) struct Control {
 
 impl Control {
     pub fn required(&self) -> usize {
-        self.parameters.iter().filter(|(_, kind)| *kind != Kind::Optional).count()
+        self.parameters.iter().filter(|(_, kind)| !kind.is_optional()).count()
     }
 
     pub fn is_cell(&self) -> bool {
@@ -65,11 +86,14 @@ macro_rules! controls {
     };
 }
 
-use Kind::{Cell, Choice, Flag, Optional, Source, Url};
+use Kind::{Cell, Choice, Chosen, Filled, Flag, Look, Optional, Problem, Source, Url};
+
+/// A native that lets the next control's URL pass as it is. A page calls it for its own literals.
+pub(crate) const OWN_URL: &str = "ui.own_url";
 
 // native(parameters) "command" in parents => markup .. a block's closing markup;
 controls! {
-    window(title) "window" => r#"<!doctype html><html><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1"><title>{0}</title><link rel="icon" href="data:,">{@}</head><body><header class="masthead"><h1>{0}</h1></header>"# .. "</body></html>\n";
+    window(title) "window" => r#"<!doctype html><html{l}><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1"><title>{0}</title>{@}</head><body><header class="masthead"><h1>{0}</h1></header>"# .. "</body></html>\n";
     layout() "layout" => r#"<div class="layout">"# .. "</div>";
     sidebar() "sidebar" => "<aside>" .. "</aside>";
     main() "main" => "<main>" .. "</main>";
@@ -106,7 +130,7 @@ controls! {
     caption(text) "caption" in table tfoot => "<caption>{0}</caption>";
     tr() => "<tr>" .. "</tr>";
     th(cell: Cell) "head" in table tfoot => "<th>{0}</th>";
-    td(cell: Cell) "row" in table tfoot => "<td>{0}</td>";
+    td(cell: Cell) "row" in table tfoot => r#"<td{n}>{0}</td>"#;
     row() "row" => r#"<div class="row">"# .. "</div>";
 
     tabs() "tabs" => r#"<div class="tabs"><div role="tablist">"# .. "</div></div>";
@@ -126,7 +150,7 @@ controls! {
     empty(text) "empty" => r#"<p class="empty">{0}</p>"#;
     divider() "divider" => "<hr>";
     link(label, href: Url) "link" => r#"<a href="{1}">{0}</a>"#;
-    button(label, href: Url) "btn" => r#"<a class="button" href="{1}">{0}</a>"#;
+    button(label, href: Url, kind: Look(&["plain", "primary", "danger"])) "btn" => r#"<a class="button[2| {2}]" href="{1}">{0}</a>"#;
     image(src: Source, alt) "image" => r#"<img src="{0}" alt="{1}">"#;
     progress(value, max) "progress" => r#"<progress value="{0}" max="{1}">{0} / {1}</progress>"#;
     meter(value, max) "meter" => r#"<meter value="{0}" max="{1}">{0} / {1}</meter>"#;
@@ -135,17 +159,17 @@ controls! {
 
     form(method: Choice(&["post", "get"]), action: Url) "form" => r#"<form method="{0}" action="{1}">"# .. "</form>";
     fieldset(legend) "fieldset" => "<fieldset><legend>{0}</legend>" .. "</fieldset>";
-    select(label, name) "select" => r#"<label><span>{0}</span><select name="{1}">"# .. "</select></label>";
+    select(label, name, value: Filled, error: Problem) "select" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<select name="{1}"[2| data-value="{2}"][3| aria-invalid="true"]>"# .. "</select></label>";
     option(label, value) "option" in select => r#"<option value="{1}">{0}</option>"#;
-    input(label, name) "input" => r#"<label><span>{0}</span><input type="text" name="{1}"></label>"#;
-    password(label, name) "password" => r#"<label><span>{0}</span><input type="password" name="{1}" autocomplete="current-password"></label>"#;
-    number(label, name) "number" => r#"<label><span>{0}</span><input type="number" step="any" name="{1}"></label>"#;
-    file(label, name) "file" => r#"<label><span>{0}</span><input type="file" name="{1}"></label>"#;
-    textarea(label, name) "textarea" => r#"<label><span>{0}</span><textarea name="{1}" rows="3"></textarea></label>"#;
-    checkbox(label, name, value) "checkbox" => r#"<label class="choice"><input type="checkbox" name="{1}" value="{2}">{0}</label>"#;
-    radio(label, name, value) "radio" => r#"<label class="choice"><input type="radio" name="{1}" value="{2}">{0}</label>"#;
+    input(label, name, value: Filled, error: Problem) "input" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="text" name="{1}"[2| value="{2}"][3| aria-invalid="true"]></label>"#;
+    password(label, name, value: Filled, error: Problem) "password" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="password" name="{1}"[2| value="{2}"][3| aria-invalid="true"] autocomplete="current-password"></label>"#;
+    number(label, name, value: Filled, error: Problem) "number" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="number" step="any" name="{1}"[2| value="{2}"][3| aria-invalid="true"]></label>"#;
+    file(label, name, value: Filled, error: Problem) "file" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="file" name="{1}"[3| aria-invalid="true"]></label>"#;
+    textarea(label, name, value: Filled, error: Problem) "textarea" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<textarea name="{1}"[3| aria-invalid="true"] rows="3">[2|{2}]</textarea></label>"#;
+    checkbox(label, name, value, chosen: Chosen, error: Problem) "checkbox" => r#"<label class="choice"><input type="checkbox" name="{1}" value="{2}"[3| checked][4| aria-invalid="true"]>{0}[4|<em class="problem">{4}</em>]</label>"#;
+    radio(label, name, value, chosen: Chosen, error: Problem) "radio" => r#"<label class="choice"><input type="radio" name="{1}" value="{2}"[3| checked][4| aria-invalid="true"]>{0}[4|<em class="problem">{4}</em>]</label>"#;
     hidden(name, value) "hidden" => r#"<input type="hidden" name="{0}" value="{1}">"#;
-    submit(label) "submit" => r#"<button type="submit" class="primary">{0}</button>"#;
+    submit(label, kind: Look(&["primary", "plain", "danger"])) "submit" => r#"<button type="submit" class="{1}">{0}</button>"#;
 
     dialog(id, title) "dialog" => r#"<dialog id="{0}" aria-label="{1}"><header><h2>{1}</h2><button type="button" class="close" aria-label="Close" data-close>×</button></header>"# .. "</dialog>";
     dialog_trigger(label, id) "dialog_trigger" => r#"<button type="button" aria-haspopup="dialog" data-open="{1}">{0}</button>"#;

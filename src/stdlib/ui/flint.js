@@ -18,6 +18,15 @@
 
   addEventListener("DOMContentLoaded", () => {
     for (const box of document.querySelectorAll(".tabs")) tabsIn(box).slice(0, 1).forEach(select);
+    // A heading follows its column, and a column of text stays left even where a cell looks like a number.
+    for (const { rows } of document.querySelectorAll(".table > table")) {
+      for (let at = 0; at < (rows[0]?.cells.length ?? 0); at++) {
+        const cells = [...rows].flatMap((row) => row.cells[at] ?? []);
+        const filled = cells.filter((cell) => cell.localName === "td" && cell.textContent);
+        const numbers = filled.filter((cell) => cell.className === "number").length;
+        for (const cell of cells) cell.classList.toggle("number", 2 * numbers > filled.length);
+      }
+    }
   });
 
   addEventListener("click", ({ target }) => {

@@ -1,16 +1,20 @@
 //! `ui.*`: each native takes the HTML so far, and returns it with one more control.
 
-mod url;
+mod arguments;
+mod forms;
+mod site;
 
-use std::borrow::Cow;
+use std::sync::Arc;
 
-pub(crate) use url::Site;
+use arguments::OwnUrl;
+pub(crate) use site::Site;
 
-use crate::controls::{CONTROLS, Control, Kind};
+use crate::controls::{CONTROLS, Control, OWN_URL};
 use crate::html;
-use crate::signature::Effect::Updates;
-use crate::value::types::{ANY, STR, Types};
-use crate::value::{Allowance, Value, pieces};
+use crate::image::PageHead;
+use crate::signature::Effect::{Impure, Updates};
+use crate::value::Str;
+use crate::value::types::{ANY, NONE, STR, Types};
 use crate::vm::{Call, NativeError, Natives};
 
 pub(crate) const STYLE: &str = include_str!("flint.css");
@@ -29,34 +33,75 @@ pub(super) fn install(natives: &mut Natives) {
             natives.define_update(
                 native,
                 Updates.of(&[STR], STR, "The HTML with the end of a block."),
-                move |call: &mut Call| call.append(html),
+                move |call: &mut Call| match control.name {
+                    "select" => forms::end_select(call, html),
+                    _ => call.append(html),
+                },
             );
         }
     }
+    natives.define(
+        OWN_URL,
+        Impure.of(&[STR], NONE, "Lets the next control show this URL, whatever its scheme."),
+        |call: &mut Call, url: &Str| call.set_memo(OwnUrl(Some(url.clone()))),
+    );
 }
 
 fn render(call: &mut Call<'_>, control: &Control) -> Result<(), NativeError> {
     let mut piece = String::with_capacity(2 * control.html.len());
     let mut rest = control.html;
-    while let Some(at) = memchr::memchr(b'{', rest.as_bytes()) {
+    while let Some(at) = memchr::memchr3(b'{', b'[', b']', rest.as_bytes()) {
         piece.push_str(&rest[..at]);
-        match rest.as_bytes()[at + 1] {
-            b'@' => write_assets(call, &mut piece),
-            digit => write_argument(call, control, usize::from(digit - b'0'), &mut piece)?,
+        let index = |digit: &u8| usize::from(digit - b'0');
+        let mut length = "{0}".len();
+        match &rest.as_bytes()[at..] {
+            [b'{', b'@', ..] => write_assets(call, &mut piece),
+            [b'{', b'l', ..] => write_language(call, &mut piece),
+            [b'{', b'n', ..] => {
+                piece.extend(arguments::is_number(call).then_some(r#" class="number""#))
+            }
+            [b'{', digit, ..] => arguments::write(call, control, index(digit), &mut piece)?,
+            [b'[', digit, ..] if arguments::is_given(call, control, index(digit))? => {}
+            [b'[', group @ ..] => length = memchr::memchr(b']', group).map_or(1, |end| end + 2),
+            _ => length = 1,
         }
-        rest = &rest[at + "{0}".len()..];
+        rest = &rest[at + length..];
     }
     piece.push_str(rest);
     match (control.name, control.end) {
-        ("file", _) => return append_upload(call, &piece),
+        ("file", _) => return forms::append_upload(call, &piece),
+        ("dialog_prompt", _) => return forms::append_outside(call, &piece),
         ("footer", Some((_, end))) if call.values().len() > 1 => piece.push_str(end),
         _ => {}
     }
     call.append(&piece)
 }
 
+fn write_language(call: &mut Call<'_>, out: &mut String) {
+    if let Some(head) = call.find_state::<Arc<PageHead>>().filter(|head| !head.lang.is_empty()) {
+        out.push_str(" lang=\"");
+        html::escape(&head.lang, |run| out.push_str(run));
+        out.push('"');
+    }
+}
+
 fn write_assets(call: &mut Call<'_>, out: &mut String) {
-    match call.find_state::<Site>() {
+    let site = call.find_state::<Site>().cloned();
+    let head = call.find_state::<Arc<PageHead>>();
+    let link = |out: &mut String, relation: &str, url: &str| {
+        out.extend([r#"<link rel=""#, relation, r#"" href=""#]);
+        html::escape(&site.as_ref().map_or(url.into(), |site| site.relative(url)), |run| {
+            out.push_str(run)
+        });
+        out.push_str("\">");
+    };
+    // Without one, a browser would ask for `/favicon.ico`.
+    link(
+        out,
+        "icon",
+        head.as_ref().map(|it| it.icon.as_str()).filter(|it| !it.is_empty()).unwrap_or("data:,"),
+    );
+    match &site {
         None => {
             // With room for a small page, since this piece often becomes the whole of it.
             out.reserve(STYLE.len() + SCRIPT.len() + 1024);
@@ -66,58 +111,7 @@ fn write_assets(call: &mut Call<'_>, out: &mut String) {
             r#"<link rel="stylesheet" href="{root}flint.css"><script src="{root}flint.js"></script>"#
         )),
     }
-}
-
-fn write_argument(
-    call: &mut Call<'_>,
-    control: &Control,
-    index: usize,
-    out: &mut String,
-) -> Result<(), NativeError> {
-    let Some(value) = call.values().nth(1 + index) else { return Ok(()) };
-    let (displayed, mut digits) = (&mut None, itoa::Buffer::new());
-    let text: &str = match value {
-        Value::Str(text) => text,
-        Value::Int(int) => digits.format(*int),
-        _ => displayed.insert(call.display_text(value)?),
-    };
-    let text: Cow<'_, str> = match control.parameters[index].1 {
-        Kind::Text | Kind::Optional | Kind::Cell => text.into(),
-        Kind::Url if !url::is_harmless(text) => "#".into(),
-        Kind::Source if !url::is_harmless(text) => "data:,".into(),
-        Kind::Url | Kind::Source => {
-            call.find_state::<Site>().map_or(text.into(), |site| site.relative(text))
-        }
-        Kind::Flag => if text == "1" { "true" } else { "false" }.into(),
-        Kind::Choice(words) => {
-            (*words.iter().find(|word| word.eq_ignore_ascii_case(text)).unwrap_or(&words[0])).into()
-        }
-    };
-    pieces(&text).try_for_each(|piece| {
-        let before = out.len();
-        html::escape(piece, |escaped| out.push_str(escaped));
-        call.charge(out.len() - before)?;
-        call.work(piece.len())
-    })
-}
-
-/// A browser sends a file only from a multipart form, and the form's tag is already written.
-fn append_upload(call: &mut Call<'_>, input: &str) -> Result<(), NativeError> {
-    const OPEN: &str = "<form ";
-    const MULTIPART: &str = r#"enctype="multipart/form-data" "#;
-    let page = call.subject().as_str().unwrap_or_default();
-    let form = memchr::memmem::rfind(page.as_bytes(), OPEN.as_bytes()).map(|at| at + OPEN.len());
-    let searched = page.len() - form.unwrap_or(0);
-    let needs_it =
-        |at: &usize| !page[*at..].starts_with(MULTIPART) && !page[*at..].contains("</form>");
-    let form = form.filter(needs_it);
-    call.spend(searched);
-    call.charge(MULTIPART.len())?;
-    call.append(input)?;
-    if let (Some(at), Value::Str(page)) = (form, call.subject()) {
-        page.insert(at, MULTIPART);
-    }
-    Ok(())
+    head.iter().flat_map(|head| &head.styles).for_each(|url| link(out, "stylesheet", url));
 }
 
 #[cfg(test)]
@@ -127,9 +121,11 @@ mod tests {
     #[test]
     fn markup_uses_each_parameter_and_no_other() {
         for control in CONTROLS {
-            let marks = control.html.split('{').skip(1).filter(|rest| !rest.starts_with("@}"));
+            let marks = control.html.split(['{', '[']).skip(1);
+            let digits = marks.filter_map(|rest| rest[..1].parse().ok());
+            // A browser lets no page fill in a file.
             let mut used: Vec<usize> =
-                marks.map(|rest| rest[..2].trim_end_matches('}').parse().unwrap()).collect();
+                digits.chain((control.name == "file").then_some(2)).collect();
             used.sort_unstable();
             used.dedup();
             assert!(used.iter().copied().eq(0..control.parameters.len()), "{}", control.name);

@@ -35,13 +35,13 @@ pub(super) type Declared<'a> = (Spanned<'a, Method>, Option<Spanned<'a, Cow<'a, 
 pub(super) struct Code<'a> {
     lines: Vec<Line<'a>>,
     start: At<'a>,
-    route: Option<(At<'a>, Declared<'a>)>,
+    routes: Vec<(At<'a>, Declared<'a>)>,
 }
 
 impl<'a> Code<'a> {
     pub fn new(text: &'a str) -> Code<'a> {
         let start = At { line: 1, span: &text[..0] };
-        let mut code = Code { lines: Vec::new(), start, route: None };
+        let mut code = Code { lines: Vec::new(), start, routes: Vec::new() };
         code.label(start, ENTRY);
         code.instruction(start, "mov", [Argument::Register(HTML), Argument::text("")]);
         code
@@ -113,20 +113,27 @@ impl<'a> Code<'a> {
         self.instruction(at, "hlt", []);
     }
 
+    /// A page may answer several methods, as one with a form does.
     pub fn declare(&mut self, at: At<'a>, route: Declared<'a>) {
-        match self.route {
-            Some(_) => self.error(at, PageError::SecondRoute),
-            None => self.route = Some((at, route)),
+        let path = |(_, path): &Declared<'a>| path.as_ref().map(|path| path.value.clone());
+        match self.routes.first() {
+            Some((_, first)) if path(first) != path(&route) => {
+                self.error(at, PageError::SecondRoute)
+            }
+            _ => self.routes.push((at, route)),
         }
     }
 
     pub fn into_lines(mut self, default_path: String) -> Vec<Line<'a>> {
-        let default = (self.start, (self.start.mark(Method::Get), None));
-        let (at, (method, path)) = self.route.take().unwrap_or(default);
-        let path = path.unwrap_or_else(|| at.mark(default_path.into()));
+        if self.routes.is_empty() {
+            self.routes.push((self.start, (self.start.mark(Method::Get), None)));
+        }
         self.section(Section::Route);
-        let route = Route { has_keyword: false, method, path, handler: at.mark(ENTRY) };
-        self.item(at.line, Ok(Item::Route(route)));
+        for (at, (method, path)) in std::mem::take(&mut self.routes) {
+            let path = path.unwrap_or_else(|| at.mark(default_path.clone().into()));
+            let route = Route { has_keyword: false, method, path, handler: at.mark(ENTRY) };
+            self.item(at.line, Ok(Item::Route(route)));
+        }
         self.lines
     }
 }

@@ -15,15 +15,16 @@ use nom::sequence::preceded;
 
 use super::PageError;
 use super::code::{At, Code, SCRATCH};
-use crate::controls::{CONTROLS, Control, Kind};
+use crate::controls::{CONTROLS, Control, Kind, OWN_URL};
 use crate::diagnostic::{either, nearest, quote};
 use crate::isa::{Op, Register};
 use crate::signature::Arity;
 use crate::syntax::SyntaxError;
-use crate::syntax::ast::{Argument, Item, Line, Literal};
+use crate::syntax::ast::{Argument, Item, Line, Literal, Spanned};
 use crate::syntax::error::CURLY_QUOTES;
 use crate::syntax::line::{self, finish, last};
 use crate::syntax::token::{Parsed, literal, name, space, string};
+use crate::url;
 
 struct Block<'a> {
     control: &'static Control,
@@ -116,6 +117,9 @@ impl<'a, 'c> Renderer<'a, 'c> {
         let parent = self.open.last().map_or("", |block| block.part);
         let rows = || CONTROLS.iter().filter(|control| control.commands.contains(&command));
         let fitting = rows().find(|row| row.inside.is_empty() || row.inside.contains(&parent));
+        if command == "form" && self.open.iter().any(|block| block.part == "form") {
+            self.code.error(at, PageError::NestedForm);
+        }
         // A block counts as open whatever is wrong with it, so that its `end` is no second error.
         match (fitting.or(rows().next()), self.open.last_mut()) {
             (Some(control), _) if control.end.is_some() => {
@@ -133,7 +137,13 @@ impl<'a, 'c> Renderer<'a, 'c> {
         };
         match finish(rest, line::separated(rest, |input| self.value(input))) {
             Ok(values) => {
-                self.call(at, command, control, values.into_iter().map(|it| it.value).collect())
+                let meant = |(index, it): (usize, Spanned<'a, Argument<'a>>)| {
+                    let takes_json =
+                        control.parameters.get(index).is_some_and(|it| it.1.is_state());
+                    let is_json = takes_json && matches!(it.span, "null" | "true" | "false");
+                    if is_json { Argument::Name(it.span) } else { it.value }
+                };
+                self.call(at, command, control, values.into_iter().enumerate().map(meant).collect())
             }
             Err(mistake) => self.code.item(at.line, Err(mistake)),
         }
@@ -153,6 +163,21 @@ impl<'a, 'c> Renderer<'a, 'c> {
             .parse(input)
     }
 
+    /// A URL that is a literal is the author's own, and stays as it is unless it runs a script.
+    fn vouch_for_urls(&mut self, at: At<'a>, control: &Control, values: &[Argument<'a>]) {
+        for ((_, kind), value) in control.parameters.iter().zip(values) {
+            let (Kind::Url | Kind::Source, Argument::Literal(Literal::Text(text))) = (kind, value)
+            else {
+                continue;
+            };
+            if url::runs_script(text, *kind == Kind::Source) {
+                self.code.error(at, PageError::ScriptUrl);
+            } else if !url::is_harmless(text) {
+                self.code.instruction(at, "ncall", [Argument::Name(OWN_URL), value.clone()]);
+            }
+        }
+    }
+
     fn call(
         &mut self,
         at: At<'a>,
@@ -165,6 +190,7 @@ impl<'a, 'c> Renderer<'a, 'c> {
             let (wanted, found, form) = (arity.to_string(), values.len(), spell(command, control));
             return self.code.error(at, PageError::ArgumentCount { command, wanted, found, form });
         }
+        self.vouch_for_urls(at, control, &values);
         // A scratch register that is itself an argument must last until it is read.
         let free: Vec<Register> =
             SCRATCH.into_iter().filter(|it| !values.contains(&Argument::Register(*it))).collect();
@@ -188,7 +214,14 @@ impl<'a, 'c> Renderer<'a, 'c> {
             let load = |value| match value {
                 Argument::Register(register) => register,
                 _ => {
-                    self.code.load(at, value, free.next().expect("there are as many as parameters"))
+                    let scratch = free.next().expect("there are as many as parameters");
+                    match value {
+                        Argument::Name(json) if !self.cell_names.contains(json) => {
+                            self.code.instruction(at, "mov", [Argument::Register(scratch), value]);
+                            scratch
+                        }
+                        _ => self.code.load(at, value, scratch),
+                    }
                 }
             };
             let registers: Vec<Register> = values.into_iter().map(load).collect();
@@ -206,9 +239,9 @@ fn describe_part(name: &str) -> String {
 }
 
 fn spell(command: &str, control: &Control) -> String {
-    let parameter = |(name, kind): &(&str, Kind)| match kind {
-        Kind::Optional => format!("[{name}]"),
-        _ => (*name).to_owned(),
+    let parameter = |(name, kind): &(&str, Kind)| match kind.is_optional() {
+        true => format!("[{name}]"),
+        false => (*name).to_owned(),
     };
     let parameters: Vec<String> = control.parameters.iter().map(parameter).collect();
     format!("{command} {}", parameters.join(", ")).trim_end().to_owned()

@@ -21,7 +21,7 @@ const CONTROLS_ENDING: &str = ".flint.ui";
 pub(crate) const ENDINGS: &[&str] = &[TEMPLATE_ENDING, CONTROLS_ENDING];
 
 /// What a file's name may hold and a route's path may not, or not with that meaning.
-const SPECIAL: &AsciiSet = &CONTROLS.add(b' ').add(b'#').add(b'%').add(b':').add(b'?');
+const SPECIAL: &AsciiSet = &CONTROLS.add(b' ').add(b'#').add(b'%').add(b'*').add(b':').add(b'?');
 
 pub(crate) fn is_page(path: &str) -> bool {
     ENDINGS.iter().any(|ending| path.ends_with(ending))
@@ -57,7 +57,7 @@ fn default_route(path: &str, folder: &str) -> String {
     names.pop_if(|name| *name == "index");
     let segment = |name: &str| match name.strip_prefix('[').and_then(|it| it.strip_suffix(']')) {
         Some(parameter) => format!(":{parameter}"),
-        None if name.contains(|c: char| c.is_whitespace() || "#%:?".contains(c)) => {
+        None if name.contains(|c: char| c.is_whitespace() || "#%*:?".contains(c)) => {
             utf8_percent_encode(name, SPECIAL).to_string()
         }
         None => name.to_owned(),

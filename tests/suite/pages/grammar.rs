@@ -65,7 +65,7 @@ fn arguments_of_every_kind_reach_their_control() {
     assert_eq!(
         render(UI, source),
         "<dl class=\"field\"><dt>&lt;1&gt;</dt><dd>7</dd></dl><p>0</p><p>16</p><p>/a-b.c</p>\
-         <div class=\"table\"><table><tr><td>x</td><td>&lt;1&gt;</td><td>2.5</td></tr></table></div>\
+         <div class=\"table\"><table><tr><td>x</td><td>&lt;1&gt;</td><td class=\"number\">2.5</td></tr></table></div>\
          <footer><p></p><p>bye</p></footer>"
     );
     assert_eq!(render(UI, "ncallr r14, ui.footer, r14, r0"), "<footer><p>0</p></footer>");
@@ -80,6 +80,52 @@ fn only_a_form_with_a_file_is_multipart() {
     assert!(html.starts_with("<form method"));
     assert_eq!(html.matches("enctype").count(), 1);
     assert!(html.contains(r#"<form enctype="multipart/form-data" method="post" action="b">"#));
+}
+
+#[test]
+fn fields_come_back_filled_in_and_with_their_errors() {
+    for (commands, markup) in [
+        ("input A, a, \"<\"", r#"name="a" value="&lt;">"#),
+        ("input A, a, 0, 0", r#"</span><input type="text" name="a" value="0">"#),
+        (
+            "input A, a, null, \"<\"",
+            r#">&lt;</em><input type="text" name="a" aria-invalid="true">"#,
+        ),
+        ("textarea A, a, \"\\nb\"", ">\n\nb</textarea>"),
+        (
+            "select A, a, 2\noption x, 1\noption y, 2\nend",
+            r#""1">x</option><option value="2" selected>"#,
+        ),
+        ("radio A, a, x, x", r#"value="x" checked>"#),
+        ("radio A, a, x, true", r#"value="x" checked>"#),
+        ("input A, a, \"null\", false", r#"name="a" value="null">"#),
+        ("radio A, a, x, y", r#"value="x">"#),
+        ("ncallr r0, json.array, 1, 2\ncheckbox A, a, 2, r0", r#"value="2" checked>"#),
+        ("submit Go, danger", r#"class="danger""#),
+        ("btn Go, /, primary", r#"class="button primary""#),
+    ] {
+        let html = render(UI, &format!("section .render\n{commands}"));
+        assert!(html.contains(markup), "{html}");
+    }
+}
+
+#[test]
+fn a_literal_url_is_the_authors_unless_it_runs_a_script() {
+    for (commands, url, warnings) in [
+        ("link A, \"sms:+15550100\"", "sms:+15550100", 0),
+        ("image \"data:image/png;base64,AA\", A", "data:image/png;base64,AA", 0),
+        ("link A, \" Java\\tScript:a()\"", "#", 1),
+        ("link A, \"data:text/html,a\"", "#", 1),
+        ("link A, \"sms:1\"\nmov r14, \"\"\nmov r0, \"sms:1\"\nlink B, r0", "#", 0),
+    ] {
+        let source = format!("section .render\n{commands}");
+        let html = render(UI, &source);
+        assert!(html.contains(&format!("=\"{url}\"")), "{html}");
+        assert_eq!(
+            Compiler::new().compile_sources([(UI, source)]).unwrap().warnings.len(),
+            warnings
+        );
+    }
 }
 
 #[test]
@@ -105,7 +151,7 @@ fn a_mistake_is_one_error_at_its_line_and_column() {
         (UI, "section .render\n  jmp .nowhere", "2:7", "undefined label"),
         (UI, " text a", "1:2", "belongs in `section .render`"),
         (UI, "section .data\n a db b", "2:7", "expected an int"),
-        (UI, "section .route\nGET \"/a\"\n POST \"/a\"", "3:2", "one route"),
+        (UI, "section .route\nGET \"/a\"\n POST \"/b\"", "3:2", "one path"),
         (UI, "section .route\nGET \"a\"", "2:5", "must start with `/`"),
         (UI, "@use \"absent.fl\"", "1:6", "no such file"),
         (HTML, "@page FETCH \"/\"", "1:7", "unknown HTTP method"),

@@ -1,6 +1,6 @@
 //! Templates, controls and static export.
 
-mod browser;
+pub mod browser;
 mod export;
 mod grammar;
 mod in_a_browser;
@@ -8,7 +8,7 @@ mod in_a_browser;
 use crate::support::Sandbox;
 
 /// A project with these files.
-fn site(files: &[(&str, &str)]) -> Sandbox {
+pub fn site(files: &[(&str, &str)]) -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.write("flint.toml", "[project]\nname = \"site\"");
     files.iter().for_each(|(path, text)| sandbox.write(path, text));

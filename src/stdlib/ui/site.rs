@@ -1,29 +1,14 @@
-//! Addresses in links, forms and images.
+//! Addresses within a static site.
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crate::route::{encode_path, percent_decode};
-
-/// A URL's scheme in lower case, read as the URL standard has browsers do: without controls and
-/// spaces at its start, and without tabs and line breaks anywhere.
-fn scheme(url: &str) -> Option<impl Iterator<Item = u8> + Clone> {
-    let (start, _) = url.trim_start_matches(|c| c <= ' ').split_once(':')?;
-    let bytes = start.bytes().filter(|byte| !b"\t\n\r".contains(byte));
-    let is_scheme =
-        bytes.clone().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte));
-    is_scheme.then(|| bytes.map(|byte| byte.to_ascii_lowercase()))
-}
-
-/// Whether a URL is relative, or has a scheme that cannot run code.
-pub(super) fn is_harmless(url: &str) -> bool {
-    scheme(url).is_none_or(|found| {
-        ["http", "https", "mailto", "tel"].iter().any(|it| found.clone().eq(it.bytes()))
-    })
-}
+use crate::url::split_scheme;
 
 /// The VM's state while it renders a page of a static site, which may be put in any folder.
+#[derive(Clone)]
 pub(crate) struct Site {
     /// The way from the page to the top of the site, such as `../../`.
     pub(super) root: String,
@@ -46,7 +31,7 @@ impl Site {
         let from_top = match url.as_bytes() {
             [] | [b'#' | b'?', ..] | [b'/' | b'\\', b'/' | b'\\', ..] => return url.into(),
             [b'/', ..] => url[1..].to_owned(),
-            _ if scheme(url).is_some() => return url.into(),
+            _ if split_scheme(url).is_some() => return url.into(),
             _ => format!("{}{url}", self.base),
         };
         let (path, suffix) = from_top.split_at(from_top.find(['?', '#']).unwrap_or(from_top.len()));
@@ -63,16 +48,6 @@ impl Site {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn only_known_schemes_pass() {
-        for url in ["/a:b", "a", "?a:b", "#a:b", "HTTPS://a", "mailto:a", "tel:1", "//a", "a b:c"] {
-            assert!(is_harmless(url), "{url}");
-        }
-        for url in ["javascript:a", " \0JavaScript:a", "java\tscr\nipt:a", "data:,", "web+a:b"] {
-            assert!(!is_harmless(url), "{url}");
-        }
-    }
 
     #[test]
     fn a_site_links_to_its_own_files() {
