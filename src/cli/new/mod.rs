@@ -26,6 +26,8 @@ enum Template {
     Minimal,
     /// A task list: a JSON API, a page with a form, a database and tests
     Tasks,
+    /// A site with sign-up, login, a guarded page and an upload
+    Accounts,
     /// A small site for `flint build --static`
     Static,
 }
@@ -36,6 +38,7 @@ macro_rules! files {
         &[
             (".gitignore", include_str!("gitignore")),
             (MANIFEST, include_str!(concat!($folder, "/flint.toml"))),
+            ("public/icon.svg", include_str!(concat!($folder, "/public/icon.svg"))),
             $(($path, include_str!(concat!($folder, "/", $path)))),*
         ]
     };
@@ -50,6 +53,13 @@ impl Template {
             Template::Tasks => files!("tasks":
                 "migrations/001_tasks.sql" "migrations/001_tasks.postgres.sql" "pages/index.flint.ui"
                 "repositories/tasks.fl" "routes/api.fl" "routes/forms.fl" "services/input.fl" "tests/tasks.fl"
+                "public/site.css"
+            ),
+            Template::Accounts => files!("accounts":
+                "components/navigation.fl" "migrations/001_users.sql" "migrations/001_users.postgres.sql"
+                "pages/index.flint.ui" "pages/signup.flint.ui" "pages/login.flint.ui" "pages/account.flint.ui"
+                "public/avatar.svg" "public/site.css" "repositories/users.fl" "routes/account.fl"
+                "routes/errors.fl" "services/forms.fl" "tests/accounts.fl"
             ),
             Template::Static => files!("static":
                 "components/navigation.fl" "pages/index.flint.ui" "pages/about.flint.ui"
