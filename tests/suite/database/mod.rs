@@ -20,6 +20,7 @@ macro_rules! on_both_engines {
 }
 
 mod cluster;
+mod conduit;
 mod failures;
 mod migrations;
 mod queries;
@@ -31,7 +32,7 @@ mod values;
 
 use cluster::{Cluster, Pooler};
 
-use crate::http::server::Server;
+use crate::http::server::{SECRET, Server};
 use crate::support::{Ran, Sandbox};
 
 /// A project's folder, and an empty database for it.
@@ -128,7 +129,7 @@ impl Store {
         Server::start(
             &self.sandbox,
             args,
-            &[("FLINT_DATABASE_URL", &self.url), ("FLINT_LOG", "error")],
+            &[("FLINT_DATABASE_URL", &self.url), ("FLINT_LOG", "error"), SECRET],
         )
     }
 }
