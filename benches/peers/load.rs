@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{BufRead, BufReader};
+use std::net::TcpListener;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
@@ -19,7 +20,7 @@ pub struct Load {
     pub per_second: f64,
 }
 
-/// Builds a project of `benches`, and serves its image.
+/// Builds a project, whose path starts in `benches`, and serves its image.
 pub fn serve(project: &str, scratch: &Path, variables: &[(&str, &str)]) -> Outcome<Server> {
     let image = format!("{project}.flb");
     time(
@@ -31,6 +32,13 @@ pub fn serve(project: &str, scratch: &Path, variables: &[(&str, &str)]) -> Outco
     Server::start(
         flint.stderr(File::options().create(true).append(true).open(scratch.join("log"))?),
     )
+}
+
+/// Bun uses one core, so each gets a process, and they share a port.
+pub fn buns(script: &str, argument: &str) -> Outcome<Vec<Server>> {
+    let port = TcpListener::bind("127.0.0.1:0")?.local_addr()?.port().to_string();
+    let start = |_| Server::start(&mut command(&folder(), "bun", &[script, &port, argument]));
+    (0..std::thread::available_parallelism()?.get()).map(start).collect()
 }
 
 impl Server {

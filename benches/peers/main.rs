@@ -15,6 +15,7 @@ mod lua;
 mod measure;
 mod programs;
 mod shop;
+mod site;
 mod warmup;
 
 use std::process::{Command, ExitCode};
@@ -40,6 +41,7 @@ const PARTS: &[Part] = &[
     ("http", http::run),
     ("features", http::features),
     ("shop", shop::run),
+    ("site", site::run),
 ];
 
 /// In a crate of its own, so that its peer stays out of this one's build.

@@ -1,10 +1,9 @@
 //! A service with a database, beside the same routes on Bun.
 
-use std::net::TcpListener;
 use std::path::Path;
 
-use crate::load::{Server, rates, serve};
-use crate::measure::{Outcome, command, folder, geometric_mean, time};
+use crate::load::{Server, buns, rates, serve};
+use crate::measure::{Outcome, command, geometric_mean, time};
 
 /// Names an empty database.
 const POSTGRES_URL: &str = "BENCH_POSTGRES_URL";
@@ -23,11 +22,7 @@ pub fn run() -> Outcome {
 fn compare(scratch: &Path, url: &str, routes: &[&str]) -> Outcome {
     println!("{}", url.split(':').next().unwrap_or_default());
     let mut flint = serve("shop", scratch, &[("FLINT_DATABASE_URL", url)])?;
-    // Bun uses one core, so each gets a process, and they share a port.
-    let port = TcpListener::bind("127.0.0.1:0")?.local_addr()?.port().to_string();
-    let start = |_| Server::start(&mut command(&folder(), "bun", &["shop/peer.js", &port, url]));
-    let mut buns =
-        (0..std::thread::available_parallelism()?.get()).map(start).collect::<Outcome<Vec<_>>>()?;
+    let mut buns = buns("shop/peer.js", url)?;
     let bun = &mut buns[0];
     let page =
         |server: &Server| time(&mut command(scratch, "curl", &["-s", &server.url_of("/page")]));
