@@ -1,7 +1,9 @@
-//! The Flint examples in the documentation compile.
+//! The Flint examples in the documentation compile, and those of a walk-through work.
 
 use std::path::Path;
 
+use crate::http::server::Server;
+use crate::pages::site;
 use crate::support::files_below;
 
 #[test]
@@ -28,4 +30,29 @@ fn every_flint_fence_compiles() {
         }
     }
     assert!(fences > 0, "no examples were found");
+}
+
+#[test]
+fn the_login_the_upload_and_the_webhook_work_as_shown() {
+    let page = include_str!("../../docs/services.md");
+    let schema = page.split_once("echo '").unwrap().1.split_once('\'').unwrap().0;
+    let sandbox = site(&[("migrations/001_users.sql", schema)]);
+    for (index, rest) in page.split("```flint\n").skip(1).enumerate() {
+        sandbox.write(&format!("routes/{index}.fl"), rest.split_once("```").unwrap().0);
+    }
+    let server = Server::start(&sandbox, &["serve"], &[("WEBHOOK_SECRET", "sesame")]);
+    let cookie = server.request("POST /signup", &[], b"name=ada&password=sesame").cookie();
+    server.request("POST /signup", &[], b"name=ada&password=other").is(401, "");
+    server.get("/me/picture").is(401, "");
+    let headers = [("Cookie", &*cookie), ("Content-Type", "multipart/form-data; boundary=x")];
+    let form = b"--x\r\nContent-Disposition: form-data; name=picture\r\n\r\n\xff\0\r\n--x--";
+    server.request("POST /me/picture", &headers, form).is(200, "");
+    assert_eq!(server.request("GET /me/picture", &headers, b"").bytes, b"\xff\0");
+    // From the page's `openssl` command.
+    let signed = [(
+        "X-Hub-Signature-256",
+        "sha256=8e7adea64aed8fe7414a57830da3f3e67f0e4b9a88e622d0676334d8077b47b7",
+    )];
+    server.request("POST /webhook", &signed, br#"{"paid":true}"#).says(200, "paid");
+    server.request("POST /webhook", &signed, br#"{"paid":false}"#).is(401, "");
 }
