@@ -162,7 +162,7 @@ controls! {
     select(label, name, value: Filled, error: Problem) "select" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<select name="{1}"[2| data-value="{2}"][3| aria-invalid="true"]>"# .. "</select></label>";
     option(label, value) "option" in select => r#"<option value="{1}">{0}</option>"#;
     input(label, name, value: Filled, error: Problem) "input" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="text" name="{1}"[2| value="{2}"][3| aria-invalid="true"]></label>"#;
-    password(label, name, value: Filled, error: Problem) "password" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="password" name="{1}"[2| value="{2}"][3| aria-invalid="true"] autocomplete="current-password"></label>"#;
+    password(label, name, value: Filled, error: Problem) "password" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="password" name="{1}"[2| value="{2}"][3| aria-invalid="true"]></label>"#;
     number(label, name, value: Filled, error: Problem) "number" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="number" step="any" name="{1}"[2| value="{2}"][3| aria-invalid="true"]></label>"#;
     file(label, name, value: Filled, error: Problem) "file" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="file" name="{1}"[3| aria-invalid="true"]></label>"#;
     textarea(label, name, value: Filled, error: Problem) "textarea" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<textarea name="{1}"[3| aria-invalid="true"] rows="3">[2|{2}]</textarea></label>"#;

@@ -68,12 +68,16 @@ impl Target {
         target.plan.site = target.manifest.site.clone();
         if let Some(folder) = &target.manifest.public {
             target.assets = public::read(&target.disk, &mut target.discovery, folder)?;
-            if !target.disk.root.join(folder).is_dir() {
-                let message = format!("the public folder `{}` does not exist", quote(folder));
-                target
-                    .warnings
-                    .push(Diagnostic::error(message, Location::new(MANIFEST, None)).into_warning());
-            }
+            let holds_code =
+                target.plan.roots.iter().any(|root| Path::new(root).starts_with(folder));
+            let flaw = match target.disk.root.join(folder).is_dir() {
+                true => holds_code.then_some("holds routes or pages, whose sources it will serve"),
+                false => Some("does not exist"),
+            };
+            target.warnings.extend(flaw.map(|flaw| {
+                let message = format!("the public folder `{}` {flaw}", quote(folder));
+                Diagnostic::error(message, Location::new(MANIFEST, None)).into_warning()
+            }));
         }
         Ok(target)
     }

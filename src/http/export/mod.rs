@@ -41,7 +41,9 @@ pub(crate) enum Obstacle {
     Method(Method),
     #[error("its path \"{0}\" has a parameter")]
     Parameter(String),
-    #[error("its path \"{0}\" cannot be the name of a file or a folder")]
+    #[error(
+        "its path \"{0}\" cannot be the name of a file or a folder, or is one that the export needs"
+    )]
     Path(String),
     #[error("it lies under a BEFORE hook, which no file server would run")]
     Guarded,

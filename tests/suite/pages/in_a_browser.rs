@@ -107,7 +107,9 @@ fn no_argument_of_any_control_can_run_or_add_markup() {
     // Each native, with the query's text for every argument that it takes.
     let mut calls = String::new();
     let natives = Natives::standard().only(&["ui"]);
-    for name in natives.names().filter(|name| !name.ends_with("_end") && *name != "ui.window") {
+    let is_control =
+        |name: &&str| !name.ends_with("_end") && !["ui.window", "ui.own_url"].contains(name);
+    for name in natives.names().filter(is_control) {
         let call = |count| format!("ncallr r14, {name}, r14{}\n", ", r0".repeat(count));
         let compiler = flint::Compiler::new().check_against(&natives);
         let fits =
