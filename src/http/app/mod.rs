@@ -5,6 +5,7 @@ mod journey;
 mod lanes;
 mod origins;
 mod public;
+mod rendered;
 mod router;
 mod settings;
 
@@ -19,6 +20,7 @@ use hyper::{Method, Request, StatusCode};
 use journey::{Journey, Step};
 use lanes::INLINE_TIME;
 pub(super) use lanes::{Lanes, ToTheEnd};
+pub(super) use rendered::{FileRequest, Rendered};
 use router::{HandlerId, Router, Target};
 pub(crate) use settings::Settings;
 

@@ -1,6 +1,7 @@
 //! Serves the image's public files, from the image's own bytes.
 
 use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 use hyper::header::{
@@ -11,15 +12,18 @@ use hyper::header::{
 use hyper::http::request::Parts;
 use hyper::{Method, StatusCode};
 
+use super::rendered::Rendered;
 use crate::http::exchange::{Outgoing, header_value};
 use crate::image::{Image, PublicFile};
 use crate::route::encode_path;
 use crate::value::hex;
 
 /// A file as it is, or compressed.
-struct Representation {
+pub(super) struct Representation {
     content: Bytes,
-    etag: HeaderValue,
+    pub etag: HeaderValue,
+    /// For a client that lacks it, and for one that has it.
+    pub rendered: [OnceLock<Arc<Rendered>>; 2],
 }
 
 pub(super) struct File {
@@ -42,7 +46,11 @@ pub(super) fn files_of(image: &Image) -> Vec<File> {
     let file = |PublicFile { path, hash, content, gzip }: &PublicFile<'_>| {
         let representation = |content, ending| {
             let etag = format!("\"{}{ending}\"", hex(&hash[..12]));
-            Representation { content: whole.slice_ref(content), etag: ascii(etag) }
+            Representation {
+                content: whole.slice_ref(content),
+                etag: ascii(etag),
+                rendered: Default::default(),
+            }
         };
         File {
             path: encode_path(path),
@@ -76,6 +84,11 @@ impl File {
         response.headers.extend(header_value(&LOCATION, &target).map(|it| (LOCATION, it)));
     }
 
+    /// By the lines of `Accept-Encoding`.
+    pub fn choose<'a>(&self, accepted: impl Iterator<Item = &'a str>) -> &Representation {
+        self.gzip.as_ref().filter(|_| prefers_gzip(accepted)).unwrap_or(&self.plain)
+    }
+
     /// The headers that hooks have set stay.
     pub fn serve(&self, request: &Parts, response: &mut Outgoing) {
         let (asked, headers) = (&request.headers, &mut response.headers);
@@ -83,8 +96,8 @@ impl File {
             request.method == Method::GET
                 && asked.get(IF_RANGE).is_none_or(|tag| *tag == self.plain.etag)
         });
-        let gzip = self.gzip.as_ref().filter(|_| range.is_none() && accepts_gzip(asked));
-        let Representation { content, etag } = gzip.unwrap_or(&self.plain);
+        let Representation { content, etag, .. } =
+            self.choose(lines(asked, ACCEPT_ENCODING).filter(|_| range.is_none()));
         headers.reserve(7);
         headers.insert(ETAG, etag.clone());
         // A name does not change with its content, so a browser has to ask each time.
@@ -95,8 +108,9 @@ impl File {
             headers.append(VARY, const { HeaderValue::from_static("Accept-Encoding") });
         }
 
-        let is_listed =
-            |name, tag: fn(&str) -> &str| items(asked, name).any(|it| it == "*" || tag(it) == etag);
+        let is_listed = |name, tag: fn(&str) -> &str| {
+            items(lines(asked, name)).any(|it| it == "*" || tag(it) == etag)
+        };
         let (status, content) = match range
             .and_then(|it| wanted_range(it.to_str().ok()?, content.len()))
         {
@@ -117,28 +131,34 @@ impl File {
             }
             None => (StatusCode::OK, Some(content.clone())),
         };
-        if gzip.is_some() && content.is_some() {
+        if *etag != self.plain.etag && content.is_some() {
             headers.insert(CONTENT_ENCODING, const { HeaderValue::from_static("gzip") });
         }
         (response.status, response.body) = (status, content.map(|it| (it, self.kind.clone())));
     }
 }
 
+fn lines(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &str> {
+    headers.get_all(name).into_iter().filter_map(|line| line.to_str().ok())
+}
+
 /// The items of a header that is a list.
-fn items(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &str> {
-    let lines = headers.get_all(name).into_iter().filter_map(|line| line.to_str().ok());
+fn items<'a>(lines: impl Iterator<Item = &'a str>) -> impl Iterator<Item = &'a str> {
     lines.flat_map(|line| line.split(',')).map(str::trim)
 }
 
-fn accepts_gzip(asked: &HeaderMap) -> bool {
-    let is_welcome = |wanted: &str| {
-        items(asked, ACCEPT_ENCODING).find_map(|item| {
-            let (name, weight) = item.split_once(';').unwrap_or((item, "q=1"));
-            let is_above_zero = || weight.bytes().any(|byte| matches!(byte, b'1'..=b'9'));
-            name.trim_end().eq_ignore_ascii_case(wanted).then(is_above_zero)
-        })
-    };
-    is_welcome("gzip").or_else(|| is_welcome("*")) == Some(true)
+fn prefers_gzip<'a>(accepted: impl Iterator<Item = &'a str>) -> bool {
+    let mut weights = [("gzip", None), ("identity", None), ("*", None)];
+    for item in items(accepted) {
+        let (name, weight) = item.split_once(';').unwrap_or((item, "q=1"));
+        for (_, slot) in weights.iter_mut().filter(|it| it.0.eq_ignore_ascii_case(name.trim_end()))
+        {
+            *slot =
+                weight.split_once('=').and_then(|(_, number)| number.trim().parse::<f32>().ok());
+        }
+    }
+    let [gzip, identity, other] = weights.map(|(_, weight)| weight);
+    gzip.or(other).is_some_and(|weight| weight > 0.0 && weight >= identity.unwrap_or(0.0))
 }
 
 /// It is empty if none of it exists. Several ranges, like a malformed one, get the whole file.

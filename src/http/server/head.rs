@@ -49,7 +49,7 @@ pub(super) fn defect<B>(request: &Request<B>) -> Option<StatusCode> {
 }
 
 #[inline]
-fn is_host(value: &[u8]) -> bool {
+pub(super) fn is_host(value: &[u8]) -> bool {
     let is_usual = |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'-' | b':');
     value.iter().all(is_usual) || !value.contains(&b'@') && Authority::try_from(value).is_ok()
 }

@@ -5,6 +5,7 @@ mod http1;
 mod http2;
 mod log;
 mod shared;
+mod shortcut;
 mod signals;
 mod socket;
 mod watch;
@@ -166,8 +167,15 @@ async fn serve(stream: TcpStream, client: IpAddr, shared: Arc<Shared>, stopping:
         Poll::Pending => watch.poll(context).map(|phase| Err(Some(phase))),
     });
     let expired = match version.await {
-        Ok(false) => http1::serve(socket, &shared, client, &mut watch).await,
-        Ok(true) => Box::pin(http2::serve(socket, &shared, client, &mut watch)).await,
+        Ok(false) => match shortcut::serve(&mut socket, &shared, &mut watch).await {
+            Ok(()) => http1::serve(socket, &shared, client, &mut watch).await,
+            Err(expired) => expired,
+        },
+        Ok(true) => {
+            // A client that has sent its preface is idle, and no longer new.
+            watch.activity.note_request();
+            Box::pin(http2::serve(socket, &shared, client, &mut watch)).await
+        }
         Err(expired) => expired,
     };
     if expired == Some(Phase::Header) && !watch.is_ending() {

@@ -1,13 +1,14 @@
 //! A client's socket, which tells the watch what goes through it.
 
 use std::io::{self, IoSlice, Write as _};
+use std::mem::MaybeUninit;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::io::{AsyncRead, AsyncWrite, Interest, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 
@@ -17,13 +18,14 @@ use super::watch::Activity;
 const PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 /// How long the rest of a refused request is read and thrown away.
 const LINGER: Duration = Duration::from_secs(5);
+const PEEKED_BYTES: usize = 4096;
 const SMALL_WRITE_BYTES: usize = 512;
 
 pub(super) struct Socket {
     /// Taken only on drop.
     stream: Option<TcpStream>,
     activity: Arc<Activity>,
-    /// What was read to tell the version, and is yet to be handed on.
+    /// What was read to tell the kind of request, and is yet to be handed on.
     start: Vec<u8>,
     /// Only for HTTP/2.
     frames: Option<Frames>,
@@ -84,19 +86,53 @@ impl Socket {
     /// Reads until it is clear whether the client speaks HTTP/2.
     pub fn poll_is_http2(&mut self, context: &mut Context<'_>) -> Poll<io::Result<bool>> {
         while PREFACE.starts_with(&self.start) && self.start.len() < PREFACE.len() {
-            let mut bytes = [0; 1024];
-            let mut buffer = ReadBuf::new(&mut bytes);
-            ready!(self.stream().poll_read(context, &mut buffer))?;
-            if buffer.filled().is_empty() {
-                return Poll::Ready(Err(io::ErrorKind::UnexpectedEof.into()));
-            }
-            self.start.extend_from_slice(buffer.filled());
-            self.activity.is_in_header.store(true, Relaxed);
+            ready!(self.poll_more(context))?;
         }
         if self.start.starts_with(PREFACE) {
             self.frames = Some(Frames { payload_left: PREFACE.len(), ..Frames::default() });
         }
         Poll::Ready(Ok(self.frames.is_some()))
+    }
+
+    /// What has arrived and is not yet handed on, once there is any.
+    pub fn poll_peek(&mut self, context: &mut Context<'_>) -> Poll<io::Result<&[u8]>> {
+        if self.start.is_empty() {
+            ready!(self.poll_more(context))?;
+        }
+        Poll::Ready(Ok(&self.start))
+    }
+
+    pub fn drop_peeked(&mut self) {
+        self.start.clear();
+    }
+
+    fn poll_more(&mut self, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let mut bytes = [MaybeUninit::uninit(); PEEKED_BYTES];
+        let mut buffer = ReadBuf::uninit(&mut bytes);
+        ready!(self.stream().poll_read(context, &mut buffer))?;
+        if buffer.filled().is_empty() {
+            return Poll::Ready(Err(io::ErrorKind::UnexpectedEof.into()));
+        }
+        self.start.extend_from_slice(buffer.filled());
+        self.activity.is_in_header.store(true, Relaxed);
+        Poll::Ready(Ok(()))
+    }
+
+    /// `sendmsg` passes by the layer of files, through which `writev` goes.
+    fn poll_gather(
+        &mut self,
+        context: &mut Context<'_>,
+        parts: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        let stream = self.stream().get_mut();
+        loop {
+            ready!(stream.poll_write_ready(context))?;
+            let send = || socket2::SockRef::from(&*stream).send_vectored(parts);
+            match stream.try_io(Interest::WRITABLE, send) {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+                sent => return Poll::Ready(sent),
+            }
+        }
     }
 
     fn note(&self, written: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
@@ -172,7 +208,7 @@ impl AsyncWrite for Socket {
                 let _ = (&mut small[..]).write_vectored(parts);
                 self.stream().poll_write(context, &small[..length])
             }
-            _ => self.stream().poll_write_vectored(context, parts),
+            _ => self.poll_gather(context, parts),
         };
         self.note(written)
     }

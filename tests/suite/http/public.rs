@@ -84,6 +84,50 @@ fn gzip_goes_only_to_those_who_take_it() {
 }
 
 #[test]
+fn a_connection_that_asks_only_for_files_gets_the_same_answers_as_any_other() {
+    let sandbox = project();
+    sandbox.write("www/large.bin", vec![7; 20 << 20]);
+    sandbox.write("www/empty.txt", "");
+    sandbox.write("flint.toml", "project.name = 'a'\nserver.public = 'www'\ncors.origins = ['*']");
+    let server = Server::start(&sandbox, &["run", "."], &[]);
+    let (mut for_files, mut other) = (server.connect(), server.connect());
+    other.get("/taken.txt").is(200, "route");
+    let mut compare = |line: &str, headers: &[(&str, &str)]| {
+        let [one, two] = [&mut for_files, &mut other].map(|connection| {
+            let mut response = connection.request(line, headers, b"");
+            assert_eq!(response.header("date").len(), 1);
+            response.headers.retain(|(name, _)| name != "date");
+            response
+        });
+        assert_eq!((one.status, &one.headers), (two.status, &two.headers));
+        assert!(one.bytes == two.bytes);
+        one
+    };
+    for path in ["/site.css?v=1", "/docs/", "/large.bin", "/empty.txt"] {
+        for accepted in ["gzip", "identity, gzip;q=0.5", "*"] {
+            let (line, accepted) = (format!("GET {path}"), ("Accept-Encoding", accepted));
+            let whole = compare(&line, &[accepted]);
+            compare(&line, &[accepted, ("If-None-Match", whole.header("etag")[0])]).is(304, "");
+        }
+    }
+    compare("GET /digits.txt", &[("Range", "bytes=9-")]).is(206, "9");
+    server.wait_for_log("GET /site.css 304", 6);
+    let request = "GET /digits.txt HTTP/1.1\r\nHost: a\r\n\r\n";
+    let mut pipelined = server.connect();
+    pipelined.send(request.repeat(2)).response().is(200, "0123456789");
+    pipelined.response().is(200, "0123456789");
+    server.connect().send("GET /digits.txt HTTP/1.1\r\n\r\n").response().says(400, "");
+}
+
+#[test]
+fn a_public_folder_that_holds_code_gets_a_warning() {
+    let manifest = "project.name = 'a'\nserver.public = 'pages'";
+    site(&[("flint.toml", manifest), ("pages/a.flint.html", "")])
+        .flint(&["check"])
+        .ends(0, "whose sources");
+}
+
+#[test]
 fn builds_and_reloads_follow_the_files() {
     let sandbox = project();
     let key = || sandbox.flint(&["cache", "key"]).ends(0, "").stdout;
