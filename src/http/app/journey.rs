@@ -142,6 +142,11 @@ impl App {
             sessions.close(session, &mut response.headers);
         }
         origins::mark(self.image.site(), &request.head.headers, &mut response.headers);
+        // The request's table of headers is free now, and saves making one.
+        if response.headers.capacity() == 0 {
+            request.head.headers.clear();
+            std::mem::swap(&mut request.head.headers, &mut response.headers);
+        }
         let mut response = std::mem::take(response).into_response();
         if request.head.method == Method::HEAD {
             // A length is sent only where it is surely that of the answer to a GET.

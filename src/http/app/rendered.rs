@@ -30,7 +30,7 @@ impl App {
     }
 
     /// Gives nothing unless a file is the answer, with no hook on the way.
-    pub(in crate::http) fn rendered(&self, request: &FileRequest<'_>) -> Option<Arc<Rendered>> {
+    pub(in crate::http) fn rendered(&self, request: &FileRequest<'_>) -> Option<&Arc<Rendered>> {
         let Ok(Target::File(at)) = self.router.find(&Method::GET, request.path) else {
             return None;
         };
@@ -55,7 +55,7 @@ impl App {
             origins::mark(self.image.site(), &head.headers, &mut response.headers);
             Arc::new(Rendered::from(response))
         };
-        Some(chosen.rendered[usize::from(is_fresh)].get_or_init(render).clone())
+        Some(chosen.rendered[usize::from(is_fresh)].get_or_init(render))
     }
 }
 

@@ -7,6 +7,7 @@
 use std::cell::RefCell;
 use std::future::poll_fn;
 use std::io::{self, IoSlice};
+use std::mem::MaybeUninit;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -17,10 +18,11 @@ use hyper::{Method, Response};
 use tokio::io::AsyncWrite;
 
 use super::head::is_host;
+use super::log::Log;
 use super::shared::Shared;
 use super::socket::Socket;
 use super::watch::{Phase, Watch};
-use crate::http::app::{Answer, FileRequest, Rendered};
+use crate::http::app::{Answer, App, FileRequest, Rendered};
 
 const MAX_FIELDS: usize = 48;
 /// Each of these can change the answer, or what follows on the connection.
@@ -42,26 +44,27 @@ pub(super) async fn serve(
     shared: &Shared,
     watch: &mut Watch,
 ) -> Result<(), Option<Phase>> {
-    // The response that is under way, its `Date` line, and how much is sent.
-    let mut sending: Option<(Arc<Rendered>, DateLine, usize)> = None;
+    // A response that the client was not ready for, its `Date` line, and how much is sent.
+    let mut unfinished: Option<(Arc<Rendered>, DateLine, usize)> = None;
     let mut step = |context: &mut Context<'_>, watch: &Watch| loop {
-        if let Some((response, date, sent)) = &mut sending {
-            ready!(poll_send(
-                socket,
-                context,
-                [&response.head, &date[..], &response.content],
-                sent
-            ))?;
-            sending = None;
+        if let Some((response, date, sent)) = &mut unfinished {
+            ready!(poll_send(socket, context, response, date, sent))?;
+            unfinished = None;
         }
-        let bytes = ready!(socket.poll_peek(context))?;
-        let Some(response) = answer(bytes, shared).filter(|_| !watch.is_ending()) else {
+        let (bytes, app) = (ready!(socket.poll_peek(context))?, shared.app());
+        let is_open = app.has_files() && shared.live.is_none() && !watch.is_ending();
+        let Some(response) = is_open.then(|| answer(bytes, &app, &shared.log)).flatten() else {
             return Poll::Ready(io::Result::Ok(()));
         };
         socket.drop_peeked();
         watch.activity.is_in_header.store(false, Relaxed);
         watch.activity.note_request();
-        sending = Some((response.log(shared), date_line(), 0));
+        let (date, mut sent) = (date_line(), 0);
+        // Only now is it cloned, since all threads would write to its count.
+        if poll_send(socket, context, response, &date, &mut sent)?.is_pending() {
+            unfinished = Some((response.clone(), date, sent));
+            return Poll::Pending;
+        }
     };
     poll_fn(|context| match step(context, watch) {
         Poll::Ready(outcome) => Poll::Ready(outcome.map_err(|_| None)),
@@ -70,36 +73,24 @@ pub(super) async fn serve(
     .await
 }
 
-struct Found {
-    response: Arc<Rendered>,
-    /// Only if the log is on.
-    receipt: Option<(hyper::Uri, Instant)>,
-}
-
-impl Found {
-    fn log(self, shared: &Shared) -> Arc<Rendered> {
-        if let Some((uri, start)) = self.receipt {
-            let mut answer = Answer::from(Response::default());
-            *answer.response.status_mut() = self.response.status;
-            shared.log.request(&Method::GET, &uri, &answer, start.elapsed());
-        }
-        self.response
+fn answer<'a>(bytes: &[u8], app: &'a App, log: &Log) -> Option<&'a Arc<Rendered>> {
+    let start = log.is_on().then(Instant::now);
+    let request = parse(bytes)?;
+    let response = app.rendered(&request)?;
+    if let Some(start) = start {
+        let mut answer = Answer::from(Response::default());
+        *answer.response.status_mut() = response.status;
+        log.request(&Method::GET, &request.path.parse().ok()?, &answer, start.elapsed());
     }
-}
-
-fn answer(bytes: &[u8], shared: &Shared) -> Option<Found> {
-    let app = shared.app();
-    let start = shared.log.is_on().then(Instant::now);
-    let request = (app.has_files() && shared.live.is_none()).then(|| parse(bytes)).flatten()?;
-    let receipt = start.and_then(|start| Some((request.path.parse().ok()?, start)));
-    Some(Found { response: app.rendered(&request)?, receipt })
+    Some(response)
 }
 
 /// The bytes must be one whole request and no more.
 fn parse(bytes: &[u8]) -> Option<FileRequest<'_>> {
-    let mut fields = [httparse::EMPTY_HEADER; MAX_FIELDS];
-    let mut head = httparse::Request::new(&mut fields);
-    let is_whole = head.parse(bytes) == Ok(httparse::Status::Complete(bytes.len()));
+    let mut fields = [MaybeUninit::uninit(); MAX_FIELDS];
+    let mut head = httparse::Request::new(&mut []);
+    let is_whole = head.parse_with_uninit_headers(bytes, &mut fields)
+        == Ok(httparse::Status::Complete(bytes.len()));
     let target =
         head.path.filter(|_| is_whole && head.method == Some("GET") && head.version == Some(1))?;
     let is_usual = target.starts_with('/')
@@ -131,11 +122,12 @@ fn parse(bytes: &[u8]) -> Option<FileRequest<'_>> {
 fn poll_send(
     socket: &mut Socket,
     context: &mut Context<'_>,
-    parts: [&[u8]; 3],
+    response: &Rendered,
+    date: &[u8],
     sent: &mut usize,
 ) -> Poll<io::Result<()>> {
     loop {
-        let mut slices = parts.map(IoSlice::new);
+        let mut slices = [&response.head, date, &response.content].map(IoSlice::new);
         let mut rest = &mut slices[..];
         IoSlice::advance_slices(&mut rest, *sent);
         if rest.is_empty() {

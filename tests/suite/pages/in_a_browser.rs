@@ -114,7 +114,9 @@ fn no_argument_of_any_control_can_run_or_add_markup() {
         let compiler = flint::Compiler::new().check_against(&natives);
         let fits =
             |line: &String| compiler.compile_sources([("a.fl", line)]).unwrap().warnings.is_empty();
-        calls += &(0..=5).rev().map(call).find(fits).unwrap();
+        // Chromium complains of a number field that is filled with text.
+        let most = if name == "ui.number" { 2 } else { 5 };
+        calls += &(0..=most).rev().map(call).find(fits).unwrap();
         if natives.contains(&format!("{name}_end")) {
             calls += &format!("ncallr r14, {name}_end, r14\n");
         }
