@@ -55,6 +55,26 @@ pub(crate) struct Control {
 }
 
 impl Control {
+    /// The rows of a command, which may be in any letter case.
+    pub fn spelled(command: &str) -> impl Iterator<Item = &'static Control> {
+        CONTROLS.iter().filter(|row| row.commands.iter().any(|it| it.eq_ignore_ascii_case(command)))
+    }
+
+    /// The row that a command means inside a block.
+    pub fn fitting(command: &str, parent: &str) -> Option<&'static Control> {
+        Control::spelled(command).find(|row| row.inside.is_empty() || row.inside.contains(&parent))
+    }
+
+    /// Such as `block title, [subtitle]`.
+    pub fn usage(&self, command: &str) -> String {
+        let parameter = |(name, kind): &(&str, Kind)| match kind.is_optional() {
+            true => format!("[{name}]"),
+            false => (*name).to_owned(),
+        };
+        let parameters: Vec<String> = self.parameters.iter().map(parameter).collect();
+        format!("{command} {}", parameters.join(", ")).trim_end().to_owned()
+    }
+
     pub fn required(&self) -> usize {
         self.parameters.iter().filter(|(_, kind)| !kind.is_optional()).count()
     }

@@ -25,8 +25,7 @@ static FORMS: LazyLock<HashMap<u64, Vec<Op>>> = LazyLock::new(|| {
 
 /// An `enter` is read as the plain form, and encoded as the other if it names registers.
 fn mnemonics() -> impl Iterator<Item = (&'static str, Op)> {
-    let written = Op::ALL.iter().filter(|op| **op != Op::EnterSaving);
-    written.map(|op| (op.mnemonic(), *op)).chain(Op::ALIASES)
+    Op::spellings().filter(|(_, op)| *op != Op::EnterSaving)
 }
 
 /// A mnemonic in lower case, as a number. Each has under eight letters, so longer names match none.

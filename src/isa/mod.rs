@@ -50,6 +50,11 @@ impl Register {
         }
     }
 
+    /// Its bit in a mask of registers.
+    pub(crate) fn bit(self) -> u16 {
+        1 << self.index()
+    }
+
     /// The registers whose bits are set, in order.
     pub(crate) fn in_mask(mask: u16) -> impl DoubleEndedIterator<Item = Register> {
         let used = mask.trailing_zeros() as usize..REGISTER_COUNT - mask.leading_zeros() as usize;

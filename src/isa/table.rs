@@ -205,6 +205,11 @@ impl Op {
     /// Other names of instructions, which read better after `ntry`.
     pub const ALIASES: [(&str, Op); 2] = [("jok", Op::Je), ("jerr", Op::Jne)];
 
+    /// Each form with its mnemonic, and the aliases.
+    pub fn spellings() -> impl Iterator<Item = (&'static str, Op)> {
+        Op::ALL.iter().map(|op| (op.mnemonic(), *op)).chain(Op::ALIASES)
+    }
+
     /// The first version of the image format that has it.
     pub fn since_format(self) -> u32 {
         if (self as u8) < Op::MovJson as u8 { 1 } else { 2 }

@@ -6,14 +6,16 @@ mod error;
 mod line;
 mod long_string;
 pub(crate) mod page;
+pub(crate) mod statements;
 mod token;
 
 use std::cell::OnceCell;
+use std::ops::Range;
 
 pub(crate) use decode::{DecodeError, decode};
 pub(crate) use error::SyntaxError;
 
-use ast::{Item, Line};
+use ast::{Item, Line, Spanned};
 
 /// Parses decoded text. A line with a mistake carries its error, and the rest are still read.
 ///
@@ -41,6 +43,19 @@ fn lines(text: &str, mut number: u32) -> impl Iterator<Item = (&str, u32)> {
         (rest, number) = (text.get(end + 1..), number + 1);
         Some((&text[..end], first))
     })
+}
+
+/// The first mistake in a file's syntax, with its place.
+pub(crate) fn first_mistake(path: &str, text: &str) -> Option<(SyntaxError, Range<usize>)> {
+    let mistake = |line: Line<'_>| {
+        let Spanned { value, span } = line.item?.err().filter(|it| !it.value.is_warning())?;
+        let start = statements::offset_in(text, span);
+        Some((value, start..start + span.len()))
+    };
+    match page::is_page(path) {
+        true => page::parse(path, "", text, &OnceCell::new()).into_iter().find_map(mistake),
+        false => parse(text).find_map(mistake),
+    }
 }
 
 /// The paths that a file names in `use`. Outside pages, only lines with that word are parsed.

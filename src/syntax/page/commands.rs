@@ -78,7 +78,7 @@ impl<'a, 'c> Renderer<'a, 'c> {
         let is_code = |word: &str| {
             matches!(parsed.item, Some(Ok(Item::Use(_))))
                 || word.eq_ignore_ascii_case("section")
-                || Op::ALL.iter().any(|op| op.mnemonic().eq_ignore_ascii_case(word))
+                || Op::spellings().any(|(mnemonic, _)| mnemonic.eq_ignore_ascii_case(word))
         };
         let Some((rest, span)) = head(whole.span).filter(|(_, word)| !is_code(word)) else {
             return self.code.push(parsed);
@@ -89,8 +89,7 @@ impl<'a, 'c> Renderer<'a, 'c> {
             Some(command) => self.command(at, command, rest),
             None if span.eq_ignore_ascii_case("end") => self.end(at, rest),
             None => {
-                let known =
-                    all_commands().chain(["end"]).chain(Op::ALL.iter().map(|op| op.mnemonic()));
+                let known = all_commands().chain(["end"]).chain(Op::spellings().map(|it| it.0));
                 let nearest = nearest(span, known);
                 self.code.error(at, PageError::UnknownCommand { name: quote(span), nearest });
             }
@@ -115,8 +114,7 @@ impl<'a, 'c> Renderer<'a, 'c> {
 
     fn command(&mut self, at: At<'a>, command: &'static str, rest: &'a str) {
         let parent = self.open.last().map_or("", |block| block.part);
-        let rows = || CONTROLS.iter().filter(|control| control.commands.contains(&command));
-        let fitting = rows().find(|row| row.inside.is_empty() || row.inside.contains(&parent));
+        let (rows, fitting) = (|| Control::spelled(command), Control::fitting(command, parent));
         if command == "form" && self.open.iter().any(|block| block.part == "form") {
             self.code.error(at, PageError::NestedForm);
         }
@@ -187,7 +185,7 @@ impl<'a, 'c> Renderer<'a, 'c> {
     ) {
         let arity = Arity { min: control.required(), max: control.parameters.len() };
         if !control.is_cell() && !arity.allows(values.len()) {
-            let (wanted, found, form) = (arity.to_string(), values.len(), spell(command, control));
+            let (wanted, found, form) = (arity.to_string(), values.len(), control.usage(command));
             return self.code.error(at, PageError::ArgumentCount { command, wanted, found, form });
         }
         self.vouch_for_urls(at, control, &values);
@@ -236,13 +234,4 @@ fn describe_part(name: &str) -> String {
         "tabs_body" => "in `tabs`, after `tabs_body`".into(),
         _ => format!("in `{}`", control_named(name).commands[0]),
     }
-}
-
-fn spell(command: &str, control: &Control) -> String {
-    let parameter = |(name, kind): &(&str, Kind)| match kind.is_optional() {
-        true => format!("[{name}]"),
-        false => (*name).to_owned(),
-    };
-    let parameters: Vec<String> = control.parameters.iter().map(parameter).collect();
-    format!("{command} {}", parameters.join(", ")).trim_end().to_owned()
 }

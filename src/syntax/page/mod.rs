@@ -13,6 +13,7 @@ use std::cell::OnceCell;
 
 pub(crate) use error::PageError;
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+pub(crate) use template::islands;
 
 use super::ast::Line;
 
@@ -23,8 +24,23 @@ pub(crate) const ENDINGS: &[&str] = &[TEMPLATE_ENDING, CONTROLS_ENDING];
 /// What a file's name may hold and a route's path may not, or not with that meaning.
 const SPECIAL: &AsciiSet = &CONTROLS.add(b' ').add(b'#').add(b'%').add(b'*').add(b':').add(b'?');
 
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Kind {
+    Template,
+    Controls,
+}
+
+impl Kind {
+    pub fn of(path: &str) -> Option<Kind> {
+        let is_controls = path.ends_with(CONTROLS_ENDING);
+        path.ends_with(TEMPLATE_ENDING)
+            .then_some(Kind::Template)
+            .or(is_controls.then_some(Kind::Controls))
+    }
+}
+
 pub(crate) fn is_page(path: &str) -> bool {
-    ENDINGS.iter().any(|ending| path.ends_with(ending))
+    Kind::of(path).is_some()
 }
 
 /// Parses the page in the file at `path`. Routes follow the paths below `folder`.

@@ -22,7 +22,6 @@ use crate::syntax::{lines, long_string};
 
 pub(super) fn parse<'a>(text: &'a str, code: &mut Code<'a>) {
     let (mut input, mut line) = skip_directives(text, code);
-    let breaks = |piece: &str| piece.matches('\n').count() as u32;
     while let Ok((after, span)) = markup(input) {
         if !span.is_empty() {
             let at = At { line, span };
@@ -42,6 +41,46 @@ pub(super) fn parse<'a>(text: &'a str, code: &mut Code<'a>) {
         (input, line) = (after, line + breaks(block));
     }
     code.send();
+}
+
+/// A piece of code in a template: a directive, or what stands between a pair of tags.
+pub(crate) struct Island<'a> {
+    pub code: &'a str,
+    pub line: u32,
+    pub is_directive: bool,
+    pub is_shown: bool,
+}
+
+/// In order. A tag that is not closed ends with its line.
+pub(crate) fn islands(text: &str) -> Vec<Island<'_>> {
+    let (mut input, mut line) = skip_directives(text, &mut Code::new(text));
+    let top = text[..text.len() - input.len()]
+        .lines()
+        .zip(1..)
+        .filter(|(code, _)| !code.trim().is_empty());
+    let mut islands: Vec<_> = top
+        .map(|(code, line)| Island { code, line, is_directive: true, is_shown: false })
+        .collect();
+    while let Some((markup, inside)) = input.split_once("<%") {
+        let open = || inside.split_at(inside.find(['\n', '<']).unwrap_or(inside.len()));
+        let (code, after) = terminated(block, tag("%>"))
+            .parse(inside)
+            .map_or_else(|_| open(), |(after, code)| (code, after));
+        line += breaks(markup);
+        let shown = code.strip_prefix('=');
+        islands.push(Island {
+            code: shown.unwrap_or(code),
+            line,
+            is_directive: false,
+            is_shown: shown.is_some(),
+        });
+        (input, line) = (after, line + breaks(code));
+    }
+    islands
+}
+
+fn breaks(piece: &str) -> u32 {
+    piece.matches('\n').count() as u32
 }
 
 /// Gives what follows the last directive, and the number of its first line.
