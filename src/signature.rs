@@ -21,6 +21,8 @@ pub(crate) struct Signature {
     /// Narrows the result's types, given those of the arguments.
     narrowing: Option<fn(&[Types]) -> Types>,
     pub intrinsic: Option<Intrinsic>,
+    /// Whether the run never goes on past it.
+    pub ends_run: bool,
     /// The kind of an error that names none.
     pub failure: FailureKind,
     /// One line of documentation.
@@ -98,6 +100,7 @@ impl Effect {
             result,
             narrowing: None,
             intrinsic: None,
+            ends_run: false,
             failure: match self {
                 Effect::Pure | Effect::Updates | Effect::Impure => FailureKind::Invalid,
                 Effect::Waits | Effect::Suspends => FailureKind::Failed,
@@ -132,6 +135,10 @@ impl Signature {
 
     pub const fn intrinsic(self, intrinsic: Intrinsic) -> Signature {
         Signature { intrinsic: Some(intrinsic), ..self }
+    }
+
+    pub const fn ending_the_run(self) -> Signature {
+        Signature { ends_run: true, ..self }
     }
 
     pub const fn failing_as(self, failure: FailureKind) -> Signature {

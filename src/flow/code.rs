@@ -1,5 +1,6 @@
 //! A module's instructions, each with its description.
 
+use crate::image::Site;
 use crate::image::format::Module;
 use crate::isa::{
     Address, Argument, Arguments, Control, Effect, FrameChange, JsonLiteral, Literal, MAX_LOCALS,
@@ -57,6 +58,16 @@ impl NativeCall<'_> {
         if self.is_tried { ANY } else { self.signature.parameter(position) }
     }
 
+    /// The types of its result, given those of each argument.
+    pub fn result_for(&self, types_of: impl Fn(Argument) -> Types) -> Types {
+        let (mut first, mut count) = ([NONE; 3], 0);
+        for argument in self.arguments.take(first.len()) {
+            first[count] = types_of(argument).and(self.signature.parameter(count));
+            count += 1;
+        }
+        self.signature.result_for(&first[..count])
+    }
+
     /// The intrinsic, if this call can go its way.
     pub fn intrinsic(&self) -> Option<Intrinsic> {
         let fits = !self.is_tried && self.arguments.count() <= Intrinsic::MAX_ARGUMENTS;
@@ -77,6 +88,19 @@ pub(crate) fn literal_types(literal: Literal) -> Types {
 impl<'a> Code<'a> {
     /// Gives nothing where a run cannot go on: it stops there, or fails whatever its state.
     pub fn instruction(&self, at: Address) -> Option<Instruction<'a>> {
+        let instruction = self.as_written(at).filter(|it| !it.calls_unknown_native())?;
+        let Some(call) = instruction.call else { return Some(instruction) };
+        let gives_enough =
+            instruction.op == Op::Ncall || call.is_tried || call.signature.result != NONE;
+        let is_accepted = |(position, argument)| match argument {
+            Argument::Literal(literal) => literal_types(literal).may_be(call.accepts(position)),
+            Argument::Register(_) | Argument::Local(_) => true,
+        };
+        (gives_enough && call.arguments.enumerate().all(is_accepted)).then_some(instruction)
+    }
+
+    /// The same, but also a call of a native that is sure to fail.
+    pub fn as_written(&self, at: Address) -> Option<Instruction<'a>> {
         let word = self.module.word(at)?;
         let op = word.op().filter(|op| op.effect().control != Control::Stop)?;
         let frame = match op.effect().frame {
@@ -96,28 +120,16 @@ impl<'a> Code<'a> {
             }
             Some(Operand::Text) => drop(self.module.strings.get(word.index())?),
             Some(Operand::Local | Operand::Locals) => (word.index() <= MAX_LOCALS).then_some(())?,
-            Some(Operand::Site) => instruction.call = Some(self.native_call(op, word)?),
+            Some(Operand::Site) => instruction.call = self.native_call(op, word),
         }
         Some(instruction)
     }
 
     fn native_call(&self, op: Op, word: Word) -> Option<NativeCall<'a>> {
-        let site = self.module.site(word.index())?;
-        let signature = (*self.signatures.get(site.native)?)?;
-        let call = NativeCall {
-            native: site.native,
-            signature,
-            arguments: site.arguments,
-            is_tried: op.tries(),
-        };
-        let gives_enough = op == Op::Ncall || op.tries() || signature.result != NONE;
-        let is_accepted = |(position, argument)| match argument {
-            Argument::Literal(literal) => literal_types(literal).may_be(call.accepts(position)),
-            Argument::Register(_) | Argument::Local(_) => true,
-        };
-        let takes_them = signature.arity.allows(site.arguments.count())
-            && site.arguments.enumerate().all(is_accepted);
-        (gives_enough && takes_them).then_some(call)
+        let Site { native, arguments } = self.module.site(word.index())?;
+        let signature = (*self.signatures.get(native)?)?;
+        let call = NativeCall { native, signature, arguments, is_tried: op.tries() };
+        signature.arity.allows(arguments.count()).then_some(call)
     }
 
     fn nearest_frame(&self, at: Address) -> FrameShape {
@@ -163,6 +175,23 @@ impl Instruction<'_> {
     pub fn restored(&self) -> impl Iterator<Item = Register> + use<> {
         let closes = self.effect().frame == Some(FrameChange::Close);
         Register::in_mask(if closes { self.frame.saved } else { 0 })
+    }
+
+    /// Whether it calls a native that there is not, or with a wrong count of arguments.
+    pub fn calls_unknown_native(&self) -> bool {
+        self.call.is_none() && self.op.operands().last() == Some(&Operand::Site)
+    }
+
+    pub fn ends_run(&self) -> bool {
+        self.call.is_some_and(|call| call.signature.ends_run && !call.is_tried)
+    }
+
+    /// The slot of the local that it reads or writes, besides a native's arguments.
+    pub fn local(&self) -> Option<usize> {
+        let is_in_byte = self.op.operands().first() == Some(&Operand::LocalByte);
+        self.effect()
+            .local
+            .map(|_| if is_in_byte { self.word.local_byte().into() } else { self.word.index() })
     }
 
     pub fn destination(&self) -> Option<Register> {

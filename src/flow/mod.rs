@@ -2,6 +2,11 @@
 //!
 //! All that is known here of an instruction is its `Effect`, and of a native its `Signature`.
 
+// Much of this is only for the JIT.
+#![cfg_attr(not(machine_code), allow(dead_code, unused_imports))]
+
+#[cfg(feature = "cli")]
+pub(crate) mod certain;
 mod code;
 mod explore;
 mod flags;

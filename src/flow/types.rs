@@ -59,17 +59,11 @@ impl RegisterTypes {
 
     /// The same for a native, wherever its result goes.
     pub fn result_of_call(&self, call: &NativeCall<'_>) -> Types {
-        let (mut first, mut count) = ([NONE; 3], 0);
-        for argument in call.arguments.take(first.len()) {
-            let types = match argument {
-                Argument::Register(register) => self[register],
-                Argument::Local(_) => ANY,
-                Argument::Literal(literal) => literal_types(literal),
-            };
-            first[count] = types.and(call.signature.parameter(count));
-            count += 1;
-        }
-        call.signature.result_for(&first[..count])
+        call.result_for(|argument| match argument {
+            Argument::Register(register) => self[register],
+            Argument::Local(_) => ANY,
+            Argument::Literal(literal) => literal_types(literal),
+        })
     }
 
     fn after(self, instruction: &Instruction<'_>, stored: Types) -> Option<RegisterTypes> {

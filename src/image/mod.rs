@@ -24,7 +24,7 @@ pub use error::{InvalidImage, LoadError};
 use format::{Body, Module, ProjectInfo};
 use mapping::Storage;
 pub(crate) use mapping::open_regular;
-pub(crate) use module::LabelValue;
+pub(crate) use module::{LabelValue, Site};
 pub(crate) use save::{is_draft_name, replace_file};
 pub(crate) use site::{PageHead, PublicFile, SiteSettings};
 pub(crate) use trace::Tracer;

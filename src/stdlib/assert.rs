@@ -52,7 +52,7 @@ pub(super) fn install(natives: &mut Natives) {
     );
     natives.define(
         "assert.fail",
-        Pure.of(&[ANY], NONE, "Fails with this message."),
+        Pure.of(&[ANY], NONE, "Fails with this message.").ending_the_run(),
         |message: &Value| check(false, || Failed::Always(text(message))),
     );
     natives.define(

@@ -98,7 +98,7 @@ pub(crate) fn install(natives: &mut Natives) {
     );
     natives.define(
         "os.exit",
-        Impure.of(&[INT], NONE, "Ends the run with this status."),
+        Impure.of(&[INT], NONE, "Ends the run with this status.").ending_the_run(),
         |call: &mut Call, status: i64| {
             script(call)?.status =
                 Some(status.try_into().map_err(|_| ScriptError::Status(status))?);

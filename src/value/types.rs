@@ -122,3 +122,32 @@ impl Types {
         self.0 & others.0 != 0
     }
 }
+
+/// Such as `int or a JSON array`.
+impl fmt::Display for Types {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const NAMES: [(Types, &str); 14] = [
+            (ANY, "any"),
+            (INT, "int"),
+            (FLOAT, "float"),
+            (STR, "str"),
+            (BYTES, "bytes"),
+            (JSON, "json"),
+            (OBJECT, "JSON object"),
+            (ARRAY, "JSON array"),
+            (JSON_STR, "JSON string"),
+            (JSON_NUMBER, "JSON number"),
+            (JSON_INT, "JSON integer"),
+            (JSON_FLOAT, "JSON float"),
+            (BOOL, "JSON bool"),
+            (NULL, "null"),
+        ];
+        let mut left = *self;
+        let names = NAMES.into_iter().filter(|(types, _)| {
+            let is_whole = types.is_within(left);
+            left = if is_whole { left.without(*types) } else { left };
+            is_whole
+        });
+        f.write_str(&crate::diagnostic::either(names.map(|(_, name)| name.to_owned())))
+    }
+}

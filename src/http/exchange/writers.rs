@@ -98,7 +98,7 @@ pub(super) fn install(natives: &mut Natives) {
     );
     natives.define(
         "http.abort",
-        Impure.of(&[], NONE, "Ends the request, and sends the response so far."),
+        Impure.of(&[], NONE, "Ends the request, and sends the response so far.").ending_the_run(),
         |call: &mut Call| exchange(call).map(|it| it.is_aborted = true).map(|()| call.halt()),
     );
     natives.define(
