@@ -37,14 +37,19 @@ impl Location {
 
     /// Locates a byte range of `text`, whose lines end in LF.
     pub(crate) fn in_text(file: &str, text: &str, span: Range<usize>) -> Location {
+        let line = memchr::memchr_iter(b'\n', &text.as_bytes()[..span.start]).count() + 1;
+        Location::on_line(file, line as u32, text, span)
+    }
+
+    /// The same, where the line's number is known.
+    pub(crate) fn on_line(file: &str, line: u32, text: &str, span: Range<usize>) -> Location {
         let (before, rest) = text.split_at(span.start);
-        let line = memchr::memchr_iter(b'\n', before.as_bytes()).count() + 1;
         let before = before.rsplit('\n').next().unwrap_or_default();
         let rest = rest.split('\n').next().unwrap_or_default();
         let (marked, after) = rest.split_at(span.len().min(rest.len()));
         Location {
             file: file.to_owned(),
-            line: Some(line as u32),
+            line: Some(line),
             column: Some(before.chars().count() as u32 + 1),
             excerpt: Some(Excerpt::new(before, marked, after)),
         }
@@ -94,12 +99,24 @@ pub struct Diagnostic {
     pub hint: Option<String>,
     /// The other side of a conflict, such as a label's first definition.
     pub related: Option<Location>,
+    /// The name by which a comment can allow it.
+    pub(crate) name: Option<&'static str>,
+    /// What to write in place of the marked text, where the hint is that exact.
+    pub(crate) replacement: Option<String>,
 }
 
 impl Diagnostic {
     pub(crate) fn error(message: impl fmt::Display, location: Location) -> Diagnostic {
-        let message = message.to_string();
-        Diagnostic { severity: Severity::Error, message, location, hint: None, related: None }
+        let (severity, message) = (Severity::Error, message.to_string());
+        Diagnostic {
+            severity,
+            message,
+            location,
+            hint: None,
+            related: None,
+            name: None,
+            replacement: None,
+        }
     }
 
     pub(crate) fn into_warning(self) -> Diagnostic {

@@ -42,7 +42,7 @@ mod image;
 mod syntax;
 
 mod compile;
-#[cfg(machine_code)]
+#[cfg(any(machine_code, feature = "cli"))]
 mod flow;
 mod migration;
 
@@ -50,6 +50,9 @@ mod vm;
 
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
 mod db;
+
+#[cfg(feature = "cli")]
+mod check;
 
 #[cfg(feature = "project")]
 mod project;

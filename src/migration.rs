@@ -15,10 +15,7 @@ pub(crate) fn parse_file_name(file_name: &str) -> Option<(&str, Option<Engine>)>
     let stem = file_name.strip_suffix(".sql")?;
     let (name, engine) = match stem.split_once('.') {
         None => (stem, None),
-        Some((name, engine)) => (
-            name,
-            Some([Engine::Sqlite, Engine::Postgres].into_iter().find(|it| it.name() == engine)?),
-        ),
+        Some((name, engine)) => (name, Some(Engine::named(engine)?)),
     };
     let is_valid = name.starts_with(|c: char| c.is_ascii_digit())
         && name.chars().all(|c| c == '-' || crate::name::continues(c));
@@ -26,6 +23,10 @@ pub(crate) fn parse_file_name(file_name: &str) -> Option<(&str, Option<Engine>)>
 }
 
 impl Engine {
+    pub fn named(name: &str) -> Option<Engine> {
+        [Engine::Sqlite, Engine::Postgres].into_iter().find(|engine| engine.name() == name)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Engine::Sqlite => "sqlite",

@@ -31,7 +31,7 @@ enum Format {
 }
 
 pub(super) fn execute(args: &Args) -> Outcome {
-    let outcome = input::target(&args.path).and_then(|target| target.compile());
+    let outcome = input::target(&args.path).and_then(|target| target.check());
     if args.format == Format::Json {
         let (warnings, errors) = match &outcome {
             Ok(build) => (build.warnings.as_slice(), &[][..]),
@@ -56,6 +56,7 @@ fn to_json(diagnostic: &Diagnostic) -> serde_json::Value {
     let mut entry = place(&diagnostic.location);
     entry["severity"] =
         json!(if diagnostic.severity == Severity::Error { "error" } else { "warning" });
+    entry["code"] = json!(diagnostic.name);
     entry["message"] = json!(diagnostic.message);
     entry["hint"] = json!(diagnostic.hint);
     entry["related"] = json!(diagnostic.related.as_ref().map(place));

@@ -74,7 +74,12 @@ pub(super) fn diagnostic(diagnostic: &Diagnostic) -> String {
         Severity::Error => Level::ERROR,
         Severity::Warning => Level::WARNING,
     };
-    let mut group = Group::with_title(level.primary_title(&diagnostic.message));
+    let mut group = Group::with_title(
+        diagnostic
+            .name
+            .into_iter()
+            .fold(level.primary_title(&diagnostic.message), |title, name| title.id(name)),
+    );
     group = with_location(group, &diagnostic.location, None);
     if let Some(related) = &diagnostic.related {
         group = with_location(group, related, Some("the other one is here"));

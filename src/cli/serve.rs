@@ -147,7 +147,7 @@ pub(super) fn execute(args: &Args) -> Outcome {
     let (path, options) = (args.path.clone(), args.options.clone());
     let build_first = move || {
         let target = input::target(&path)?;
-        let build = target.compile()?;
+        let build = target.check()?;
         terminal::warn(&build.warnings);
         options.app(&path, &build.image, true).map(|app| (target, build, app))
     };
@@ -206,7 +206,7 @@ impl Rebuilder {
     }
 
     fn rebuild(&mut self, target: &Target) -> Outcome<Next> {
-        let build = target.compile();
+        let build = target.check();
         match self.watcher.follow(target) {
             Ok(true) => return Ok(Next::BuildAgain),
             Ok(false) => {}

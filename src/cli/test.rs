@@ -41,7 +41,7 @@ pub(super) fn execute(args: &Args) -> Outcome {
     // Everything compiles before anything runs.
     let mut warnings = Vec::new();
     let mut compile = |target: &Target| -> Outcome<Image> {
-        let mut build = target.compile()?;
+        let mut build = target.check()?;
         build.warnings.retain(|warning| !warnings.contains(warning));
         terminal::warn(&build.warnings);
         warnings.extend(build.warnings);

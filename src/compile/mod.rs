@@ -19,8 +19,8 @@ mod symbols;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-pub(crate) use disk::{Disk, MANIFEST, nearest_project};
-pub(crate) use files::{Files, Input, Inputs, ReadError, normalize};
+pub(crate) use disk::{Disk, MANIFEST, Unsaved, nearest_project};
+pub(crate) use files::{Files, Input, Inputs, ReadError, Source, normalize};
 pub(crate) use plan::Plan;
 pub use report::CompileError;
 pub(crate) use report::Findings;

@@ -10,6 +10,7 @@ use crate::route::{Method, PathError};
 use crate::signature::Arity;
 use crate::syntax::SyntaxError;
 use crate::syntax::ast::Section;
+use crate::syntax::page::PageError;
 use crate::units::Size;
 
 /// Names in here are already quoted: short, and safe to print.
@@ -106,6 +107,21 @@ pub(super) enum Problem {
 }
 
 impl Problem {
+    /// What was most likely meant by the text that it points at.
+    pub fn replacement(&self) -> Option<String> {
+        match self {
+            Problem::UnknownInstruction { nearest, .. }
+            | Problem::Syntax(SyntaxError::Page(PageError::UnknownCommand { nearest, .. })) => {
+                nearest.map(str::to_owned)
+            }
+            Problem::UndefinedLabel { nearest, .. } | Problem::UnknownNative { nearest, .. } => {
+                nearest.clone()
+            }
+            Problem::Syntax(SyntaxError::CurlyQuote(_)) => Some("\"".into()),
+            _ => None,
+        }
+    }
+
     pub fn hint(&self) -> Option<String> {
         Some(match self {
             Problem::Syntax(error) => error.hint()?,

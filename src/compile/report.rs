@@ -74,6 +74,7 @@ impl Report {
 
     pub fn add_to(&self, findings: &mut Findings) {
         let diagnostic = |entry: &Entry| Diagnostic {
+            replacement: entry.problem.replacement(),
             related: entry.related.map(|place| self.locate(place)),
             ..Diagnostic::error(&entry.problem, self.locate(entry.place))
                 .with_hint(entry.problem.hint())

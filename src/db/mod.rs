@@ -12,6 +12,8 @@ mod migrate;
 mod postgres;
 mod query;
 mod quick;
+#[cfg(feature = "cli")]
+mod rehearsal;
 mod rows;
 mod script;
 mod sql;
@@ -23,3 +25,5 @@ pub(crate) use driver::{Ending, Place, Transaction};
 pub use error::DatabaseError;
 pub(crate) use error::Problem;
 pub(crate) use query::{Bound, Found, LastWrite, Query, Wanted};
+#[cfg(feature = "cli")]
+pub(crate) use rehearsal::Rehearsal;

@@ -58,25 +58,28 @@ impl Query {
         Sql { text: &self.text, engine: self.engine }
     }
 
-    /// Refuses what would leave a connection in a state that its pool does not know of.
     pub fn check(&self, is_in_transaction: bool) -> Result<(), Problem> {
-        let sql = self.sql();
-        let first = sql.code().next();
-        let starts_with = |keyword| first.is_some_and(|token| token.is(keyword));
-        if self.text.contains('\0') {
-            Err(Problem::Nul)
-        } else if starts_with("select") {
-            Ok(())
-        } else if sql.steers_transaction()
-            || starts_with("prepare")
-            || starts_with("savepoint") && !is_in_transaction
-        {
-            Err(Problem::SteersTransaction)
-        } else if sql.copies("from", "stdin") || sql.copies("to", "stdout") {
-            Err(Problem::Copies)
-        } else {
-            Ok(())
-        }
+        check_text(self.sql(), is_in_transaction)
+    }
+}
+
+/// Refuses what would leave a connection in a state that its pool does not know of.
+pub(super) fn check_text(sql: Sql<'_>, is_in_transaction: bool) -> Result<(), Problem> {
+    let first = sql.code().next();
+    let starts_with = |keyword| first.is_some_and(|token| token.is(keyword));
+    if sql.text.contains('\0') {
+        Err(Problem::Nul)
+    } else if starts_with("select") {
+        Ok(())
+    } else if sql.steers_transaction()
+        || starts_with("prepare")
+        || starts_with("savepoint") && !is_in_transaction
+    {
+        Err(Problem::SteersTransaction)
+    } else if sql.copies("from", "stdin") || sql.copies("to", "stdout") {
+        Err(Problem::Copies)
+    } else {
+        Ok(())
     }
 }
 

@@ -1,7 +1,7 @@
 //! Finds the files in a project's folders, in an order that does not depend on the file system.
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::compile::{CompileError, ReadError};
 use crate::syntax::page;
@@ -33,6 +33,31 @@ pub(super) fn is_source_name(name: &str) -> bool {
         .chain(page::ENDINGS)
         .chain(MIGRATION_ENDINGS)
         .any(|ending| name.ends_with(ending))
+}
+
+/// The sources and pages at any depth below a folder. Links are not followed, since they may lead
+/// to another's files.
+pub(crate) fn code_below(folder: &Path) -> Result<Vec<PathBuf>, CompileError> {
+    let (mut files, mut pending) = (Vec::new(), vec![folder.to_owned()]);
+    while let Some(folder) = pending.pop() {
+        let unreadable = |error: io::Error| ReadError::from(error).at(&folder.to_string_lossy());
+        for entry in folder.read_dir().map_err(unreadable)? {
+            let entry = entry.map_err(unreadable)?;
+            let (name, kind) = (entry.file_name(), entry.file_type().map_err(unreadable)?);
+            let name = name.to_string_lossy();
+            let path = entry.path().strip_prefix(".").map_or(entry.path(), Path::to_owned);
+            match () {
+                _ if is_hidden(&name) => {}
+                _ if kind.is_dir() => pending.push(path),
+                _ if kind.is_file() && (name.ends_with(".fl") || page::is_page(&name)) => {
+                    files.push(path)
+                }
+                _ => {}
+            }
+        }
+    }
+    files.sort();
+    Ok(files)
 }
 
 #[derive(Clone, Copy, PartialEq)]

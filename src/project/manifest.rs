@@ -10,6 +10,7 @@ use crate::compile::{CompileError, Findings, MANIFEST, normalize};
 use crate::diagnostic::{Diagnostic, Location, did_you_mean, nearest, printable, quote};
 use crate::image::SiteSettings;
 use crate::image::format::StoredLimits;
+use crate::migration::Engine;
 use crate::units::{UnitError, parse_duration, parse_size};
 use crate::url::without_usual_port;
 
@@ -25,6 +26,8 @@ pub(crate) struct Manifest {
     pub public: Option<String>,
     pub limits: StoredLimits,
     pub site: SiteSettings,
+    /// The database that the SQL is written for. Only the checker asks.
+    pub engine: Option<Engine>,
 }
 
 impl Default for Manifest {
@@ -39,6 +42,7 @@ impl Default for Manifest {
             public: None,
             limits: StoredLimits::default(),
             site: SiteSettings::default(),
+            engine: None,
         }
     }
 }
@@ -85,6 +89,8 @@ pub(crate) enum BadValue {
     Folder,
     #[error("expected a folder below the project's own, whose sources would else be served")]
     PublicFolder,
+    #[error("expected \"sqlite\" or \"postgres\"")]
+    Engine,
     #[error("expected `true` or `false`")]
     Switch,
     #[error("expected a list of strings, such as [\"a\", \"b\"]")]
@@ -135,6 +141,12 @@ const KEYS: &[(&str, &[(&str, Setter)])] = &[
             ("idle", |m, v| millis(v).map(|v| m.site.idle_millis = Some(v))),
             ("grace", |m, v| millis(v).map(|v| m.site.grace_millis = Some(v))),
         ],
+    ),
+    (
+        "database",
+        &[("engine", |m, v| {
+            Engine::named(text(v)?).ok_or(BadValue::Engine).map(|v| m.engine = Some(v))
+        })],
     ),
     (
         "cors",

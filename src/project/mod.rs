@@ -14,7 +14,7 @@ use std::path::Path;
 
 pub(crate) use cache::{Cache, DEFAULT_MAX_BYTES, Usage};
 pub(crate) use depfile::make_rule;
-pub(crate) use discover::is_discoverable;
+pub(crate) use discover::{code_below, is_discoverable};
 pub(crate) use manifest::{LogLevel, check_name};
 pub(crate) use stale::differences;
 pub(crate) use target::Target;

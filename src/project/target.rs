@@ -2,14 +2,19 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::discover::{Discovery, ROUTE_ENDINGS, Reach, is_source_name};
 use super::manifest::{self, Manifest};
 use super::public::{self, Asset};
+#[cfg(feature = "cli")]
+use crate::check::Checker;
 use crate::compile::{
-    Build, CompileError, Disk, Input, Inputs, MANIFEST, Plan, ReadError, nearest_project,
+    Build, CompileError, Disk, Input, Inputs, MANIFEST, Plan, ReadError, Source, Unsaved,
+    nearest_project,
 };
 use crate::diagnostic::{Diagnostic, Location, quote};
+use crate::image::format::FileInfo;
 use crate::image::{Image, replace_file};
 use crate::syntax::page;
 
@@ -58,13 +63,8 @@ impl Target {
             if root == real { folder.strip_prefix(".").unwrap_or(folder) } else { root };
         let mut target = Target::at(Disk::at(root), shown_root.join("dist"))?;
         target.default_output.push(format!("{}.flb", target.manifest.name));
-        target.is_project = true;
+        target.find_modules()?;
         target.plan.project.limits = target.manifest.limits;
-        target.plan.roots =
-            target.search(&target.manifest.routes.clone(), ROUTE_ENDINGS, Reach::DirectlyInside)?;
-        let pages =
-            target.search(&target.manifest.pages.clone(), page::ENDINGS, Reach::AnyDepth)?;
-        target.plan.roots.extend(pages);
         target.plan.site = target.manifest.site.clone();
         if let Some(folder) = &target.manifest.public {
             target.assets = public::read(&target.disk, &mut target.discovery, folder)?;
@@ -80,6 +80,27 @@ impl Target {
             }));
         }
         Ok(target)
+    }
+
+    /// The code around a file, as an editor has it: that of its project, or without one the file.
+    pub fn in_editor(file: &Path, unsaved: Unsaved) -> Result<Target, CompileError> {
+        let folder = file.parent().unwrap_or(file);
+        let mut disk = Disk::at(nearest_project(folder).unwrap_or(folder));
+        disk.unsaved = unsaved;
+        let mut target = Target::at(disk, PathBuf::new())?;
+        match target.has_manifest() {
+            true => target.find_modules()?,
+            false => target.plan.roots = Vec::from_iter(target.name_of(file)),
+        }
+        Ok(target)
+    }
+
+    fn find_modules(&mut self) -> Result<(), CompileError> {
+        let (routes, pages) = (self.manifest.routes.clone(), self.manifest.pages.clone());
+        let routes = self.search(&routes, ROUTE_ENDINGS, Reach::DirectlyInside)?;
+        self.plan.roots = [routes, self.search(&pages, page::ENDINGS, Reach::AnyDepth)?].concat();
+        self.is_project = true;
+        Ok(())
     }
 
     /// Reads the manifest, if there is one. It names the project that the files belong to.
@@ -142,6 +163,44 @@ impl Target {
         let mut build = self.plan.compile_with(&self.inputs, public.collect())?;
         build.warnings.splice(..0, self.warnings.iter().cloned());
         Ok(build)
+    }
+
+    /// Compiles, and adds the warnings that follow the flow of control.
+    #[cfg(feature = "cli")]
+    pub fn check(&self) -> Result<Build, CompileError> {
+        let mut build = self.compile()?;
+        build.warnings.extend(
+            self.with_checker(&build.image, |checker| checker.warnings()).unwrap_or_default(),
+        );
+        Ok(build)
+    }
+
+    /// Gives nothing unless calls are checked against some natives.
+    #[cfg(feature = "cli")]
+    pub fn with_checker<T>(&self, image: &Image, work: impl FnOnce(Checker<'_>) -> T) -> Option<T> {
+        let loaded = self.inputs.loaded();
+        let source_of = &|file: &FileInfo| match loaded.get(&file.id.path) {
+            Some(Ok(Input::Source(source))) if source.hash == file.hash => Some(source.clone()),
+            _ => None,
+        };
+        let signatures = self.plan.signatures.as_ref()?;
+        Some(work(Checker { image, signatures, engine: self.manifest.engine, source_of }))
+    }
+
+    /// A real path as the compiler names it.
+    pub fn name_of(&self, file: &Path) -> Option<String> {
+        Some(file.strip_prefix(self.root()).ok()?.to_str()?.replace(std::path::MAIN_SEPARATOR, "/"))
+    }
+
+    /// The source files directly in the root.
+    pub fn neighbours(&mut self) -> Vec<PathBuf> {
+        let names = self.search("", ROUTE_ENDINGS, Reach::DirectlyInside).unwrap_or_default();
+        names.iter().map(|name| self.root().join(name)).collect()
+    }
+
+    /// Reads a source file, unless that was done before.
+    pub fn source(&self, path: &str) -> Option<Arc<Source>> {
+        self.inputs.load_source(path).ok()
     }
 
     pub fn root(&self) -> &Path {

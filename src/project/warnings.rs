@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::diagnostic::{Diagnostic, Excerpt, Location, Severity};
+use crate::diagnostic::{Diagnostic, Excerpt, Location};
 
 type StoredPlace = (String, Option<u32>, Option<u32>, Option<(String, Range<usize>, bool)>);
 type Stored = (String, StoredPlace, Option<String>, Option<StoredPlace>);
@@ -11,7 +11,7 @@ pub(super) fn encode(warnings: &[Diagnostic]) -> serde_json::Result<Vec<u8>> {
     let place = |Location { file, line, column, excerpt }| {
         (file, line, column, excerpt.map(|it: Excerpt| (it.text, it.marked, it.starts_late)))
     };
-    let store = |Diagnostic { severity: _, message, location, hint, related }| -> Stored {
+    let store = |Diagnostic { message, location, hint, related, .. }| -> Stored {
         (message, place(location), hint, Option::map(related, place))
     };
     serde_json::to_vec(&warnings.iter().cloned().map(store).collect::<Vec<_>>())
@@ -25,7 +25,7 @@ pub(super) fn decode(bytes: &[u8]) -> Option<Vec<Diagnostic>> {
     };
     let restore = |(message, location, hint, related): Stored| {
         let (location, related) = (place(location), related.map(place));
-        Diagnostic { severity: Severity::Warning, message, location, hint, related }
+        Diagnostic { hint, related, ..Diagnostic::error(message, location).into_warning() }
     };
     Some(serde_json::from_slice::<Vec<Stored>>(bytes).ok()?.into_iter().map(restore).collect())
 }

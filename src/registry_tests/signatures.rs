@@ -4,6 +4,9 @@ use std::path::Path;
 
 use super::{Harness, combinations, counts, signatures};
 use crate::value::Types;
+use crate::value::types::{
+    ANY, ARRAY, BOOL, BYTES, DATA, INT, JSON, JSON_STR, KEY, NUMBER, OBJECT, STORABLE, STR,
+};
 use crate::{Json, Value};
 
 fn samples() -> Vec<Value> {
@@ -50,4 +53,41 @@ fn each_native_has_a_summary_and_is_in_the_manual() {
         // The controls have a table of their own, without their namespace.
         assert!(name.starts_with("ui.") || manual.contains(&format!("`{name}")), "{name}");
     }
+}
+
+/// Where a row of the manual lists plain types, they are those of the signature.
+#[test]
+fn the_manual_gives_each_native_the_types_of_its_signature() {
+    let types_of = |word: &str| match word {
+        "num" => Some(NUMBER),
+        "data" => Some(DATA),
+        "any" => Some(ANY),
+        _ => [INT, STR, BYTES, JSON, ARRAY, OBJECT, JSON_STR, BOOL, KEY]
+            .into_iter()
+            .find(|it| it.to_string() == word),
+    };
+    let (signatures, mut rows) = (signatures(), 0);
+    for line in
+        [include_str!("../../docs/natives.md"), include_str!("../../docs/http.md")].concat().lines()
+    {
+        let ["", name, arguments, ..] = line.split('|').map(str::trim).collect::<Vec<_>>()[..]
+        else {
+            continue;
+        };
+        let Some(signature) = signatures.get(name.trim_matches('`')) else { continue };
+        let words = arguments.split(", ").filter(|word| !word.is_empty());
+        let Some(listed) = words.map(types_of).collect::<Option<Vec<_>>>() else { continue };
+        assert!(signature.arity.allows(listed.len()), "{line}");
+        for (position, types) in listed.into_iter().enumerate() {
+            // Bytes cannot go into JSON, which the manual says once for all of them.
+            let types = if signature.parameter(position) == STORABLE {
+                types.without(BYTES)
+            } else {
+                types
+            };
+            assert!(types.is_within(signature.parameter(position)), "{line}");
+        }
+        rows += 1;
+    }
+    assert!(rows > 60, "only {rows} rows were read");
 }

@@ -2,6 +2,8 @@
 
 mod columns;
 mod connection;
+#[cfg(feature = "cli")]
+mod empty;
 mod group;
 mod math;
 mod migrate;
@@ -17,6 +19,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use connection::{CHANGES_ROWS, Patience, changes_rows};
+#[cfg(feature = "cli")]
+pub(super) use empty::Empty;
 use pool::{Lease, Pool};
 use queue::{Queue, Served, Turn};
 use rusqlite::types::ValueRef;

@@ -1,0 +1,137 @@
+//! The warnings that follow a module's control flow, one file for each.
+//!
+//! A warning is given only where the mistake is there whenever its line runs.
+
+mod constant_test;
+mod frame;
+mod overwritten;
+mod places;
+mod sql;
+mod stack;
+mod types;
+mod unreachable;
+
+use std::sync::Arc;
+
+use crate::compile::Source;
+use crate::diagnostic::Diagnostic;
+use crate::flow::certain::{Analysis, Function, Program, State};
+use crate::flow::{Code, Instruction};
+use crate::image::Image;
+use crate::image::format::{FileInfo, Module};
+use crate::isa::{Address, Register};
+use crate::migration::Engine;
+use crate::signature::Signatures;
+use crate::value::types::Types;
+
+/// A mistake, at an instruction.
+struct Finding {
+    at: Address,
+    name: &'static str,
+    message: String,
+    hint: String,
+    /// Words that are to change, and what they become, if the hint is that exact.
+    fix: Option<(&'static str, &'static str)>,
+}
+
+impl Finding {
+    fn new(at: Address, name: &'static str, message: String, hint: impl Into<String>) -> Finding {
+        Finding { at, name, message, hint: hint.into(), fix: None }
+    }
+}
+
+/// An instruction that a run may reach, and what holds before it.
+#[derive(Clone, Copy)]
+struct Point<'p, 'a> {
+    at: Address,
+    instruction: &'p Instruction<'a>,
+    state: &'p State,
+    function: &'p Function,
+    program: &'p Program<'a>,
+}
+
+pub(crate) struct Checker<'c> {
+    pub image: &'c Image,
+    pub signatures: &'c Signatures,
+    /// The one that the manifest names.
+    pub engine: Option<Engine>,
+    /// The text of a file. One that came in a precompiled image has none, and gets no warnings.
+    pub source_of: &'c dyn Fn(&FileInfo) -> Option<Arc<Source>>,
+}
+
+impl<'c> Checker<'c> {
+    /// In the order of their files and lines.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        let mut schema = sql::Schema::new(self.image, self.engine);
+        let mut warnings = Vec::new();
+        for module in self.image.modules() {
+            let findings = findings(&self.analyse(module), &mut schema);
+            warnings.extend(places::locate(module, findings, self.source_of));
+        }
+        // A file that several modules use is reported once.
+        let place = |it: &Diagnostic| (it.location.file.clone(), it.location.line, it.name);
+        warnings.sort_by_cached_key(place);
+        warnings.dedup_by_key(|it| place(it));
+        warnings
+    }
+
+    fn analyse(&self, module: &'c Module<'c>) -> Analysis<'c> {
+        let signatures = module.natives.iter().map(|name| self.signatures.get(name)).collect();
+        Analysis::new(Program::new(Code { module, signatures }))
+    }
+
+    /// The types that a register may hold before a line runs, or else after it.
+    pub fn types_at(
+        &self,
+        path: &str,
+        line: u32,
+        register: Register,
+        is_after: bool,
+    ) -> Option<Types> {
+        let (module, file) = (self.image.modules().iter()).find_map(|module| {
+            Some((module, module.files.iter().find(|it| it.info.id.path == path)?))
+        })?;
+        let analysis = self.analyse(module);
+        // A line of a page is several instructions, as is a `call` with arguments.
+        let addresses = (file.info.code.start..).map(Address).zip(file.lines());
+        let on_line: Vec<Address> =
+            addresses.filter(|(_, it)| *it == line).map(|(at, _)| at).collect();
+        let has_it = |it: Instruction<'_>| match is_after {
+            true => it.destination() == Some(register),
+            false => it.reads().any(|(read, _)| read == register),
+        };
+        let naming =
+            on_line.iter().find(|at| analysis.program.code.as_written(**at).is_some_and(has_it));
+        let at = *naming.or(on_line.first())?;
+        let function = analysis.program.functions.iter().find(|it| it.code.contains(&at.0))?;
+        let mut types = None;
+        analysis.visit(function, &mut |here, instruction, state| {
+            if here == at {
+                let mut state = state.clone();
+                if is_after {
+                    analysis.program.step(&mut state, instruction);
+                }
+                types = Some(state[register].types);
+            }
+        });
+        types
+    }
+}
+
+fn findings(analysis: &Analysis<'_>, schema: &mut sql::Schema<'_>) -> Vec<Finding> {
+    let program = &analysis.program;
+    let (mut findings, mut returns) = (unreachable::check(program), stack::Returns::default());
+    for function in &program.functions {
+        analysis.visit(function, &mut |at, instruction, state| {
+            let point = Point { at, instruction, state, function, program };
+            let found = types::check(point)
+                .or_else(|| constant_test::check(point))
+                .or_else(|| frame::check(point));
+            findings.extend(found.or_else(|| schema.check(point)));
+            returns.note(point);
+        });
+    }
+    findings.extend(returns.check(analysis));
+    findings.extend(overwritten::check(analysis));
+    findings
+}
