@@ -62,6 +62,8 @@ mod stdlib;
 mod http;
 
 #[cfg(feature = "cli")]
+mod editor;
+#[cfg(feature = "cli")]
 mod testing;
 
 #[cfg(all(test, feature = "cli"))]

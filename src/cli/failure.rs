@@ -62,9 +62,14 @@ impl Failure {
         anstream::adapter::strip_str(&self.text).to_string()
     }
 
-    pub fn report(self) -> ExitCode {
+    /// Shows it now, for a command that goes on with other work.
+    pub fn said(self) -> Failure {
         terminal::say(&self.text);
-        ExitCode::from(self.status)
+        Failure::silent(self.status)
+    }
+
+    pub fn report(self) -> ExitCode {
+        ExitCode::from(self.said().status)
     }
 }
 

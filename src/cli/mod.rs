@@ -5,9 +5,11 @@ mod cache;
 mod check;
 mod disasm;
 mod failure;
+mod fmt;
 mod input;
 mod inspect;
 mod limits;
+mod lsp;
 pub(crate) mod natives;
 mod new;
 mod render;
@@ -42,6 +44,10 @@ enum Command {
     Serve(serve::Args),
     /// Report errors and warnings, and write nothing
     Check(check::Args),
+    /// Lay out sources and pages in the one style
+    Fmt(fmt::Args),
+    /// Be a language server for an editor, on standard input and output
+    Lsp(lsp::Args),
     /// Call every label that starts with test_
     Test(test::Args),
     /// Verify an image and show what it holds
@@ -66,6 +72,8 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::execute(&args),
         Command::Serve(args) => serve::execute(&args),
         Command::Check(args) => check::execute(&args),
+        Command::Fmt(args) => fmt::execute(&args),
+        Command::Lsp(_) => lsp::execute(),
         Command::Test(args) => test::execute(&args),
         Command::Inspect(args) => inspect::execute(&args),
         Command::Disasm(args) => disasm::execute(&args),

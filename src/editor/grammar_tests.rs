@@ -1,0 +1,29 @@
+//! Holds the words of the TextMate grammars against our tables.
+
+use std::collections::BTreeSet;
+
+use crate::controls::CONTROLS;
+use crate::isa::Op;
+use crate::route::Method;
+
+const SOURCE: &str = include_str!("../../editors/vscode/syntaxes/flint.json");
+const PAGE: &str = include_str!("../../editors/vscode/syntaxes/flint-ui.json");
+
+/// The longest list of alternatives in a rule's pattern.
+fn words(grammar: &str, rule: &str) -> BTreeSet<String> {
+    let grammar: serde_json::Value = serde_json::from_str(grammar).unwrap();
+    let rule = &grammar["repository"][rule];
+    let pattern = rule["match"].as_str().or(rule["begin"].as_str()).unwrap();
+    let list = pattern.split(['(', ')']).max_by_key(|group| group.matches('|').count()).unwrap();
+    list.split('|').map(|word| word.replace('\\', "")).collect()
+}
+
+#[test]
+fn the_grammars_know_the_words_that_the_compiler_knows() {
+    let mnemonics = Op::spellings().map(|(mnemonic, _)| mnemonic.into());
+    assert_eq!(words(SOURCE, "instruction"), mnemonics.collect());
+    let methods = Method::ALL.into_iter().chain([Method::Before, Method::Error]);
+    assert_eq!(words(SOURCE, "method"), methods.map(|it| it.name().into()).collect());
+    let commands = CONTROLS.iter().flat_map(|control| control.commands).chain([&"end"]);
+    assert_eq!(words(PAGE, "command"), commands.map(|it| it.to_string()).collect());
+}
