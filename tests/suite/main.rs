@@ -2,11 +2,14 @@
 
 mod arena;
 mod cache;
+mod checker;
 mod cli;
 #[cfg(unix)]
 mod database;
 mod disassembly;
 mod docs;
+#[cfg(unix)]
+mod editor;
 mod embedding;
 #[cfg(target_arch = "x86_64")]
 mod engines;

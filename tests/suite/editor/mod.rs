@@ -1,0 +1,6 @@
+//! The formatter and the language server.
+
+mod client;
+mod format;
+mod neovim;
+mod server;
