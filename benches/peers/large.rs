@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::measure::{Outcome, best_of, command, time};
 
 /// Ten lines each. None of the functions is called.
-const FLINT: &str = "f#:
+pub const FLINT: &str = "f#:
     mov r1, \"text #\"
     add r0, r0, #
     cmp r0, 100
@@ -29,7 +29,7 @@ const LUA: &str = "F[@] = function(a)
 end
 ";
 
-fn repeat(template: &str, mark: char, lines: usize) -> String {
+pub fn repeat(template: &str, mark: char, lines: usize) -> String {
     (0..lines / 10).map(|number| template.replace(mark, &number.to_string())).collect()
 }
 

@@ -5,6 +5,7 @@
 #[path = "../../src/allocator.rs"]
 mod allocator;
 mod bare;
+mod editing;
 mod http;
 mod json;
 mod kernels;
@@ -37,6 +38,7 @@ const PARTS: &[Part] = &[
     ("warmup", warmup::run),
     ("json", json::run),
     ("large", large::run),
+    ("editing", editing::run),
     ("embedding", embedding),
     ("http", http::run),
     ("features", http::features),
