@@ -8,8 +8,9 @@ use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 use super::exchange::header_value;
 use crate::failure::FailureKind;
+use crate::units::time_left;
 use crate::value::types::{ANY, OBJECT, STR, Types};
-use crate::value::{Census, Json, JsonError, Value, Writer};
+use crate::value::{Allowance, Census, Json, JsonError, Value, Writer};
 use crate::vm::{Call, NativeError};
 
 /// A method, a URL, a body and headers.
@@ -21,6 +22,33 @@ fn malformed(error: impl std::fmt::Display) -> NativeError {
     NativeError::from(format!("the request is malformed: {error}")).with_kind(FailureKind::Invalid)
 }
 
+/// The VM never interrupts a native that waits, and a small value can unfold into a long text. So
+/// this looks at the deadline while a body is written.
+struct Timed<'c, 'a> {
+    call: &'c mut Call<'a>,
+    unwatched: usize,
+}
+
+impl Allowance for Timed<'_, '_> {
+    type Refusal = NativeError;
+
+    fn charge(&mut self, bytes: usize) -> Result<(), NativeError> {
+        self.call.charge(bytes)
+    }
+
+    fn work(&mut self, bytes: usize) -> Result<(), NativeError> {
+        const BYTES_PER_LOOK: usize = 256 << 10;
+        self.unwatched += bytes;
+        if self.unwatched >= BYTES_PER_LOOK {
+            self.unwatched = 0;
+            if time_left(self.call.deadline()).is_zero() {
+                return Err(self.call.timed_out());
+            }
+        }
+        Ok(())
+    }
+}
+
 pub(crate) fn read_request(call: &mut Call<'_>) -> Result<Request<Bytes>, NativeError> {
     let (method, url) = (call.argument::<&str>(0)?, call.argument::<&str>(1)?);
     let body = match call.values().nth(2) {
@@ -30,7 +58,7 @@ pub(crate) fn read_request(call: &mut Call<'_>) -> Result<Request<Bytes>, Native
         }
         Some(value) => {
             let mut text = Writer::new();
-            text.value(value, call)?;
+            text.value(value, &mut Timed { call, unwatched: 0 })?;
             Bytes::copy_from_slice(text.finish_briefly(call)?.as_bytes())
         }
     };

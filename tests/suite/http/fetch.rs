@@ -120,3 +120,11 @@ fn https_is_verified() {
     assert!(is_up && outcomes[0].contains(r#""status":200"#), "{outcomes:?}");
     assert!(outcomes[1..].iter().all(|it| it.contains("invalid peer certificate")), "{outcomes:?}");
 }
+
+#[test]
+fn a_body_that_unfolds_without_end_stops_at_the_deadline() {
+    let source = "mov r1, 60\n.pair: ncallr r0, json.array, r0, r0\ndec r1\njnz r1, .pair\n\
+                  ncall fetch.request, \"POST\", \"http://127.0.0.1:1/\", r0";
+    let flags = ["--allow-net", "127.0.0.1:2", "--timeout", "50ms", "--memory", "8GiB"];
+    Sandbox::new().run(&format!("main: {source}"), &flags).ends(1, "time");
+}
