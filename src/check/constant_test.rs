@@ -17,7 +17,7 @@ pub(super) fn check(
             (state[register].types, if instruction.op == Op::Jt { "jnz" } else { "jz" });
         return (!types.may_be(JSON)).then(|| {
             let message = format!("`{mnemonic}` {outcome} jumps, since {register} is {types} and only JSON can be false to it");
-            Finding { fix: Some((mnemonic, meant)), ..Finding::new(at, NAME, message, format!("write `{meant}`")) }
+            Finding { mnemonic: Some(meant), ..Finding::new(at, NAME, message, format!("write `{meant}`")) }
         });
     }
     // A request starts with no flag set.

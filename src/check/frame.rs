@@ -13,8 +13,11 @@ pub(super) fn check(
         let message = "the function returns with its frame open".into();
         return Some(Finding::new(at, NAME, message, "put `leave` before it"));
     }
+    // A function that has put its return address aside may mean to close its caller's frame.
+    let may_mean_another =
+        function.is_continued || function.is_called && state.top_of_stack().is_none();
     let closes_none =
-        effect.frame == Some(FrameChange::Close) && state.has_no_frame() && !function.is_continued;
+        effect.frame == Some(FrameChange::Close) && state.has_no_frame() && !may_mean_another;
     let hint = "remove it, or put `enter` at the start of the function";
     closes_none.then(|| Finding::new(at, NAME, "the function has no frame open here".into(), hint))
 }

@@ -30,13 +30,13 @@ struct Finding {
     name: &'static str,
     message: String,
     hint: String,
-    /// Words that are to change, and what they become, if the hint is that exact.
-    fix: Option<(&'static str, &'static str)>,
+    /// The one that was meant, if that is all that has to change.
+    mnemonic: Option<&'static str>,
 }
 
 impl Finding {
     fn new(at: Address, name: &'static str, message: String, hint: impl Into<String>) -> Finding {
-        Finding { at, name, message, hint: hint.into(), fix: None }
+        Finding { at, name, message, hint: hint.into(), mnemonic: None }
     }
 }
 

@@ -28,7 +28,7 @@ pub(super) fn check(analysis: &Analysis<'_>) -> Vec<Finding> {
             .any(|it| program.code.module.word(it).is_some_and(|word| word.is(Op::Call)));
         (is_missed && !is_argument).then(|| {
             let message = format!("this call overwrites {register}, whose value was never used");
-            let hint = format!("keep it in another register or a local, or let the function save it with `enter {register}`");
+            let hint = format!("keep it in a local or with `enter {register}` in the function; if {register} is the result, do not set it first");
             Finding::new(call, "overwritten", message, hint)
         })
     };

@@ -6,6 +6,7 @@ use super::Finding;
 use crate::compile::Source;
 use crate::diagnostic::{Diagnostic, Location};
 use crate::image::format::{FileInfo, Module};
+use crate::isa::{Address, Op, Operand};
 use crate::syntax::statements::{Statement, offset_in, statements};
 
 /// The line of each instruction, or 0.
@@ -36,7 +37,8 @@ pub(super) fn locate(
             let rest = &statements[statements.partition_point(|it| it.line < line)..];
             let on_line = &rest[..rest.partition_point(|it| it.line == line)];
             if !on_line.iter().any(|statement| allows(statement, finding.name)) {
-                warnings.push(diagnostic(finding, &source, line, on_line));
+                let statement = statement_of(module, &lines, finding.at, on_line);
+                warnings.push(diagnostic(finding, &source, line, statement));
             }
         }
     }
@@ -52,20 +54,44 @@ fn allows(statement: &Statement<'_>, name: &str) -> bool {
     lists.flat_map(|list| list.split(',')).any(is_it)
 }
 
+/// Which of a line's statements an instruction is. A template can have several on one.
+fn statement_of<'s, 'a>(
+    module: &Module<'_>,
+    lines: &[u32],
+    at: Address,
+    on_line: &'s [Statement<'a>],
+) -> Option<&'s Statement<'a>> {
+    let kind_of = |at: usize| {
+        let word = module.word(Address(at as u32))?;
+        let site = (word.immediate_kind() == Some(Operand::Site))
+            .then(|| module.site(word.index()))
+            .flatten();
+        Some((word.op()?.mnemonic(), site.map(|site| module.native_name(site))))
+    };
+    let (mnemonic, native) = kind_of(at.index())?;
+    let earlier = (0..at.index()).rev().take_while(|it| lines[*it] == lines[at.index()]);
+    let rank = earlier.filter(|it| kind_of(*it) == Some((mnemonic, native))).count();
+    let is_alike = |statement: &&Statement<'_>| {
+        Op::spellings().any(|(spelling, op)| op.mnemonic() == mnemonic && statement.is(spelling))
+            && native.is_none_or(|name| statement.tokens.contains(&name))
+    };
+    on_line
+        .iter()
+        .filter(is_alike)
+        .take(rank + 1)
+        .last()
+        .or(on_line.iter().find(|it| it.head.is_some()))
+}
+
 fn diagnostic(
     finding: &Finding,
     source: &Source,
     line: u32,
-    on_line: &[Statement<'_>],
+    statement: Option<&Statement<'_>>,
 ) -> Diagnostic {
-    let mut written = on_line.iter().filter(|statement| statement.head.is_some());
-    let to_fix = |(old, new): (&str, &str)| {
-        let head =
-            written.clone().filter_map(|it| it.head).find(|head| head.eq_ignore_ascii_case(old))?;
-        Some((head, new.to_owned()))
-    };
-    let (span, replacement) = finding.fix.and_then(to_fix).unzip();
-    let location = match span.or_else(|| written.next().map(Statement::item)) {
+    let head = statement.and_then(|it| it.head);
+    let (span, replacement) = head.zip(finding.mnemonic.map(str::to_owned)).unzip();
+    let location = match span.or(statement.map(Statement::item)) {
         Some(span) => {
             let start = offset_in(&source.text, span);
             Location::on_line(&source.path, line, &source.text, start..start + span.len())

@@ -134,7 +134,7 @@ fn pages_and_shared_files_are_checked_once_but_not_by_a_build() {
     report
         .ends(3, "warning[type]")
         .ends(3, "lib.fl:2:1")
-        .ends(3, "a.flint.html:3")
+        .ends(3, "a.flint.html:3:21")
         .ends(3, "string.to_int");
     sandbox.flint(&["test"]).ends(1, "warning[type]");
     assert!(!sandbox.flint(&["build"]).ends(0, "").stderr.contains("warning"));

@@ -38,7 +38,8 @@ pub(crate) struct Program<'a> {
     pub code: Code<'a>,
     pub marks: Vec<Marks>,
     pub functions: Vec<Function>,
-    pub has_lea: bool,
+    /// Whether any code has a `lea`, or gets at its return address.
+    pub takes_addresses: bool,
     pub has_store: bool,
 }
 
@@ -55,8 +56,13 @@ impl Control {
 impl<'a> Program<'a> {
     pub fn new(code: Code<'a>) -> Program<'a> {
         let marks = vec![Marks::default(); code.module.words().len() + 1];
-        let mut program =
-            Program { code, marks, functions: Vec::new(), has_lea: false, has_store: false };
+        let mut program = Program {
+            code,
+            marks,
+            functions: Vec::new(),
+            takes_addresses: false,
+            has_store: false,
+        };
         program.marks[0].is_entry = true;
         for (name, value) in program.code.module.labels() {
             if let LabelValue::Code(at) = value {
@@ -80,14 +86,21 @@ impl<'a> Program<'a> {
     /// A program may add an index to what `lea` gives it. Usually that picks from a row of jumps or of
     /// short functions. Where the sum is in sight, it may lead to any instruction of the function.
     fn mark_addresses(&mut self) {
-        let mut targets = Vec::new();
+        // `pushed` counts straight down from the last global label, which is enough to tell a balanced function.
+        let (mut targets, mut pushed) = (Vec::new(), 0_usize);
         for (at, word) in self.words() {
+            pushed = if self.marks[at.index()].is_entry { 0 } else { pushed };
+            if let Some(effect) = word.op().map(Op::effect).filter(|it| it.control == Control::Next)
+            {
+                self.takes_addresses |= pushed < effect.pops.into();
+                pushed = pushed.saturating_sub(effect.pops.into()) + usize::from(effect.pushes);
+            }
             self.has_store |= word.is(Op::Store);
             targets.extend(word.is(Op::Lea).then(|| (word.target(), self.is_added_to(at, word))));
         }
         targets.sort_unstable();
         targets.dedup();
-        self.has_lea = !targets.is_empty();
+        self.takes_addresses |= !targets.is_empty();
         let mut addressed = Vec::new();
         for (target, is_added_to) in targets {
             let is_inside = |at: &usize| {

@@ -9,12 +9,13 @@ use crate::isa::{Access, Argument, FrameChange, Literal, Op, Operand, Written};
 use crate::value::types::{ANY, FLOAT, INT, NONE, NULL, OBJECT, STR, Types};
 
 /// The natives whose text is surely no literal of the program.
-const BUILDERS: [&str; 4] = ["string.concat", "string.format", "string.join", "http."];
+const BUILDERS: [&str; 5] =
+    ["string.concat", "string.format", "string.join", "string.replace", "http."];
 
 impl Program<'_> {
     /// A value of these types that the program may have put anywhere.
     pub(super) fn fetched(&self, types: Types) -> Value {
-        let may_be_address = self.has_lea && types.may_be(INT);
+        let may_be_address = self.takes_addresses && types.may_be(INT);
         Value::made(types, if may_be_address { Origin::Address } else { Origin::Plain })
     }
 
@@ -86,8 +87,8 @@ impl Program<'_> {
 
     /// Arithmetic on an address gives an address.
     fn computed(&self, types: Types, operands: &mut dyn Iterator<Item = Value>) -> Value {
-        let mut addresses =
-            operands.filter(|it| it.may_be_made_address() || self.has_lea && it.inherits != 0);
+        let mut addresses = operands
+            .filter(|it| it.may_be_made_address() || self.takes_addresses && it.inherits != 0);
         Value::made(types, if addresses.next().is_some() { Origin::Address } else { Origin::Plain })
     }
 
