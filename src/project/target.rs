@@ -192,6 +192,12 @@ impl Target {
         Some(file.strip_prefix(self.root()).ok()?.to_str()?.replace(std::path::MAIN_SEPARATOR, "/"))
     }
 
+    /// Every file that compiling would read.
+    pub fn files(&self) -> Vec<PathBuf> {
+        self.plan.load_all(&self.inputs);
+        self.disk.paths_read(&self.inputs)
+    }
+
     /// The source files directly in the root.
     pub fn neighbours(&mut self) -> Vec<PathBuf> {
         let names = self.search("", ROUTE_ENDINGS, Reach::DirectlyInside).unwrap_or_default();

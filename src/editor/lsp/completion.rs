@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::help::{instruction_forms, native_usage};
 use super::names::{Role, native_position};
-use super::navigation::{Files, Index};
+use super::navigation::{Files, Index, Reach};
 use super::workspace::Cursor;
 use crate::controls::CONTROLS;
 use crate::isa::{JsonLiteral, Op, Register};
@@ -125,7 +125,7 @@ fn operands(cursor: Cursor<'_>, statement: &Statement<'_>) -> Vec<Item> {
     let mut items: Vec<Item> =
         Register::ALL.into_iter().map(|it| item(it, Icon::Variable)).collect();
     items.extend(JsonLiteral::ALL.map(|it| item(it.name(), Icon::Constant)));
-    let files = Files::around(cursor);
+    let files = Files::around(cursor, Reach::Modules);
     let index = Index::new(&files);
     let own = &index.words[0];
     let scope = own

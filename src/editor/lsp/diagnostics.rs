@@ -20,11 +20,8 @@ impl Published {
     /// Checks all that is open again, and gives the parameters of the notifications to send.
     pub fn update(&mut self, workspace: &Workspace) -> Vec<Value> {
         let mut fresh = Published::default();
-        let (mut projects, mut covered) = (BTreeSet::new(), BTreeSet::<PathBuf>::new());
-        // Without a manifest, a file that another one uses is checked as part of that.
-        let mut documents: Vec<&Document> = workspace.code().collect();
-        documents.sort_by_cached_key(|it| crate::syntax::uses(it.name(), &it.text).is_empty());
-        for document in documents {
+        let (mut programs, mut covered) = (BTreeSet::new(), BTreeSet::<PathBuf>::new());
+        for document in workspace.code() {
             fresh.0.entry(document.uri.clone()).or_default();
             if covered.contains(&document.path) {
                 continue;
@@ -36,10 +33,11 @@ impl Published {
                     continue;
                 }
             };
-            if target.is_project && projects.insert(target.root().to_owned()) {
+            if programs.insert((target.root().to_owned(), target.plan.roots.clone())) {
                 fresh.check(workspace, &target);
                 covered.extend(target.looked_at().0);
             }
+            // A test or a script is part of no module.
             if !covered.contains(&document.path) {
                 target.plan.roots = Vec::from_iter(target.name_of(&document.path));
                 fresh.check(workspace, &target);

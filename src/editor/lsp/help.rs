@@ -3,10 +3,12 @@
 use serde_json::{Value, json};
 
 use super::names::{Role, native_position, words};
-use super::navigation::{Files, Index};
+use super::navigation::{Files, Index, Reach};
 use super::workspace::Cursor;
 use crate::controls::Control;
+use crate::image::Image;
 use crate::isa::{Op, Register};
+use crate::project::Target;
 use crate::signature::Signature;
 use crate::syntax::statements::Statement;
 use crate::value::types::{ANY, NONE};
@@ -59,7 +61,10 @@ fn native_text(name: &str, signature: &Signature) -> String {
         .into_iter()
         .flat_map(rows)
         .filter_map(|(names, text)| names.eq([name]).then_some(text));
-    let line = own.next().and_then(|cells| cells.rsplit("| ").next());
+    let line = own
+        .next()
+        .and_then(|cells| cells.rsplit("| ").next())
+        .map(|it| it.trim_start_matches("None. "));
     [Some(signature.summary), line.filter(|it| *it != signature.summary)]
         .into_iter()
         .flatten()
@@ -114,25 +119,48 @@ fn register_text(cursor: Cursor<'_>, name: &str) -> Option<String> {
     };
     let is_after = cursor.operand(&statement) == 0 && Op::spellings().any(only_writes);
     let types = || {
-        let mut target = cursor.workspace.target(&cursor.document.path).ok()?;
+        let (target, image) = compiled(cursor, statement.line)?;
         let file = target.name_of(&cursor.document.path)?;
-        // A file usually compiles by itself, which is quicker than its project and outlasts errors elsewhere.
-        let roots = std::mem::replace(&mut target.plan.roots, vec![file.clone()]);
-        let build = target.compile().or_else(|_| {
-            target.plan.roots = roots;
-            target.compile()
-        });
-        let image = build.ok()?.image;
-        target.with_checker(&image, |checker| {
-            checker.types_at(&file, statement.line, register, is_after)
-        })?
+        target.with_checker(&image, |it| it.types_at(&file, statement.line, register, is_after))?
     };
     Some(code(&format!("{register}: {}", types().filter(|it| *it != NONE).unwrap_or(ANY))))
 }
 
+/// The cursor's file, compiled. Where that fails, the lines with errors are left out, but for `kept`.
+fn compiled(Cursor { workspace, document, .. }: Cursor<'_>, kept: u32) -> Option<(Target, Image)> {
+    let mut target = workspace.target(&document.path).ok()?;
+    let file = target.name_of(&document.path)?;
+    // A file usually compiles by itself, which is quicker and outlasts errors elsewhere.
+    let modules = std::mem::replace(&mut target.plan.roots, vec![file.clone()]);
+    let alone = match target.compile() {
+        Ok(build) => return Some((target, build.image)),
+        Err(error) => error,
+    };
+    target.plan.roots = modules;
+    if let Ok(build) = target.compile() {
+        return Some((target, build.image));
+    }
+    let is_wrong = |line| {
+        line != kept
+            && alone
+                .errors()
+                .iter()
+                .any(|it| it.location.file == file && it.location.line == Some(line))
+    };
+    let lines = document
+        .text
+        .split('\n')
+        .zip(1..)
+        .map(|(text, line)| if is_wrong(line) { "" } else { text });
+    let mut target =
+        workspace.target_with(&document.path, Some(&lines.collect::<Vec<_>>().join("\n"))).ok()?;
+    target.plan.roots = vec![file];
+    target.compile().ok().map(|build| (target, build.image))
+}
+
 /// The line that defines it, and the comments right above that.
 fn definition_text(cursor: Cursor<'_>) -> Option<String> {
-    let files = Files::around(cursor);
+    let files = Files::around(cursor, Reach::Modules);
     let (document, name) = Index::new(&files).definition(cursor)?;
     let (line, _) = document.line_and_column(document.span_of(name).start);
     let text = |line| document.text[document.line(line)].trim();
@@ -170,7 +198,7 @@ fn of_native(
     let signature = cursor.workspace.signatures.get(*name)?;
     let (label, parameters) = native_usage(name, signature);
     let active = (position - at).saturating_sub(1).min(parameters.len().saturating_sub(1));
-    Some((vec![described(&label, &parameters, &native_text(name, signature))], active))
+    Some((vec![described(&label, &parameters, signature.summary)], active))
 }
 
 /// What a function takes is in the comment above it.

@@ -1,5 +1,6 @@
 //! Definitions, references and renaming, across `use`.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::{HashMap, HashSet};
@@ -11,6 +12,7 @@ use super::names::{Role, Word, words};
 use super::workspace::Cursor;
 use crate::diagnostic::quote;
 use crate::isa::{JsonLiteral, Register};
+use crate::project::code_below;
 use crate::syntax::uses;
 
 /// The cursor's file, which is the first, and all others that may share a module with it.
@@ -18,14 +20,47 @@ pub(super) struct Files {
     pub documents: Vec<Document>,
     /// For each, the files that it uses, by the paths as they are written.
     used: Vec<Vec<(String, usize)>>,
+    /// For each, the files that use it.
+    users: Vec<Vec<usize>>,
+}
+
+/// Which files of a project to read, besides the open ones.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Reach {
+    Modules,
+    /// Its tests and scripts too, wherever they lie.
+    All,
+}
+
+/// Some files and all that a relation leads to from them, the nearest first.
+fn closure<I: Iterator<Item = usize>>(
+    mut reached: Vec<usize>,
+    related: impl Fn(usize) -> I,
+) -> Vec<usize> {
+    let mut seen = HashSet::new();
+    reached.retain(|file| seen.insert(*file));
+    let mut next = 0;
+    while let Some(file) = reached.get(next).copied() {
+        reached.extend(related(file).filter(|it| seen.insert(*it)));
+        next += 1;
+    }
+    reached
 }
 
 impl Files {
-    pub fn around(Cursor { workspace, document, .. }: Cursor<'_>) -> Files {
+    pub fn around(Cursor { workspace, document, .. }: Cursor<'_>, reach: Reach) -> Files {
         let Ok(mut target) = workspace.target(&document.path) else {
-            return Files { documents: vec![document.clone()], used: vec![Vec::new()] };
+            return Files {
+                documents: vec![document.clone()],
+                used: vec![Vec::new()],
+                users: vec![Vec::new()],
+            };
         };
-        let mut others = target.test_files().ok().flatten().unwrap_or_else(|| target.neighbours());
+        let mut others = match (target.is_project, reach) {
+            (true, Reach::All) => code_below(target.root()).unwrap_or_default(),
+            (true, Reach::Modules) => Vec::new(),
+            (false, _) => target.neighbours(),
+        };
         others.extend(workspace.code().map(|it| it.path.clone()));
         let paths = [&document.path].into_iter().chain(&others);
         let mut names: Vec<String> =
@@ -35,7 +70,7 @@ impl Files {
             let next = indexes.len();
             *indexes.entry(name.clone()).or_insert(next) == next
         });
-        let mut files = Files { documents: Vec::new(), used: Vec::new() };
+        let mut files = Files { documents: Vec::new(), used: Vec::new(), users: Vec::new() };
         while let Some(name) = names.get(files.documents.len()) {
             let document = workspace.file(&target, name);
             let follow = |written: String| {
@@ -49,33 +84,19 @@ impl Files {
             );
             files.documents.push(document);
         }
-        files
-    }
-
-    /// A file and all that it reaches through `use`, the nearest first.
-    fn reached_from(&self, file: usize) -> Vec<usize> {
-        let (mut reached, mut seen, mut next) = (vec![file], HashSet::<usize>::from([file]), 0);
-        while let Some(file) = reached.get(next).copied() {
-            reached.extend(
-                self.used[file].iter().map(|(_, other)| *other).filter(|it| seen.insert(*it)),
-            );
-            next += 1;
+        files.users = vec![Vec::new(); files.documents.len()];
+        for (user, used) in files.used.iter().enumerate() {
+            used.iter().for_each(|(_, file)| files.users[*file].push(user));
         }
-        reached
+        files
     }
 
     /// The files whose global labels one can see: those that it uses, and then the rest of each
     /// module that it is part of.
     pub fn visible_from(&self, file: usize) -> Vec<usize> {
-        let modules = (0..self.documents.len())
-            .map(|root| self.reached_from(root))
-            .filter(|it| it.contains(&file));
-        let mut seen = HashSet::new();
-        self.reached_from(file)
-            .into_iter()
-            .chain(modules.flatten())
-            .filter(|it| seen.insert(*it))
-            .collect()
+        let used = |file: usize| self.used[file].iter().map(|(_, other)| *other);
+        let users = closure(vec![file], |file| self.users[file].iter().copied());
+        closure([closure(vec![file], used), users].concat(), used)
     }
 }
 
@@ -99,6 +120,7 @@ pub(super) struct Index<'a> {
     pub words: Vec<Vec<Word<'a>>>,
     /// The files that define each global label.
     owners: HashMap<&'a str, Vec<usize>>,
+    visible: Vec<OnceCell<Vec<usize>>>,
 }
 
 impl<'a> Index<'a> {
@@ -113,13 +135,16 @@ impl<'a> Index<'a> {
                 owners.entry(word.text).or_default().push(file);
             }
         }
-        Index { files, words, owners }
+        Index { files, visible: vec![OnceCell::new(); words.len()], words, owners }
+    }
+
+    fn visible_from(&self, file: usize) -> &[usize] {
+        self.visible[file].get_or_init(|| self.files.visible_from(file))
     }
 
     fn global(&self, name: &'a str, from: usize) -> Option<Symbol<'a>> {
         let owners = self.owners.get(name)?;
-        let search =
-            || self.files.visible_from(from).into_iter().find(|file| owners.contains(file));
+        let search = || self.visible_from(from).iter().copied().find(|file| owners.contains(file));
         let file = owners.contains(&from).then_some(from).or_else(search)?;
         Some(Symbol { file, scope: None, name })
     }
@@ -178,7 +203,7 @@ impl<'a> Index<'a> {
 }
 
 pub(super) fn definition(cursor: Cursor<'_>) -> Option<Value> {
-    let files = Files::around(cursor);
+    let files = Files::around(cursor, Reach::Modules);
     if let Some(path) =
         words(cursor.document).iter().find(|it| it.role == Role::Path && cursor.touches(it.text))
     {
@@ -191,7 +216,7 @@ pub(super) fn definition(cursor: Cursor<'_>) -> Option<Value> {
 }
 
 pub(super) fn references(cursor: Cursor<'_>, with_definition: bool) -> Option<Value> {
-    let files = Files::around(cursor);
+    let files = Files::around(cursor, Reach::All);
     let index = Index::new(&files);
     let mentions = index.mentions(index.at(cursor)?.0);
     Some(
@@ -204,13 +229,13 @@ pub(super) fn references(cursor: Cursor<'_>, with_definition: bool) -> Option<Va
 }
 
 pub(super) fn renamable(cursor: Cursor<'_>) -> Option<Value> {
-    let files = Files::around(cursor);
+    let files = Files::around(cursor, Reach::Modules);
     let (_, text) = Index::new(&files).at(cursor)?;
     Some(files.documents[0].range(files.documents[0].span_of(text)))
 }
 
 pub(super) fn rename(cursor: Cursor<'_>, wanted: &str) -> Result<Value, Refusal> {
-    let files = Files::around(cursor);
+    let files = Files::around(cursor, Reach::All);
     let index = Index::new(&files);
     let refuse =
         |why: &str| Refusal::Rename(format!("cannot rename to `{}`: {why}", quote(wanted)));
@@ -231,7 +256,7 @@ pub(super) fn rename(cursor: Cursor<'_>, wanted: &str) -> Result<Value, Refusal>
     let mentions = index.mentions(symbol);
     let touched: BTreeSet<usize> = mentions.iter().map(|it| it.file).collect();
     let neighbours: BTreeSet<usize> =
-        touched.iter().flat_map(|file| files.visible_from(*file)).collect();
+        touched.iter().flat_map(|file| index.visible_from(*file).iter().copied()).collect();
     // A local hides a label of its name, so the two kinds must not meet either.
     let clashes = |(file, word): (usize, &Word<'_>)| match (symbol.scope, word.role) {
         _ if word.text != name || name == symbol.name => false,
@@ -251,6 +276,23 @@ pub(super) fn rename(cursor: Cursor<'_>, wanted: &str) -> Result<Value, Refusal>
         .any(clashes)
     {
         return Err(refuse("that name is in use"));
+    }
+    if symbol.scope.is_none() {
+        // Each module that uses a library may define a label that the library calls.
+        let owners = &index.owners[symbol.name];
+        let is_ambiguous = |file: &usize| {
+            !owners.contains(file)
+                && index.visible_from(*file).iter().filter(|it| owners.contains(it)).count() > 1
+        };
+        let names_it = |file: &usize| {
+            index.words[*file].iter().any(|it| it.role == Role::Label && it.text == symbol.name)
+        };
+        if index.visible_from(symbol.file).iter().any(|file| names_it(file) && is_ambiguous(file)) {
+            return Err(refuse("several modules define this label for one library"));
+        }
+        if name.match_indices('.').any(|(at, _)| index.owners.contains_key(&name[..at])) {
+            return Err(refuse("that would be a local label of another"));
+        }
     }
     let mut changes: BTreeMap<&str, Vec<Value>> = BTreeMap::new();
     for Mention { file, text, .. } in mentions {

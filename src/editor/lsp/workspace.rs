@@ -92,11 +92,28 @@ impl Workspace {
         self.documents.values().filter(move |it| is_page(it.name()) || !is_other(it.name()))
     }
 
-    /// The project around a file, or without one the file alone.
+    /// The project around a file. Without one, the largest open program that the file is part of.
     pub fn target(&self, file: &Path) -> Result<Target, CompileError> {
+        self.target_with(file, None)
+    }
+
+    /// The same, perhaps with another text in the file.
+    pub fn target_with(&self, file: &Path, text: Option<&str>) -> Result<Target, CompileError> {
+        let texts = self.documents.values().map(|it| (it.path.clone(), it.text.clone()));
         let unsaved: Unsaved =
-            self.documents.values().map(|it| (it.path.clone(), it.text.clone())).collect();
-        let mut target = Target::in_editor(file, unsaved)?;
+            texts.chain(text.map(|text| (file.to_owned(), text.into()))).collect();
+        let mut target = Target::in_editor(file, unsaved.clone())?;
+        if !target.is_project {
+            let above = self
+                .code()
+                .filter(|it| it.path.parent().is_some_and(|folder| file.starts_with(folder)));
+            let programs = above.filter_map(|it| Target::in_editor(&it.path, unsaved.clone()).ok());
+            let sized = programs
+                .map(|program| (program.files(), program))
+                .filter(|(files, _)| files.iter().any(|it| it == file));
+            target =
+                sized.max_by_key(|(files, _)| files.len()).map_or(target, |(_, program)| program);
+        }
         target.plan.signatures = Some(self.signatures.clone());
         Ok(target)
     }

@@ -113,6 +113,40 @@ fn a_rename_changes_every_use_or_is_refused() {
 }
 
 #[test]
+fn a_rename_reaches_scripts_and_spares_a_label_that_several_modules_supply() {
+    let supplier = "use \"lib.fl\"\nhook: ret";
+    let mut client = Client::start(&[
+        ("flint.toml", "project.name = 'a'"),
+        ("routes/a.fl", supplier),
+        ("routes/b.fl", supplier),
+        ("tools/seed.fl", "use \"lib.fl\"\ncall shared"),
+    ]);
+    client.open("lib.fl", "shared: call hook");
+    let mut rename = |words| client.ask("rename", "lib.fl", words, json!({"newName": "other"}));
+    assert!(rename("|hook")["message"].as_str().unwrap().contains("several modules"));
+    assert!(
+        rename("|shared")["changes"].as_object().unwrap().keys().any(|it| it.ends_with("seed.fl"))
+    );
+}
+
+#[test]
+fn without_a_manifest_a_file_belongs_to_the_open_program_that_uses_it() {
+    let mut client = Client::start(&[("lib/b.fl", "deep: ret")]);
+    client.open("lib/a.fl", "use \"lib/b.fl\"\nnear: jmp deep");
+    client.open("main.fl", "use \"lib/a.fl\"\ncall near");
+    assert_eq!(client.diagnostics("lib/a.fl"), [""; 0]);
+    let found = client.ask("references", "lib/a.fl", "|near", json!({}));
+    assert_eq!(places(&found), ["a.fl 1:0-4", "main.fl 1:5-9"]);
+}
+
+#[test]
+fn a_fix_in_a_template_changes_the_statement_that_is_wrong() {
+    let mut client = project();
+    client.open("pages/b.flint.html", "<% mov r2, 1 %><% jt r1, .x %><% jt r2, .x %><% .x: %>");
+    assert!(client.diagnostics("pages/b.flint.html")[0].starts_with("0:33-35"));
+}
+
+#[test]
 fn completion_and_help_work_on_half_typed_text() {
     let mut client = project();
     let text = "use \"lib.fl\"\nf:\n  enter count\n.top: nca\n  ncallr r0, json.\n  jz co\n  ncallr r0, string.slice, \"a,\", \n  add r0, \n  call double, ";
@@ -155,6 +189,7 @@ fn completion_and_help_work_on_half_typed_text() {
 #[test]
 fn hover_tells_the_manuals_line_and_a_registers_type() {
     let mut client = project();
+    client.open("routes/a.fl", &format!("{ROUTES}    mov r1,"));
     for (words, wanted) in [
         ("|jz", "Jumps on zero"),
         ("http.q|uery", "http.query str -> str"),
