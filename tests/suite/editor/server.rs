@@ -79,7 +79,7 @@ fn names_lead_to_their_definitions_and_references_across_use() {
         "|double:",
         json!({"context": {"includeDeclaration": false}}),
     );
-    assert_eq!(places(&found), ["a.fl 3:9-15", "a.fl 5:11-17", "b.flint.html 1:15-21"]);
+    assert_eq!(places(&found), ["b.flint.html 1:15-21", "a.fl 3:9-15", "a.fl 5:11-17"]);
 }
 
 #[test]
