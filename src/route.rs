@@ -34,10 +34,13 @@ impl Method {
         [Get, Post, Put, Patch, Delete, Head, Options]
     };
 
+    pub fn with_hooks() -> impl Iterator<Item = Method> {
+        Method::ALL.into_iter().chain([Method::Before, Method::Error])
+    }
+
     /// Reads a method in any letter case.
     pub fn from_name(name: &str) -> Option<Method> {
-        let mut all = Method::ALL.into_iter().chain([Method::Before, Method::Error]);
-        all.find(|method| method.name().eq_ignore_ascii_case(name))
+        Method::with_hooks().find(|method| method.name().eq_ignore_ascii_case(name))
     }
 
     pub fn is_hook(self) -> bool {

@@ -52,8 +52,7 @@ fn passed_addresses(analysis: &Analysis<'_>) -> HashMap<u32, u16> {
         passed.insert(function.code.start, own);
         analysis.visit(function, &mut |at, instruction, state| {
             let control = instruction.effect().control;
-            let target = matches!(control, Control::Branch | Control::Jump | Control::Call)
-                .then(|| instruction.word.target());
+            let target = control.has_target().then(|| instruction.word.target());
             for index in target
                 .into_iter()
                 .chain(control.falls_through().then(|| at.next()))

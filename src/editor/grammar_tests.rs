@@ -22,7 +22,7 @@ fn words(grammar: &str, rule: &str) -> BTreeSet<String> {
 fn the_grammars_know_the_words_that_the_compiler_knows() {
     let mnemonics = Op::spellings().map(|(mnemonic, _)| mnemonic.into());
     assert_eq!(words(SOURCE, "instruction"), mnemonics.collect());
-    let methods = Method::ALL.into_iter().chain([Method::Before, Method::Error]);
+    let methods = Method::with_hooks();
     assert_eq!(words(SOURCE, "method"), methods.map(|it| it.name().into()).collect());
     let commands = CONTROLS.iter().flat_map(|control| control.commands).chain([&"end"]);
     assert_eq!(words(PAGE, "command"), commands.map(|it| it.to_string()).collect());

@@ -43,6 +43,18 @@ pub(crate) enum Control {
     Stop,
 }
 
+#[cfg(feature = "cli")]
+impl Control {
+    /// Whether it leads to the label in its word.
+    pub fn has_target(self) -> bool {
+        matches!(self, Control::Branch | Control::Jump | Control::Call)
+    }
+
+    pub fn falls_through(self) -> bool {
+        matches!(self, Control::Next | Control::Branch | Control::Call | Control::CallRegister)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Access {
     Read,

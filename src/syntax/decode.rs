@@ -39,7 +39,7 @@ fn error_after(valid: &str) -> DecodeError {
     DecodeError { line: with_lf(valid.to_owned()).matches('\n').count() as u32 + 1 }
 }
 
-fn with_lf(text: String) -> String {
+pub(crate) fn with_lf(text: String) -> String {
     if memchr::memchr(b'\r', text.as_bytes()).is_none() {
         return text;
     }

@@ -12,7 +12,7 @@ mod token;
 use std::cell::OnceCell;
 use std::ops::Range;
 
-pub(crate) use decode::{DecodeError, decode};
+pub(crate) use decode::{DecodeError, decode, with_lf};
 pub(crate) use error::SyntaxError;
 
 use ast::{Item, Line, Spanned};

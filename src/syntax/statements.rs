@@ -68,6 +68,11 @@ impl<'a> Statement<'a> {
         self.head.is_some_and(|head| head.eq_ignore_ascii_case(keyword))
     }
 
+    /// Whether an HTTP method may follow its head.
+    pub fn takes_method(&self) -> bool {
+        ["route", "@route", "@page"].into_iter().any(|keyword| self.is(keyword))
+    }
+
     pub fn is_among_cells(&self) -> bool {
         matches!(self.context, Context::Section(Section::Data | Section::Bss))
     }

@@ -23,11 +23,10 @@ pub(super) fn words(statement: &Statement<'_>, is_page: bool) -> Vec<String> {
     });
     let mut words = Vec::from_iter(head);
     for (index, token) in statement.tokens.iter().copied().enumerate() {
-        let takes_method = ["route", "@route", "@page"].into_iter().any(|it| statement.is(it));
         let token = match Method::from_name(token) {
             _ if index > 0 => token.to_owned(),
             _ if names_cell || statement.is("section") => token.to_ascii_lowercase(),
-            Some(method) if takes_method => method.name().to_owned(),
+            Some(method) if statement.takes_method() => method.name().to_owned(),
             _ => token.to_owned(),
         };
         match words.last_mut() {

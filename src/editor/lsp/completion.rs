@@ -59,10 +59,7 @@ pub(super) fn complete(cursor: Cursor<'_>) -> Option<Value> {
 }
 
 fn methods() -> impl Iterator<Item = Item> {
-    Method::ALL
-        .into_iter()
-        .chain([Method::Before, Method::Error])
-        .map(|it| item(it.name(), Icon::Keyword))
+    Method::with_hooks().map(|it| item(it.name(), Icon::Keyword))
 }
 
 fn heads(statement: &Statement<'_>, path: &str) -> Vec<Item> {
@@ -106,9 +103,7 @@ fn operands(cursor: Cursor<'_>, statement: &Statement<'_>) -> Vec<Item> {
             .map(|it| item(it, Icon::Keyword))
             .collect();
     }
-    if ["route", "@route", "@page"].iter().any(|it| statement.is(it))
-        && !statement.tokens.contains(&"->")
-    {
+    if statement.takes_method() && !statement.tokens.contains(&"->") {
         return methods().collect();
     }
     if native_position(statement) == Some(position) {

@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use crate::editor::format_text;
 use crate::route::encode_path;
 use crate::syntax::statements::{Statement, offset_in, statements};
+use crate::syntax::with_lf;
 
 #[derive(Clone)]
 pub(super) struct Document {
@@ -41,14 +42,10 @@ pub(super) fn uri_of(path: &Path) -> String {
     format!("file:///{}", encode_path(path.trim_start_matches(['/', '?'])))
 }
 
-fn with_lf(text: &str) -> String {
-    text.replace("\r\n", "\n").replace('\r', "\n")
-}
-
 impl Document {
     pub fn new(uri: String, path: PathBuf, text: &str) -> Document {
         let line_end = if text.contains("\r\n") { "\r\n" } else { "\n" };
-        let mut text = with_lf(text);
+        let mut text = with_lf(text.to_owned());
         if text.starts_with('\u{FEFF}') {
             text.replace_range(..'\u{FEFF}'.len_utf8(), " ");
         }

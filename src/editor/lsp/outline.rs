@@ -24,8 +24,8 @@ fn symbol(document: &Document, name: &str, icon: Icon, whole: Range<usize>, own:
 }
 
 fn route(document: &Document, statement: &Statement<'_>) -> Option<Value> {
-    let has_keyword = ["route", "@route", "@page"].iter().any(|it| statement.is(it));
-    let named = if has_keyword { statement.tokens.first().copied() } else { statement.head };
+    let named =
+        if statement.takes_method() { statement.tokens.first().copied() } else { statement.head };
     let method =
         named.and_then(Method::from_name).or(statement.is("@page").then_some(Method::Get))?;
     let path = statement

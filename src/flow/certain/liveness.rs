@@ -44,10 +44,7 @@ impl Liveness {
         for at in (0..end).rev().map(Address) {
             let Some(instruction) = program.code.as_written(at) else { continue };
             liveness.fates[at.index()] = liveness.before(at, &instruction);
-            let leads = matches!(
-                instruction.effect().control,
-                Control::Branch | Control::Jump | Control::Call
-            );
+            let leads = instruction.effect().control.has_target();
             sources.extend(leads.then(|| (instruction.word.target(), at)));
         }
         // Those that go forward have already seen their target.

@@ -47,12 +47,6 @@ fn control_of(word: Word) -> Control {
     word.op().map_or(Control::Stop, |op| op.effect().control)
 }
 
-impl Control {
-    pub(crate) fn falls_through(self) -> bool {
-        matches!(self, Control::Next | Control::Branch | Control::Call | Control::CallRegister)
-    }
-}
-
 impl<'a> Program<'a> {
     pub fn new(code: Code<'a>) -> Program<'a> {
         let marks = vec![Marks::default(); code.module.words().len() + 1];

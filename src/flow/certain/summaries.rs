@@ -92,8 +92,7 @@ impl<'a> Analysis<'a> {
     fn led_to(&self, index: usize) -> impl Iterator<Item = usize> {
         let code = self.program.functions[index].code.clone();
         let words = code.clone().filter_map(|at| self.program.code.module.word(Address(at)));
-        let leads =
-            |op: Op| matches!(op.effect().control, Control::Branch | Control::Jump | Control::Call);
+        let leads = |op: Op| op.effect().control.has_target();
         let targets =
             words.filter(move |word| word.op().is_some_and(leads)).map(|word| word.target());
         let entries = targets.filter(|at| self.program.marks[at.index()].is_entry);
