@@ -128,3 +128,20 @@ fn every_misuse_is_an_error_with_its_line() {
     sandbox.flint(&["run", "app/main.fl"]).ends(1, "allow it with `--allow-ffi`");
     sandbox.flint(&["check", "app/main.fl", "--deny-warnings"]).ends(0, "");
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_library_that_lacks_a_symbol_is_refused_when_it_loads() {
+    let sandbox = sandbox();
+    sandbox.c_library("app/libdemo.so", "int absent(void); int f(void) { return absent(); }");
+    run(&sandbox, &call("int f()", &[])).ends(1, "undefined symbol: absent");
+}
+
+#[test]
+fn what_c_prints_comes_in_order() {
+    let sandbox = sandbox();
+    sandbox
+        .c_library("app/libdemo.so", "#include <stdio.h>\nint say(void) { return printf(\"b\"); }");
+    let source = format!("ncall debug.print, \"a\"\n{}", call("int say()", &[]));
+    assert_eq!(run(&sandbox, &source).ends(0, "").stdout, "a\nb1\n");
+}

@@ -2,54 +2,24 @@
 
 #![allow(unsafe_code)]
 
+mod error;
+mod library;
 mod prototype;
 
-use std::collections::BTreeMap;
-use std::error::Error;
 use std::ffi::{CStr, CString, c_char, c_void};
-use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::path::Path;
 
+use error::FfiError;
 use libffi::middle::Cif;
-use libloading::Library;
-use prototype::{CType, MAX_PARAMETERS, Prototype};
+use library::{find, flush_c_output};
+use prototype::{CType, Prototype};
 
-use crate::arena::{ArenaError, Scalar, SlotId};
-use crate::diagnostic::{clip, count, printable, quote};
+use crate::arena::{Scalar, SlotId};
+use crate::diagnostic::quote;
 use crate::signature::Effect::Waits;
 use crate::value::types::{ANY, STR};
 use crate::value::{Json, Value};
 use crate::vm::{Call, NativeError, Natives, Return};
-
-type Function = unsafe extern "C" fn();
-
-#[derive(Debug, thiserror::Error)]
-enum FfiError {
-    #[error("\"{0}\" is not a declaration such as \"decimal pow(decimal, decimal)\"")]
-    Prototype(String),
-    #[error(
-        "unknown type `{0}`; there are byte, bool, short, int, long, float, decimal, str, ptr and void"
-    )]
-    UnknownType(String),
-    #[error("a C function takes at most {MAX_PARAMETERS} arguments")]
-    TooManyParameters,
-    #[error("a parameter cannot be `void`")]
-    VoidParameter,
-    #[error("a result cannot be `ptr`, which is an arena's slot; take an address as `long`")]
-    PointerResult,
-    #[error("`{name}` takes {}, found {found}", count(*.wanted, "argument"))]
-    ArgumentCount { name: String, wanted: usize, found: usize },
-    #[error("argument {0} of the C function: {1}")]
-    Argument(usize, ArenaError),
-    #[error("argument {0} of the C function holds a NUL character")]
-    Nul(usize),
-    #[error("cannot load the library \"{0}\": {1}")]
-    Library(String, String),
-    #[error("cannot find the symbol `{0}`: {1}")]
-    Symbol(String, String),
-    #[error("C calls need a little-endian machine")]
-    BigEndian,
-}
 
 impl Natives {
     /// Adds `ffi.call`, which looks for libraries in `folder` and then by the system's rules.
@@ -76,26 +46,6 @@ pub(crate) fn install(natives: &mut Natives, folder: &Path) {
             .variadic(),
         move |call| call_c(call, &folder),
     );
-}
-
-/// Libraries stay for the life of the process, as one may have started threads.
-fn find(folder: &Path, library: &str, symbol: &str) -> Result<Function, FfiError> {
-    static LOADED: Mutex<BTreeMap<(PathBuf, String), Library>> = Mutex::new(BTreeMap::new());
-    let cause = |error: libloading::Error| {
-        printable(&clip(&error.source().unwrap_or(&error).to_string(), 300))
-    };
-    let mut loaded = LOADED.lock().unwrap_or_else(PoisonError::into_inner);
-    let key = (folder.to_owned(), library.to_owned());
-    if !loaded.contains_key(&key) {
-        let beside = Some(folder.join(library)).filter(|path| path.is_file());
-        // SAFETY: this runs the library's initialisers, which `allow_ffi`'s caller vouched for.
-        let opened = unsafe { Library::new(beside.unwrap_or(library.into())) };
-        let opened = opened.map_err(|error| FfiError::Library(quote(library), cause(error)))?;
-        loaded.insert(key.clone(), opened);
-    }
-    // SAFETY: the pointer is called only through libffi, and its library is never unloaded.
-    let found = unsafe { loaded[&key].get::<Function>(symbol.as_bytes()) };
-    found.map(|function| *function).map_err(|error| FfiError::Symbol(quote(symbol), cause(error)))
 }
 
 fn call_c(call: &mut Call<'_>, folder: &Path) -> Result<(), NativeError> {
@@ -127,6 +77,7 @@ fn call_c(call: &mut Call<'_>, folder: &Path) -> Result<(), NativeError> {
         let (interface, result) = (interface.as_raw_ptr(), (&raw mut word).cast());
         libffi::raw::ffi_call(interface, Some(function), result, addresses.as_mut_ptr());
     }
+    flush_c_output();
     match result {
         CType::Void | CType::Pointer => Ok(()),
         CType::Number(scalar) => scalar.decode(&word.to_le_bytes()).deliver(call),

@@ -2,11 +2,9 @@
 
 use libffi::middle::Type;
 
-use super::FfiError;
+use super::error::{FfiError, MAX_PARAMETERS};
 use crate::arena::Scalar;
 use crate::diagnostic::quote;
-
-pub(super) const MAX_PARAMETERS: usize = 14;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum CType {
