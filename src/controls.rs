@@ -8,6 +8,8 @@ pub(crate) enum Kind {
     Optional,
     /// Text. The command takes any number, and makes a table's row with one call for each.
     Cell,
+    /// A number that the browser reads.
+    Number,
     /// The address of a link or of a form's handler.
     Url,
     /// The address of an image.
@@ -29,6 +31,11 @@ pub(crate) enum Kind {
 impl Kind {
     pub fn is_optional(self) -> bool {
         self.is_state() || matches!(self, Optional | Look(_))
+    }
+
+    /// Whether a page's bare `0x10` is a number here, and not text.
+    pub fn takes_number(self) -> bool {
+        matches!(self, Number | Flag | Problem)
     }
 
     /// In the state of a field, a page's bare `null`, `true` and `false` are JSON, and not text.
@@ -60,9 +67,22 @@ impl Control {
         CONTROLS.iter().filter(|row| row.commands.iter().any(|it| it.eq_ignore_ascii_case(command)))
     }
 
-    /// The row that a command means inside a block.
-    pub fn fitting(command: &str, parent: &str) -> Option<&'static Control> {
-        Control::spelled(command).find(|row| row.inside.is_empty() || row.inside.contains(&parent))
+    pub fn fits_in(&self, parent: &str) -> bool {
+        self.inside.is_empty() || self.inside.contains(&parent)
+    }
+
+    /// The row that a command means inside these blocks, of which the innermost is last.
+    ///
+    /// A misplaced command gets its row for the nearest block that has one, or else its first.
+    pub fn meant<'b>(
+        command: &str,
+        blocks: impl DoubleEndedIterator<Item = &'b str>,
+    ) -> Option<&'static Control> {
+        /// Keeps the search short in a page that is absurdly deep.
+        const REACH: usize = 16;
+        let row_for = |parent| Control::spelled(command).find(|row| row.fits_in(parent));
+        let mut parents = blocks.rev().take(REACH).chain([""]);
+        parents.find_map(row_for).or_else(|| Control::spelled(command).next())
     }
 
     /// Such as `block title, [subtitle]`.
@@ -93,7 +113,7 @@ macro_rules! controls {
         $name:ident ($($parameter:ident $(: $kind:expr)?),*) $($command:literal)* $(in $($parent:ident)+)?
             => $html:literal $(.. $end:literal)?;
     )*) => {
-        /// Where a command has several rows, the first whose place fits is taken.
+        /// A command may have several rows, for different blocks.
         pub(crate) const CONTROLS: &[Control] = &[$(Control {
             name: stringify!($name),
             native: concat!("ui.", stringify!($name)),
@@ -106,7 +126,7 @@ macro_rules! controls {
     };
 }
 
-use Kind::{Cell, Choice, Chosen, Filled, Flag, Look, Optional, Problem, Source, Url};
+use Kind::{Cell, Choice, Chosen, Filled, Flag, Look, Number, Optional, Problem, Source, Url};
 
 /// A native that lets the next control's URL pass as it is. A page calls it for its own literals.
 pub(crate) const OWN_URL: &str = "ui.own_url";
@@ -172,8 +192,8 @@ controls! {
     link(label, href: Url) "link" => r#"<a href="{1}">{0}</a>"#;
     button(label, href: Url, kind: Look(&["plain", "primary", "danger"])) "btn" => r#"<a class="button[2| {2}]" href="{1}">{0}</a>"#;
     image(src: Source, alt) "image" => r#"<img src="{0}" alt="{1}">"#;
-    progress(value, max) "progress" => r#"<progress value="{0}" max="{1}">{0} / {1}</progress>"#;
-    meter(value, max) "meter" => r#"<meter value="{0}" max="{1}">{0} / {1}</meter>"#;
+    progress(value: Number, max: Number) "progress" => r#"<progress value="{0}" max="{1}">{0} / {1}</progress>"#;
+    meter(value: Number, max: Number) "meter" => r#"<meter value="{0}" max="{1}">{0} / {1}</meter>"#;
     alert(kind: Choice(&["info", "success", "warning", "error"]), message) "alert" => r#"<p class="alert {0}" role="status">{1}</p>"#;
     status(label, kind: Choice(&["offline", "online", "busy", "away"])) "status" => r#"<span class="status {1}"><i role="img" aria-label="{1}" title="{1}"></i>{0}</span>"#;
 

@@ -1,6 +1,6 @@
 //! `constant_test`: a jump that always goes the same way.
 
-use super::{Finding, Point};
+use super::finding::{Finding, Point};
 use crate::isa::{Access, Op};
 use crate::value::types::JSON;
 

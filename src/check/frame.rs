@@ -1,6 +1,6 @@
 //! `frame`: an `enter` without its `leave`, or the reverse.
 
-use super::{Finding, Point};
+use super::finding::{Finding, Point};
 use crate::isa::{Control, FrameChange};
 
 const NAME: &str = "frame";

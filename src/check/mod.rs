@@ -3,7 +3,9 @@
 //! A warning is given only where the mistake is there whenever its line runs.
 
 mod constant_test;
+mod finding;
 mod frame;
+mod numbered_cell;
 mod overwritten;
 mod places;
 mod sql;
@@ -13,9 +15,12 @@ mod unreachable;
 
 use std::sync::Arc;
 
+use finding::{Finding, Point};
+use places::Lines;
+
 use crate::compile::Source;
 use crate::diagnostic::Diagnostic;
-use crate::flow::certain::{Analysis, Function, Program, State};
+use crate::flow::certain::{Analysis, Program};
 use crate::flow::{Code, Instruction};
 use crate::image::Image;
 use crate::image::format::{FileInfo, Module};
@@ -23,32 +28,6 @@ use crate::isa::{Address, Register};
 use crate::migration::Engine;
 use crate::signature::Signatures;
 use crate::value::types::Types;
-
-/// A mistake, at an instruction.
-struct Finding {
-    at: Address,
-    name: &'static str,
-    message: String,
-    hint: String,
-    /// The one that was meant, if that is all that has to change.
-    mnemonic: Option<&'static str>,
-}
-
-impl Finding {
-    fn new(at: Address, name: &'static str, message: String, hint: impl Into<String>) -> Finding {
-        Finding { at, name, message, hint: hint.into(), mnemonic: None }
-    }
-}
-
-/// An instruction that a run may reach, and what holds before it.
-#[derive(Clone, Copy)]
-struct Point<'p, 'a> {
-    at: Address,
-    instruction: &'p Instruction<'a>,
-    state: &'p State,
-    function: &'p Function,
-    program: &'p Program<'a>,
-}
 
 pub(crate) struct Checker<'c> {
     pub image: &'c Image,
@@ -65,8 +44,9 @@ impl<'c> Checker<'c> {
         let mut schema = sql::Schema::new(self.image, self.engine);
         let mut warnings = Vec::new();
         for module in self.image.modules() {
-            let findings = findings(&self.analyse(module), &mut schema);
-            warnings.extend(places::locate(module, findings, self.source_of));
+            let lines = Lines::new(module);
+            let findings = findings(&self.analyse(module), &lines, &mut schema);
+            warnings.extend(places::locate(module, &lines, findings, self.source_of));
         }
         // A file that several modules use is reported once.
         let place = |it: &Diagnostic| (it.location.file.clone(), it.location.line, it.name);
@@ -118,20 +98,26 @@ impl<'c> Checker<'c> {
     }
 }
 
-fn findings(analysis: &Analysis<'_>, schema: &mut sql::Schema<'_>) -> Vec<Finding> {
+fn findings(
+    analysis: &Analysis<'_>,
+    lines: &Lines<'_>,
+    schema: &mut sql::Schema<'_>,
+) -> Vec<Finding> {
     let program = &analysis.program;
-    let (mut findings, mut returns) = (unreachable::check(program), stack::Returns::default());
+    let (mut findings, mut returns) =
+        (unreachable::check(program, lines), stack::Returns::default());
     for function in &program.functions {
         analysis.visit(function, &mut |at, instruction, state| {
             let point = Point { at, instruction, state, function, program };
             let found = types::check(point)
                 .or_else(|| constant_test::check(point))
-                .or_else(|| frame::check(point));
+                .or_else(|| frame::check(point))
+                .or_else(|| numbered_cell::check(point));
             findings.extend(found.or_else(|| schema.check(point)));
             returns.note(point);
         });
     }
     findings.extend(returns.check(analysis));
-    findings.extend(overwritten::check(analysis));
+    findings.extend(overwritten::check(analysis, lines));
     findings
 }

@@ -1,19 +1,19 @@
 //! `overwritten`: a value that a call destroys before it is used.
 
-use super::Finding;
+use super::finding::Finding;
+use super::places::Lines;
 use crate::flow::certain::{Analysis, Liveness};
 use crate::isa::{Address, Control, Op, Register};
 
 /// How far a call may be from the instruction that set the value.
 const REACH: usize = 64;
 
-pub(super) fn check(analysis: &Analysis<'_>) -> Vec<Finding> {
+pub(super) fn check(analysis: &Analysis<'_>, lines: &Lines<'_>) -> Vec<Finding> {
     let program = &analysis.program;
     if !program.functions.iter().any(|function| function.is_called) {
         return Vec::new();
     }
     let liveness = Liveness::new(program);
-    let lines = super::places::lines_of(program.code.module);
     let lost_from = |at: Address| {
         // These two need a destination, whether or not their value is wanted.
         let set = program.code.as_written(at).filter(|it| !it.op.tries() && it.op != Op::Pop)?;

@@ -1,30 +1,50 @@
 //! Finds the line of each finding, and drops those that a comment allows.
 
+use std::cell::OnceCell;
+use std::ops::Deref;
 use std::sync::Arc;
 
-use super::Finding;
+use super::finding::Finding;
 use crate::compile::Source;
 use crate::diagnostic::{Diagnostic, Location};
 use crate::image::format::{FileInfo, Module};
 use crate::isa::{Address, Op, Operand};
-use crate::syntax::statements::{Statement, offset_in, statements};
+use crate::syntax::offset_in;
+use crate::syntax::statements::{Statement, statements};
 
-/// The line of each instruction, or 0.
-pub(super) fn lines_of(module: &Module<'_>) -> Vec<u32> {
-    let mut lines = vec![0; module.words().len()];
-    for file in &module.files {
-        let own = lines[file.info.code.start as usize..].iter_mut();
-        own.zip(file.lines()).for_each(|(slot, line)| *slot = line);
+/// The line of each instruction, or 0. Most modules get no warning, so they are decoded on demand.
+pub(super) struct Lines<'m> {
+    module: &'m Module<'m>,
+    decoded: OnceCell<Vec<u32>>,
+}
+
+impl<'m> Lines<'m> {
+    pub fn new(module: &'m Module<'m>) -> Lines<'m> {
+        Lines { module, decoded: OnceCell::new() }
     }
-    lines
+}
+
+impl Deref for Lines<'_> {
+    type Target = [u32];
+
+    fn deref(&self) -> &[u32] {
+        self.decoded.get_or_init(|| {
+            let mut lines = vec![0; self.module.words().len()];
+            for file in &self.module.files {
+                let own = lines[file.info.code.start as usize..].iter_mut();
+                own.zip(file.lines()).for_each(|(slot, line)| *slot = line);
+            }
+            lines
+        })
+    }
 }
 
 pub(super) fn locate(
     module: &Module<'_>,
+    lines: &Lines<'_>,
     mut findings: Vec<Finding>,
     source_of: &dyn Fn(&FileInfo) -> Option<Arc<Source>>,
 ) -> Vec<Diagnostic> {
-    let lines = std::cell::LazyCell::new(|| lines_of(module));
     let mut warnings = Vec::new();
     findings.sort_by_key(|finding| finding.at);
     for of_file in findings
@@ -37,7 +57,7 @@ pub(super) fn locate(
             let rest = &statements[statements.partition_point(|it| it.line < line)..];
             let on_line = &rest[..rest.partition_point(|it| it.line == line)];
             if !on_line.iter().any(|statement| allows(statement, finding.name)) {
-                let statement = statement_of(module, &lines, finding.at, on_line);
+                let statement = statement_of(module, lines, finding.at, on_line);
                 warnings.push(diagnostic(finding, &source, line, statement));
             }
         }

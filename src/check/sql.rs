@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use super::{Finding, Point};
+use super::finding::{Finding, Point};
 use crate::db::{Problem, Rehearsal};
 use crate::flow::certain::Origin;
 use crate::image::Image;

@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use super::{Finding, Point};
+use super::finding::{Finding, Point};
 use crate::flow::certain::Analysis;
 use crate::isa::{Address, Control, Register};
 

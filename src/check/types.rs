@@ -1,6 +1,6 @@
 //! `type`: an operand or an argument that is surely refused.
 
-use super::{Finding, Point};
+use super::finding::{Finding, Point};
 use crate::isa::{Access, Argument, Op};
 use crate::value::types::{
     BYTES, FLOAT, INT, JSON, JSON_INT, JSON_NUMBER, JSON_STR, NONE, NUMBER, STR, Types,

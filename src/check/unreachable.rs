@@ -1,14 +1,13 @@
 //! `unreachable`: code that nothing leads to.
 
-use super::Finding;
-use super::places::lines_of;
+use super::finding::Finding;
+use super::places::Lines;
 use crate::flow::certain::Program;
 use crate::isa::{Address, Op};
 use crate::syntax::page::is_page;
 
-pub(super) fn check(program: &Program<'_>) -> Vec<Finding> {
+pub(super) fn check(program: &Program<'_>, lines: &Lines<'_>) -> Vec<Finding> {
     let module = program.code.module;
-    let lines = std::cell::LazyCell::new(|| lines_of(module));
     let (mut findings, mut is_reported, mut blank_line) = (Vec::new(), false, None);
     for at in (0..module.end().0).map(Address) {
         is_reported &= !program.marks[at.index()].is_reachable;

@@ -43,7 +43,6 @@ pub(crate) enum Control {
     Stop,
 }
 
-#[cfg(feature = "cli")]
 impl Control {
     /// Whether it leads to the label in its word.
     pub fn has_target(self) -> bool {

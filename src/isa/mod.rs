@@ -50,6 +50,13 @@ impl Register {
         }
     }
 
+    /// Also reads `r01`, which is a register only where no label or local has that name.
+    pub(crate) fn from_padded_name(name: &str) -> Option<Register> {
+        let digits =
+            name.strip_prefix(['r', 'R']).filter(|it| it.bytes().all(|b| b.is_ascii_digit()));
+        Register::ALL.get(digits?.parse::<usize>().ok()?).copied()
+    }
+
     /// Its bit in a mask of registers.
     pub(crate) fn bit(self) -> u16 {
         1 << self.index()

@@ -47,7 +47,7 @@ pub(crate) enum Found {
 impl SyntaxError {
     /// Whether the file still compiles.
     pub fn is_warning(&self) -> bool {
-        matches!(self, SyntaxError::Page(PageError::ScriptUrl | PageError::NestedForm))
+        matches!(self, SyntaxError::Page(PageError::Warning(_)))
     }
 
     /// The error for `piece`, which stands where something else was wanted.

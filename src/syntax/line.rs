@@ -78,7 +78,8 @@ fn item(input: &str) -> Parsed<'_, Item<'_>> {
     } else {
         let instruction =
             |arguments| Item::Instruction(Instruction { mnemonic: head.clone(), arguments });
-        separated(rest, argument).map(|(rest, arguments)| (rest, instruction(arguments)))
+        separated(rest, TrailingComma::Refused, argument)
+            .map(|(rest, arguments)| (rest, instruction(arguments)))
     }
 }
 
@@ -125,9 +126,16 @@ fn route(input: &str, has_keyword: bool) -> Parsed<'_, Item<'_>> {
         .parse(input)
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum TrailingComma {
+    Allowed,
+    Refused,
+}
+
 /// All that is left of the line, as arguments between commas.
 pub(super) fn separated<'a>(
     mut input: &'a str,
+    trailing: TrailingComma,
     argument: impl Fn(&'a str) -> Parsed<'a, Argument<'a>>,
 ) -> Parsed<'a, Vec<Spanned<'a, Argument<'a>>>> {
     let mut arguments = Vec::new();
@@ -137,13 +145,14 @@ pub(super) fn separated<'a>(
         let (rest, (argument, comma)) =
             (expect("an operand", spanned(&argument)), comma).parse(input)?;
         arguments.push(argument);
-        (input, more) = (rest, comma.is_some());
+        input = rest;
+        more = comma.is_some() && (trailing == TrailingComma::Refused || end(input).is_err());
     }
     expect("`,` or the end of the line", end).parse(input).map(|(rest, ())| (rest, arguments))
 }
 
 fn argument(input: &str) -> Parsed<'_, Argument<'_>> {
-    let register = expect("a register", map_opt(name, Register::from_name));
+    let register = expect("a register", map_opt(name, Register::from_padded_name));
     alt((
         name.map(|name| match Register::from_name(name) {
             Some(register) if name.starts_with('r') => Argument::Register(register),

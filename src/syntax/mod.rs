@@ -4,6 +4,7 @@ pub(crate) mod ast;
 mod decode;
 mod error;
 mod line;
+mod lines;
 mod long_string;
 pub(crate) mod page;
 pub(crate) mod statements;
@@ -14,8 +15,10 @@ use std::ops::Range;
 
 pub(crate) use decode::{DecodeError, decode, with_lf};
 pub(crate) use error::SyntaxError;
+pub(crate) use token::offset_in;
 
 use ast::{Item, Line, Spanned};
+use lines::{has_long_string, lines};
 
 /// Parses decoded text. A line with a mistake carries its error, and the rest are still read.
 ///
@@ -24,32 +27,11 @@ pub(crate) fn parse(text: &str) -> impl Iterator<Item = Line<'_>> {
     lines(text, 1).map(|(text, number)| line::parse(text, number))
 }
 
-fn has_long_string(text: &str) -> bool {
-    memchr::memmem::find(text.as_bytes(), long_string::QUOTES.as_bytes()).is_some()
-}
-
-/// Each line with its number. One that holds a long string takes in all the lines of that.
-fn lines(text: &str, mut number: u32) -> impl Iterator<Item = (&str, u32)> {
-    let (mut rest, has_long_string) = (Some(text), has_long_string(text));
-    std::iter::from_fn(move || {
-        let (text, first) = (rest?, number);
-        let end = match has_long_string {
-            true => long_string::line_length(text),
-            false => memchr::memchr(b'\n', text.as_bytes()).unwrap_or(text.len()),
-        };
-        if has_long_string {
-            number += text[..end].matches('\n').count() as u32;
-        }
-        (rest, number) = (text.get(end + 1..), number + 1);
-        Some((&text[..end], first))
-    })
-}
-
 /// The first mistake in a file's syntax, with its place.
 pub(crate) fn first_mistake(path: &str, text: &str) -> Option<(SyntaxError, Range<usize>)> {
     let mistake = |line: Line<'_>| {
         let Spanned { value, span } = line.item?.err().filter(|it| !it.value.is_warning())?;
-        let start = statements::offset_in(text, span);
+        let start = offset_in(text, span);
         Some((value, start..start + span.len()))
     };
     match page::is_page(path) {

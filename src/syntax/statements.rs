@@ -7,9 +7,10 @@ use nom::character::complete::char;
 use nom::combinator::{opt, recognize};
 
 use super::ast::Section;
+use super::lines::lines;
 use super::page::{self, Kind};
-use super::token::name;
-use super::{line, lines, long_string};
+use super::token::{hyphenated_name, name, offset_in};
+use super::{line, long_string};
 
 /// The first words that are neither instructions nor commands nor methods.
 pub(crate) const KEYWORDS: [&str; 9] =
@@ -22,6 +23,12 @@ pub(crate) enum Context {
     Render,
     /// Between `<%=` and `%>`.
     Shown,
+}
+
+impl Context {
+    fn is_among_cells(self) -> bool {
+        matches!(self, Context::Section(Section::Data | Section::Bss))
+    }
 }
 
 /// One line of code, with all the lines of a long string in it. Each piece borrows from the text.
@@ -39,16 +46,14 @@ pub(crate) struct Statement<'a> {
     pub comment: Option<&'a str>,
 }
 
-/// Where a piece that borrows from a text starts in it.
-pub(crate) fn offset_in(text: &str, piece: &str) -> usize {
-    piece.as_ptr().addr() - text.as_ptr().addr()
-}
-
 impl<'a> Statement<'a> {
     fn new(whole: &'a str, line: u32, context: Context) -> Statement<'a> {
         let (rest, label) =
             line::label(whole).map_or((whole, None), |(rest, it)| (rest, Some(it.value)));
-        let head = recognize((opt(char('@')), name, opt(char('*')))).parse(rest.trim_start());
+        let head = match hyphenated_name(rest.trim_start()) {
+            Ok(cell) if context.is_among_cells() => Ok(cell),
+            _ => recognize((opt(char('@')), name, opt(char('*')))).parse(rest.trim_start()),
+        };
         let head = head.ok().filter(|_| context != Context::Shown);
         let (mut rest, head) = head.map_or((rest, None), |(rest, head)| (rest, Some(head)));
         let mut tokens = Vec::new();
@@ -74,7 +79,7 @@ impl<'a> Statement<'a> {
     }
 
     pub fn is_among_cells(&self) -> bool {
-        matches!(self.context, Context::Section(Section::Data | Section::Bss))
+        self.context.is_among_cells()
     }
 
     /// Whether its first word is the name of a cell, as `title db "Home"` has it in a page of controls.

@@ -4,10 +4,10 @@ use std::borrow::Cow;
 
 use nom::branch::alt;
 use nom::bytes::complete::{tag, take_till, take_while, take_while_m_n};
-use nom::character::complete::{char, one_of, satisfy};
-use nom::combinator::{consumed, map_opt, opt, recognize, value};
+use nom::character::complete::{char, one_of, satisfy, space1};
+use nom::combinator::{consumed, map_opt, opt, peek, recognize, value};
 use nom::error::{ErrorKind, ParseError};
-use nom::sequence::{delimited, preceded};
+use nom::sequence::{delimited, preceded, terminated};
 use nom::{Err, Parser};
 
 use super::ast::{Literal, Spanned};
@@ -28,6 +28,11 @@ impl<'a> ParseError<&'a str> for Refusal<'a> {
     fn append(_: &'a str, _: ErrorKind, other: Self) -> Self {
         other
     }
+}
+
+/// Where a piece that borrows from a text starts in it.
+pub(crate) fn offset_in(text: &str, piece: &str) -> usize {
+    piece.as_ptr().addr() - text.as_ptr().addr()
 }
 
 #[cold]
@@ -74,6 +79,12 @@ pub(super) fn space(input: &str) -> Parsed<'_, ()> {
 
 pub(super) fn name(input: &str) -> Parsed<'_, &str> {
     recognize((opt(char('.')), satisfy(starts_name), take_while(continues_name))).parse(input)
+}
+
+/// A name such as `page-title`. Only a page's cells may have one, so `db` or `res` has to follow.
+pub(super) fn hyphenated_name(input: &str) -> Parsed<'_, &str> {
+    let parts = recognize((name, char('-'), take_while(|c| c == '-' || continues_name(c))));
+    terminated(parts, peek((space1, name))).parse(input)
 }
 
 pub(super) fn literal(input: &str) -> Parsed<'_, Literal<'_>> {

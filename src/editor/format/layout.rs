@@ -108,13 +108,8 @@ fn rows<'a>(
             _ => 1,
         };
         if let Some(command) = statement.head.filter(|_| is_render) {
-            let control = Control::fitting(command, blocks.last().unwrap_or(&""));
-            blocks.extend(
-                control
-                    .or(Control::spelled(command).next())
-                    .filter(|it| it.end.is_some())
-                    .map(|it| it.name),
-            );
+            let control = Control::meant(command, blocks.iter().copied());
+            blocks.extend(control.filter(|it| it.end.is_some()).map(|it| it.name));
         }
         let is_tabular = statement.is("route")
             || statement.names_cell(is_page)

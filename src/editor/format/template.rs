@@ -3,8 +3,9 @@
 use super::layout::lay_out;
 use super::spelling::words;
 use crate::syntax::ast::Section;
+use crate::syntax::offset_in;
 use crate::syntax::page::islands;
-use crate::syntax::statements::{Context, Statement, of_code, offset_in};
+use crate::syntax::statements::{Context, Statement, of_code};
 
 pub(super) fn format(text: &str) -> String {
     let (mut formatted, mut done) = (String::with_capacity(text.len()), 0);

@@ -9,7 +9,8 @@ use serde_json::{Value, json};
 
 use crate::editor::format_text;
 use crate::route::encode_path;
-use crate::syntax::statements::{Statement, offset_in, statements};
+use crate::syntax::offset_in;
+use crate::syntax::statements::{Statement, statements};
 use crate::syntax::with_lf;
 
 #[derive(Clone)]

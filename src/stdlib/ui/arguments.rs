@@ -83,7 +83,9 @@ pub(super) fn write(
         Some(value) => displayed.insert(call.display_text(value)?),
     };
     let text: Cow<'_, str> = match kind {
-        Kind::Text | Kind::Optional | Kind::Cell | Kind::Problem | Kind::Chosen => text.into(),
+        Kind::Text | Kind::Optional | Kind::Cell | Kind::Number | Kind::Problem | Kind::Chosen => {
+            text.into()
+        }
         // A browser drops a line break that comes first there.
         Kind::Filled if control.name == "textarea" && text.starts_with(['\r', '\n']) => {
             out.push('\n');

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::PageError;
+use super::error::{PageError, PageWarning};
 use crate::isa::Register;
 use crate::route::Method;
 use crate::syntax::SyntaxError;
@@ -63,6 +63,10 @@ impl<'a> Code<'a> {
         self.item(at.line, Err(at.mark(SyntaxError::Page(error))));
     }
 
+    pub fn warn(&mut self, at: At<'a>, warning: PageWarning) {
+        self.error(at, PageError::Warning(warning));
+    }
+
     pub fn label(&mut self, at: At<'a>, name: &'a str) {
         self.push(Line { number: at.line, label: Some(at.mark(name)), item: None });
     }
@@ -113,15 +117,9 @@ impl<'a> Code<'a> {
         self.instruction(at, "hlt", []);
     }
 
-    /// A page may answer several methods, as one with a form does.
+    /// A page may have several routes, as one with a form does.
     pub fn declare(&mut self, at: At<'a>, route: Declared<'a>) {
-        let path = |(_, path): &Declared<'a>| path.as_ref().map(|path| path.value.clone());
-        match self.routes.first() {
-            Some((_, first)) if path(first) != path(&route) => {
-                self.error(at, PageError::SecondRoute)
-            }
-            _ => self.routes.push((at, route)),
-        }
+        self.routes.push((at, route));
     }
 
     pub fn into_lines(mut self, default_path: String) -> Vec<Line<'a>> {

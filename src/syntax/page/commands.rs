@@ -1,29 +1,26 @@
 //! A page's `.render` section.
 //!
 //! ```text
-//! line  = [name ":"] (command [value {"," value}] | "end" | instruction)
-//! value = string | register | number | the name of a cell | a bare word
+//! line = [name ":"] (command values | "end" [command] | instruction)
 //! ```
 
 use hashbrown::HashSet;
 use nom::Parser;
-use nom::branch::alt;
-use nom::bytes::complete::take_till1;
 use nom::character::complete::char;
-use nom::combinator::{all_consuming, opt, recognize};
+use nom::combinator::{opt, recognize};
 use nom::sequence::preceded;
 
-use super::PageError;
 use super::code::{At, Code, SCRATCH};
+use super::error::{PageError, PageWarning};
+use super::values::{self, Values};
 use crate::controls::{CONTROLS, Control, Kind, OWN_URL};
 use crate::diagnostic::{either, nearest, quote};
 use crate::isa::{Op, Register};
 use crate::signature::Arity;
 use crate::syntax::SyntaxError;
 use crate::syntax::ast::{Argument, Item, Line, Literal, Spanned};
-use crate::syntax::error::CURLY_QUOTES;
-use crate::syntax::line::{self, finish, last};
-use crate::syntax::token::{Parsed, literal, name, space, string};
+use crate::syntax::line::{self, finish};
+use crate::syntax::token::{name, space};
 use crate::url;
 
 struct Block<'a> {
@@ -102,93 +99,104 @@ impl<'a, 'c> Renderer<'a, 'c> {
         }
     }
 
+    /// The rest of a line, or nothing after an error.
+    fn values(&mut self, at: At<'a>, rest: &'a str) -> Option<Values<'a>> {
+        let parsed = finish(rest, values::parse(rest, &self.cell_names));
+        parsed.map_err(|mistake| self.code.item(at.line, Err(mistake))).ok()
+    }
+
     fn end(&mut self, at: At<'a>, rest: &'a str) {
-        if let Err(mistake) = finish(rest, last(space).parse(rest)) {
-            self.code.item(at.line, Err(mistake));
+        let words = self.values(at, rest).unwrap_or_default();
+        let Some(Block { control, .. }) = self.open.pop() else {
+            return self.code.error(at, PageError::StrayEnd);
+        };
+        let command = control.commands[0];
+        if let Some(word) = words.iter().find(|word| !word.span.eq_ignore_ascii_case(command)) {
+            self.code.warn(At { span: word.span, ..at }, PageWarning::EndsAnother(command));
         }
-        match self.open.pop().and_then(|block| block.control.end) {
-            Some((native, _)) => self.code.extend_html(at, native, &[]),
-            None => self.code.error(at, PageError::StrayEnd),
-        }
+        control.end.into_iter().for_each(|(native, _)| self.code.extend_html(at, native, &[]));
     }
 
     fn command(&mut self, at: At<'a>, command: &'static str, rest: &'a str) {
-        let parent = self.open.last().map_or("", |block| block.part);
-        let (rows, fitting) = (|| Control::spelled(command), Control::fitting(command, parent));
-        if command == "form" && self.open.iter().any(|block| block.part == "form") {
-            self.code.error(at, PageError::NestedForm);
-        }
+        let parts = self.open.iter().map(|block| block.part);
+        let control = Control::meant(command, parts).expect("a command has a row");
+        self.check_place(at, command, control);
         // A block counts as open whatever is wrong with it, so that its `end` is no second error.
-        match (fitting.or(rows().next()), self.open.last_mut()) {
-            (Some(control), _) if control.end.is_some() => {
-                self.open.push(Block { control, at, part: control.name });
-            }
-            (Some(control), Some(tabs)) if fitting.is_some() && control.name == "tabs_body" => {
+        match self.open.last_mut() {
+            _ if control.end.is_some() => self.open.push(Block { control, at, part: control.name }),
+            Some(tabs) if control.name == "tabs_body" && tabs.part == "tabs" => {
                 tabs.part = control.name;
             }
             _ => {}
         }
-        let Some(control) = fitting else {
-            let home =
-                either(rows().flat_map(|row| row.inside).map(|parent| describe_part(parent)));
-            return self.code.error(at, PageError::WrongBlock { command, home });
-        };
-        match finish(rest, line::separated(rest, |input| self.value(input))) {
-            Ok(values) => {
-                let meant = |(index, it): (usize, Spanned<'a, Argument<'a>>)| {
-                    let takes_json =
-                        control.parameters.get(index).is_some_and(|it| it.1.is_state());
-                    let is_json = takes_json && matches!(it.span, "null" | "true" | "false");
-                    if is_json { Argument::Name(it.span) } else { it.value }
-                };
-                self.call(at, command, control, values.into_iter().enumerate().map(meant).collect())
-            }
-            Err(mistake) => self.code.item(at.line, Err(mistake)),
+        let Some(mut values) = self.values(at, rest) else { return };
+        if self.fit_count(at, command, control, &mut values) {
+            values::warn_of_ambiguity(At { span: rest, ..at }, &values, self.code);
+            self.check_literals(at, control, &values);
+            self.call(at, control, values::typed_for(control, values));
         }
     }
 
-    fn value(&self, input: &'a str) -> Parsed<'a, Argument<'a>> {
-        let ends_word =
-            |c: char| c.is_whitespace() || ",;\"'[]".contains(c) || CURLY_QUOTES.contains(&c);
-        let meaning =
-            |word: &'a str| match (Register::from_name(word), all_consuming(literal).parse(word)) {
-                _ if self.cell_names.contains(word) => Argument::Name(word),
-                (Some(register), _) => Argument::Register(register),
-                (_, Ok((_, number))) => Argument::Literal(number),
-                _ => Argument::text(word),
-            };
-        alt((string.map(Literal::Text).map(Argument::Literal), take_till1(ends_word).map(meaning)))
-            .parse(input)
-    }
-
-    /// A URL that is a literal is the author's own, and stays as it is unless it runs a script.
-    fn vouch_for_urls(&mut self, at: At<'a>, control: &Control, values: &[Argument<'a>]) {
-        for ((_, kind), value) in control.parameters.iter().zip(values) {
-            let (Kind::Url | Kind::Source, Argument::Literal(Literal::Text(text))) = (kind, value)
-            else {
-                continue;
-            };
-            if url::runs_script(text, *kind == Kind::Source) {
-                self.code.error(at, PageError::ScriptUrl);
-            } else if !url::is_harmless(text) {
-                self.code.instruction(at, "ncall", [Argument::Name(OWN_URL), value.clone()]);
-            }
+    fn check_place(&mut self, at: At<'a>, command: &'static str, control: &Control) {
+        if command == "form" && self.open.iter().any(|block| block.part == "form") {
+            self.code.warn(at, PageWarning::NestedForm);
+        }
+        if !control.fits_in(self.open.last().map_or("", |block| block.part)) {
+            let homes = Control::spelled(command).flat_map(|row| row.inside);
+            let home = either(homes.map(|parent| describe_part(parent)));
+            self.code.warn(at, PageWarning::WrongBlock { command, home });
         }
     }
 
-    fn call(
+    /// Drops the values that the control has no use for. Returns whether there are enough.
+    fn fit_count(
         &mut self,
         at: At<'a>,
         command: &'static str,
         control: &Control,
-        values: Vec<Argument<'a>>,
-    ) {
+        values: &mut Values<'a>,
+    ) -> bool {
         let arity = Arity { min: control.required(), max: control.parameters.len() };
-        if !control.is_cell() && !arity.allows(values.len()) {
-            let (wanted, found, form) = (arity.to_string(), values.len(), control.usage(command));
-            return self.code.error(at, PageError::ArgumentCount { command, wanted, found, form });
+        if control.is_cell() || arity.allows(values.len()) {
+            return true;
         }
-        self.vouch_for_urls(at, control, &values);
+        let (wanted, found, form) = (arity.to_string(), values.len(), control.usage(command));
+        match values.get(arity.max) {
+            Some(Spanned { span, .. }) => self
+                .code
+                .warn(At { span, ..at }, PageWarning::ExtraArgument { command, wanted, form }),
+            None => {
+                self.code.error(at, PageError::MissingArguments { command, wanted, found, form })
+            }
+        }
+        values.truncate(arity.max);
+        found > arity.max
+    }
+
+    /// Warns of literals that will not reach the browser as they are. Any other URL is the author's
+    /// own, and is let through whatever its scheme.
+    fn check_literals(&mut self, at: At<'a>, control: &Control, values: &Values<'a>) {
+        for ((_, kind), Spanned { value, span }) in control.parameters.iter().zip(values) {
+            let Argument::Literal(Literal::Text(text)) = value else { continue };
+            match kind {
+                Kind::Url | Kind::Source if url::runs_script(text, *kind == Kind::Source) => {
+                    self.code.warn(at, PageWarning::ScriptUrl);
+                }
+                Kind::Url | Kind::Source if !url::is_harmless(text) => {
+                    self.code.instruction(at, "ncall", [Argument::Name(OWN_URL), value.clone()]);
+                }
+                Kind::Choice(methods)
+                    if control.name == "form"
+                        && !methods.iter().any(|it| it.eq_ignore_ascii_case(text)) =>
+                {
+                    self.code.warn(At { span, ..at }, PageWarning::FormMethod);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn call(&mut self, at: At<'a>, control: &Control, values: Vec<Argument<'a>>) {
         // A scratch register that is itself an argument must last until it is read.
         let free: Vec<Register> =
             SCRATCH.into_iter().filter(|it| !values.contains(&Argument::Register(*it))).collect();

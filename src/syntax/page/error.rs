@@ -4,33 +4,57 @@ use crate::diagnostic::did_you_mean;
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub(crate) enum PageError {
-    #[error("a page has one path, and this is a second")]
-    SecondRoute,
     #[error("this `<%` has no `%>`")]
     OpenTag,
     #[error("unknown command `{name}`")]
     UnknownCommand { name: String, nearest: Option<&'static str> },
     #[error("`{0}` is a command, and belongs in `section .render`")]
     OutsideRender(&'static str),
-    #[error("`{command}` belongs {home}")]
-    WrongBlock { command: &'static str, home: String },
     #[error("`{command}` takes {wanted}, found {found}")]
-    ArgumentCount { command: &'static str, wanted: String, found: usize, form: String },
+    MissingArguments { command: &'static str, wanted: String, found: usize, form: String },
     #[error("this `{0}` has no `end`")]
     OpenBlock(&'static str),
     #[error("this `end` closes nothing")]
     StrayEnd,
+    #[error(transparent)]
+    Warning(PageWarning),
+}
+
+/// What a page compiles with, though it is probably not what was meant.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub(crate) enum PageWarning {
+    #[error("`{command}` belongs {home}")]
+    WrongBlock { command: &'static str, home: String },
+    #[error("`{command}` takes {wanted}, so this one is not shown")]
+    ExtraArgument { command: &'static str, wanted: String, form: String },
+    #[error("this `end` closes `{0}`")]
+    EndsAnother(&'static str),
     #[error("this URL would run a script, so it is replaced by one that leads nowhere")]
     ScriptUrl,
     #[error("HTML has no form inside a form, so a browser ends the outer one with this one")]
     NestedForm,
+    #[error("a browser sends a form with GET or POST only, so this one is sent with POST")]
+    FormMethod,
+    #[error("`{word}` is taken as {taken_as} here")]
+    RegisterOrText { word: String, taken_as: &'static str, register: String },
+    #[error("this `;` starts a comment, so the rest of the word is not shown")]
+    CommentInWord,
 }
 
 impl PageError {
     pub fn hint(&self) -> Option<String> {
         match self {
             PageError::UnknownCommand { nearest, .. } => nearest.map(did_you_mean),
-            PageError::ArgumentCount { form, .. } => Some(format!("write `{form}`")),
+            PageError::MissingArguments { form, .. }
+            | PageError::Warning(PageWarning::ExtraArgument { form, .. }) => {
+                Some(format!("write `{form}`"))
+            }
+            PageError::Warning(PageWarning::RegisterOrText { word, register, .. }) => {
+                Some(format!("write `{register}` for the register, or \"{word}\" for the text"))
+            }
+            PageError::Warning(PageWarning::CommentInWord) => {
+                Some("put the text in quotes, or a space before the comment".into())
+            }
             _ => None,
         }
     }

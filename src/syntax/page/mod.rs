@@ -1,4 +1,4 @@
-//! Pages. Each is parsed to the ordinary syntax tree of a module with one route.
+//! Pages. Each is parsed to the ordinary syntax tree of a module with its routes.
 //!
 //! Every line that we add borrows its place from the piece of the page that it stands for.
 
@@ -8,6 +8,7 @@ mod directive;
 mod error;
 mod sections;
 mod template;
+mod values;
 
 use std::cell::OnceCell;
 

@@ -7,6 +7,7 @@ use std::cell::OnceCell;
 
 use hashbrown::HashSet;
 use nom::Parser;
+use nom::branch::alt;
 use nom::bytes::complete::tag_no_case;
 use nom::character::complete::space1;
 use nom::sequence::preceded;
@@ -16,8 +17,8 @@ use super::commands::{self, Renderer};
 use super::directive;
 use crate::syntax::ast::{Argument, Item, Line, Section};
 use crate::syntax::line::{self, finish, last, word};
-use crate::syntax::lines;
-use crate::syntax::token::{Parsed, space};
+use crate::syntax::lines::lines;
+use crate::syntax::token::{Parsed, hyphenated_name, name, space, spanned};
 
 /// Where `.render` starts, under whichever global label is above it.
 const RENDER: &str = ".__render";
@@ -104,7 +105,8 @@ fn render_heading(input: &str) -> Parsed<'_, ()> {
 
 /// `name db literal` or `name res count`. A cell may also be declared as in any file.
 fn cell(at: At<'_>) -> Option<Line<'_>> {
-    let named = line::label(at.span).or_else(|_| preceded(space, word).parse(at.span));
+    let bare = |_| preceded(space, spanned(alt((hyphenated_name, name)))).parse(at.span);
+    let named = line::label(at.span).or_else(bare);
     let (rest, name) = named.ok()?;
     let (rest, keyword) = preceded(space, word).parse(rest).ok()?;
     let item = match keyword.value.to_ascii_lowercase().as_str() {

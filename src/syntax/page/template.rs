@@ -17,8 +17,9 @@ use super::{PageError, directive};
 use crate::isa::Register;
 use crate::syntax::ast::Argument;
 use crate::syntax::line::{self, finish};
+use crate::syntax::lines::lines;
+use crate::syntax::long_string;
 use crate::syntax::token::{Parsed, Refusal, expect, literal, name};
-use crate::syntax::{lines, long_string};
 
 pub(super) fn parse<'a>(text: &'a str, code: &mut Code<'a>) {
     let (mut input, mut line) = skip_directives(text, code);
@@ -122,7 +123,7 @@ fn block<'a>(input: &'a str) -> Parsed<'a, &'a str> {
 
 /// Appends a value's display form, escaped.
 fn show<'a>(at: At<'a>, code: &mut Code<'a>) {
-    let register = map_opt(name, Register::from_name).map(Argument::Register);
+    let register = map_opt(name, Register::from_padded_name).map(Argument::Register);
     let value =
         expect("a register, a number or a string", alt((register, literal.map(Argument::Literal))));
     match finish(at.span, terminated(value, expect("`%>`", eof)).parse(at.span)) {

@@ -64,7 +64,7 @@ fn arguments_of_every_kind_reach_their_control() {
                   section .data\nfirst db \"<1>\"\nold: data 2.5\nsection .bss\ncell res 2";
     assert_eq!(
         render(UI, source),
-        "<dl class=\"field\"><dt>&lt;1&gt;</dt><dd>7</dd></dl><p>0</p><p>16</p><p>/a-b.c</p>\
+        "<dl class=\"field\"><dt>&lt;1&gt;</dt><dd>7</dd></dl><p>0</p><p>0x10</p><p>/a-b.c</p>\
          <div class=\"table\"><table><tr><td>x</td><td>&lt;1&gt;</td><td class=\"number\">2.5</td></tr></table></div>\
          <footer><p></p><p>bye</p></footer>"
     );
@@ -141,9 +141,6 @@ fn a_mistake_is_one_error_at_its_line_and_column() {
         (UI, "section .render\n  card a\n    list\n  end", "2:3", "this `card` has no `end`"),
         (UI, "section .render\n  end", "2:3", "closes nothing"),
         (UI, "section .render\n  card\n  end", "2:3", "takes 1 argument, found 0"),
-        (UI, "section .render\n li a", "2:2", "belongs in `list` or in `ol`"),
-        (UI, "section .render\ntabs\n panel a\n end\nend", "3:2", "after `tabs_body`"),
-        (UI, "section .render\ntabs\ntabs_body\n tab a, b\nend", "4:2", "before `tabs_body`"),
         (UI, "section .render\n txet a", "2:2", "unknown command `txet`"),
         (UI, "section .render\ntext two words", "2:10", "expected `,`"),
         (UI, "section .render\ntext [r1]", "2:6", "expected an operand"),
@@ -151,7 +148,6 @@ fn a_mistake_is_one_error_at_its_line_and_column() {
         (UI, "section .render\n  jmp .nowhere", "2:7", "undefined label"),
         (UI, " text a", "1:2", "belongs in `section .render`"),
         (UI, "section .data\n a db b", "2:7", "expected an int"),
-        (UI, "section .route\nGET \"/a\"\n POST \"/b\"", "3:2", "one path"),
         (UI, "section .route\nGET \"a\"", "2:5", "must start with `/`"),
         (UI, "@use \"absent.fl\"", "1:6", "no such file"),
         (HTML, "@page FETCH \"/\"", "1:7", "unknown HTTP method"),
