@@ -1,10 +1,16 @@
 //! Brings a folder up to date with a site's files: wholly, or else not at all.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::{ExportError, Files};
+use bytes::Bytes;
+
+use super::error::ExportError;
+
+/// A site's files, by their paths from its top.
+pub(super) type Files = BTreeMap<String, Bytes>;
 
 /// Lists the hash and path of each file of the last export. Only a file that is listed here, and
 /// unchanged since, is ever deleted.
@@ -16,61 +22,86 @@ pub(super) fn is_plain_name(name: &str) -> bool {
 }
 
 pub(super) fn update(top: &Path, files: &Files) -> Result<(), ExportError> {
-    let old_ledger = fs::read_to_string(top.join(LEDGER)).unwrap_or_default();
-    let entry = |(path, bytes): (&String, &[u8])| format!("{} {path}\n", blake3::hash(bytes));
-    let ledger: String = files.iter().map(|(path, bytes)| entry((path, bytes))).collect();
-
-    let mut changes = Changes { top, made_folders: Vec::new(), placed: Vec::new() };
+    let entry = |(path, bytes): (&String, &Bytes)| format!("{} {path}\n", blake3::hash(bytes));
+    let ledger: String = files.iter().map(entry).collect();
     let contents = files.iter().map(|(path, bytes)| (path.as_str(), &bytes[..]));
+    let mut changes = Changes { top, made_folders: Vec::new(), placed: Vec::new() };
     changes
-        .write_all(contents.chain([(LEDGER, ledger.as_bytes())]))
-        .inspect_err(|_| changes.remove_folders())?;
+        .make(&obsolete(top, files), contents.chain([(LEDGER, ledger.as_bytes())]))
+        .inspect_err(|_| changes.remove_folders())
+}
 
-    for (hash, path) in old_ledger.lines().filter_map(|line| line.split_once(' ')) {
-        let file = top.join(path);
-        let is_inside = || {
-            let is_link = |part: &Path| top.join(part).is_symlink();
-            path.split('/').all(is_plain_name)
-                && !Path::new(path).ancestors().take_while(|it| *it != "").any(is_link)
-        };
-        let is_ours = || {
-            file.is_file() && fs::read(&file).is_ok_and(|it| *blake3::hash(&it).to_hex() == *hash)
-        };
-        if !files.contains_key(path) && is_inside() && is_ours() && fs::remove_file(&file).is_ok() {
-            // This stops at the first folder that still holds something.
-            let _ =
-                file.ancestors().skip(1).take_while(|it| *it != top).try_for_each(fs::remove_dir);
-        }
-    }
-    Ok(())
+/// What the last export wrote and this one does not, unless it has been edited.
+fn obsolete(top: &Path, files: &Files) -> Vec<PathBuf> {
+    let is_inside = |path: &str| {
+        let is_link = |part: &Path| top.join(part).is_symlink();
+        path.split('/').all(is_plain_name)
+            && !Path::new(path).ancestors().take_while(|it| *it != "").any(is_link)
+    };
+    let has_hash = |file: &Path, hash: &str| {
+        file.is_file() && fs::read(file).is_ok_and(|it| *blake3::hash(&it).to_hex() == *hash)
+    };
+    let ledger = fs::read_to_string(top.join(LEDGER)).unwrap_or_default();
+    let listed = ledger.lines().filter_map(|line| line.split_once(' '));
+    listed
+        .filter(|(hash, path)| {
+            !files.contains_key(*path) && is_inside(path) && has_hash(&top.join(path), hash)
+        })
+        .map(|(_, path)| top.join(path))
+        .collect()
 }
 
 /// What has been done so far, so that it can be undone.
 struct Changes<'a> {
     top: &'a Path,
     made_folders: Vec<PathBuf>,
-    /// Each file that is in place, and where the one before it is kept.
+    /// Each file that was written or removed, and where the one before it is kept.
     placed: Vec<(PathBuf, Option<PathBuf>)>,
 }
 
 impl Changes<'_> {
-    fn write_all<'f>(
+    fn make<'f>(
         &mut self,
+        obsolete: &[PathBuf],
         files: impl Iterator<Item = (&'f str, &'f [u8])>,
     ) -> Result<(), ExportError> {
         let top = self.top;
         let staging = self.make_folder(top).and_then(|()| tempfile::tempdir_in(top));
         let staging = staging.map_err(|error| ExportError::Write(top.to_owned(), error))?;
+        // These go first, since a new file may need the name of an old folder, or the reverse.
+        for (number, file) in obsolete.iter().enumerate() {
+            self.set_aside(file, staging.path().join(format!("{number}.obsolete")));
+        }
         for (number, (path, bytes)) in files.enumerate() {
             if let Err(error) = self.place(path, bytes, &staging.path().join(number.to_string())) {
-                for (file, kept) in self.placed.drain(..) {
-                    let _ =
-                        kept.map_or_else(|| fs::remove_file(&file), |kept| fs::rename(kept, &file));
-                }
+                self.restore_files();
                 return Err(ExportError::Write(top.join(path), error));
             }
         }
         Ok(())
+    }
+
+    fn set_aside(&mut self, file: &Path, kept: PathBuf) {
+        if fs::rename(file, &kept).is_ok() {
+            self.placed.push((file.to_owned(), Some(kept)));
+            // This stops at the first folder that still holds something.
+            let _ = file
+                .ancestors()
+                .skip(1)
+                .take_while(|it| *it != self.top)
+                .try_for_each(fs::remove_dir);
+        }
+    }
+
+    fn restore_files(&mut self) {
+        let (replaced, new): (Vec<_>, Vec<_>) =
+            self.placed.drain(..).partition(|it| it.1.is_some());
+        new.into_iter().for_each(|(file, _)| drop(fs::remove_file(file)));
+        self.remove_folders();
+        for (file, kept) in replaced {
+            let _ = file.parent().map(fs::create_dir_all);
+            let _ = kept.map(|kept| fs::rename(kept, file));
+        }
     }
 
     fn place(&mut self, path: &str, bytes: &[u8], draft: &Path) -> io::Result<()> {
@@ -102,7 +133,8 @@ impl Changes<'_> {
         Ok(())
     }
 
-    fn remove_folders(&mut self) {
-        self.made_folders.drain(..).rev().for_each(|folder| drop(fs::remove_dir(folder)));
+    /// Those that are empty.
+    fn remove_folders(&self) {
+        self.made_folders.iter().rev().for_each(|folder| drop(fs::remove_dir(folder)));
     }
 }

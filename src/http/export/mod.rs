@@ -1,61 +1,31 @@
 //! Renders a project's pages to a static site.
 
+mod error;
 mod folder;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
 use bytes::Bytes;
+pub(crate) use error::ExportError;
+use error::Obstacle;
+use folder::Files;
 use hyper::header::CONTENT_TYPE;
 use hyper::{Request, StatusCode};
 
 use super::app::{App, Settings};
 use super::exchange::request_readers;
-use crate::diagnostic::{Location, printable};
+use crate::diagnostic::{Diagnostic, Location, printable, quote};
 use crate::image::Image;
 use crate::image::format::Route;
 use crate::route::{self, Method, Pattern};
-use crate::stdlib::ui::{self, Site};
+use crate::stdlib::ui::{self, Placement, Site};
 use crate::syntax::page::is_page;
-use crate::vm::{Call, Fault, Natives, RuntimeError};
+use crate::vm::{Call, Fault, Natives};
 
-/// A site's files, by their paths from its top.
-type Files = BTreeMap<String, Bytes>;
-
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum ExportError {
-    #[error("there is no page to export")]
-    NoPages,
-    #[error("cannot export {0}: {1}")]
-    Page(Location, Obstacle),
-    #[error("cannot export {0}")]
-    Run(Location, RuntimeError),
-    #[error("cannot write {}: {}", printable(&.0.to_string_lossy()), .1)]
-    Write(std::path::PathBuf, std::io::Error),
-}
-
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum Obstacle {
-    #[error("its method is {0}, and a file is only ever fetched with GET")]
-    Method(Method),
-    #[error("its path \"{0}\" has a parameter")]
-    Parameter(String),
-    #[error(
-        "its path \"{0}\" cannot be the name of a file or a folder, or is one that the export needs"
-    )]
-    Path(String),
-    #[error("it lies under a BEFORE hook, which no file server would run")]
-    Guarded,
-    #[error("it answers with status {0}")]
-    Status(StatusCode),
-    #[error("it sends nothing; does a `ret` end it before its HTML?")]
-    Silent,
-    #[error("an exported page has no request to read")]
-    ReadsRequest,
-    #[error(transparent)]
-    Reads(RuntimeError),
-}
+/// Where each page is declared, by its path.
+type Pages = BTreeMap<String, Location>;
 
 /// Writes the site into `folder`, and returns the count of its pages.
 pub(crate) fn export(
@@ -64,12 +34,12 @@ pub(crate) fn export(
     folder: &Path,
 ) -> Result<usize, ExportError> {
     let routes = image.modules().iter().flat_map(|module| module.routes());
-    let mut pages = Vec::new();
+    let mut pages = Pages::new();
     for (file, route) in
         routes.filter(|(file, route)| is_page(&file.id.path) && !route.method.is_hook())
     {
         let place = route.location(file);
-        pages.push((folder_of(route).map_err(|why| ExportError::Page(place.clone(), why))?, place));
+        pages.insert(path_of(route).map_err(|why| ExportError::Page(place.clone(), why))?, place);
     }
     if pages.is_empty() {
         return Err(ExportError::NoPages);
@@ -78,7 +48,6 @@ pub(crate) fn export(
         natives.register_variadic(name, |_: &mut Call| Err::<(), _>(Obstacle::ReadsRequest));
     }
     let app = App::new(image, &natives, Settings::of(image));
-    let all: Arc<BTreeSet<String>> = Arc::new(pages.iter().map(|page| page.0.clone()).collect());
 
     let assets = [("flint.css", ui::STYLE), ("flint.js", ui::SCRIPT)];
     let mut files = Files::new();
@@ -97,17 +66,65 @@ pub(crate) fn export(
         files.insert(file.path.clone(), Bytes::copy_from_slice(file.content));
     }
     files.extend(assets.map(|(name, text)| (name.into(), text.into())));
-    for (path, place) in &pages {
-        let site = Site::new(path, all.clone());
-        let html = render(&app, path, site, place)?;
-        files.insert(format!("{path}/index.html").trim_start_matches('/').into(), html);
-    }
+    files.extend(render_all(&app, &pages)?);
     folder::update(folder, &files)?;
     Ok(pages.len())
 }
 
-/// The folder that holds a page's `index.html`, from the top of the site.
-fn folder_of(Route { method, path, .. }: &Route) -> Result<String, Obstacle> {
+/// Warnings of the routes that a page brings in with `use`. They are served, but are no pages.
+pub(crate) fn left_out_of_export(image: &Image) -> Vec<Diagnostic> {
+    let of_pages = image.modules().iter().filter(|module| is_page(module.name()));
+    let routes = of_pages.flat_map(|module| module.routes());
+    let others =
+        routes.filter(|(file, route)| route.method == Method::Get && !is_page(&file.id.path));
+    let warning = |(file, route): (_, &Route)| {
+        let message = format!("\"{}\" is not exported, since it is no page", quote(&route.path));
+        Diagnostic::error(message, route.location(file)).into_warning()
+    };
+    others.map(warning).collect()
+}
+
+fn render_all(app: &App, pages: &Pages) -> Result<Files, ExportError> {
+    let mut placements: BTreeMap<String, Placement> =
+        pages.keys().map(|path| (path.clone(), placement_by_name(path, pages))).collect();
+    // A page such as `/node.js` shows what it is only once it is rendered. If one turns out to need
+    // a folder, the links to it were wrong, and all are rendered a second time.
+    loop {
+        let (assumed, mut files) = (Arc::new(placements.clone()), Files::new());
+        for ((path, place), placement) in pages.iter().zip(placements.values_mut()) {
+            let body = render(app, path, Site::new(path, assumed.clone()), place)?;
+            if is_html_document(&body) && !path.ends_with(".html") && !path.ends_with(".htm") {
+                *placement = Placement::Folder;
+            }
+            files.insert(placement.file_of(path), body);
+        }
+        if placements == *assumed {
+            return Ok(files);
+        }
+    }
+}
+
+/// A file server tells a file's type by its ending, so a page such as `/feed.xml` has to keep its name.
+fn placement_by_name(path: &str, pages: &Pages) -> Placement {
+    let ending = Path::new(path).extension().and_then(|ending| ending.to_str());
+    let names_a_type = ending.is_some_and(|ending| {
+        ending.starts_with(char::is_alphabetic) && !mime_guess::from_ext(ending).is_empty()
+    });
+    let below = format!("{path}/");
+    let has_pages_below =
+        pages.range(below.clone()..).next().is_some_and(|it| it.0.starts_with(&below));
+    if names_a_type && !has_pages_below { Placement::File } else { Placement::Folder }
+}
+
+fn is_html_document(body: &[u8]) -> bool {
+    let starts_with = |start: &[u8]| {
+        body.trim_ascii_start().get(..start.len()).is_some_and(|it| it.eq_ignore_ascii_case(start))
+    };
+    starts_with(b"<!doctype html") || starts_with(b"<html")
+}
+
+/// A page's decoded path, from the top of the site.
+fn path_of(Route { method, path, .. }: &Route) -> Result<String, Obstacle> {
     if *method != Method::Get {
         return Err(Obstacle::Method(*method));
     }

@@ -7,7 +7,7 @@ mod site;
 use std::sync::Arc;
 
 use arguments::OwnUrl;
-pub(crate) use site::Site;
+pub(crate) use site::{Placement, Site};
 
 use crate::controls::{CONTROLS, Control, OWN_URL};
 use crate::html;

@@ -96,3 +96,43 @@ fn only_its_own_unchanged_files_are_deleted() {
             .all(|it| sandbox.path(it).exists())
     );
 }
+
+#[test]
+fn a_page_that_is_named_as_a_file_becomes_one() {
+    let sandbox = site(&[
+        (
+            "pages/blog/one.flint.ui",
+            "section .render\nlink a, ../feed.xml\nlink b, ../node.js\nlink c, ..",
+        ),
+        ("pages/index.flint.html", "top"),
+        ("pages/feed.xml.flint.html", "<!DOCTYPE html>"),
+        ("pages/node.js.flint.ui", PAGE),
+        ("pages/404.html.flint.ui", PAGE),
+        ("pages/v1.2.flint.html", "notes"),
+    ]);
+    sandbox.flint(EXPORT).ends(0, "");
+    assert!(sandbox.path("dist/feed.xml/index.html").is_file());
+    let before = contents(&sandbox);
+
+    // A folder becomes a file and back again, and a failure in between changes nothing.
+    sandbox.write("pages/feed.xml.flint.html", "<rss/>");
+    sandbox.write("pages/z.flint.html", "");
+    sandbox.write("dist/z", "");
+    sandbox.flint(EXPORT).ends(1, "cannot write");
+    ["pages/z.flint.html", "dist/z"]
+        .iter()
+        .for_each(|it| std::fs::remove_file(sandbox.path(it)).unwrap());
+    assert_eq!(contents(&sandbox), before);
+    sandbox.flint(EXPORT).ends(0, "");
+    assert_eq!(sandbox.read("dist/feed.xml"), b"<rss/>");
+    assert_eq!(sandbox.read("dist/v1.2/index.html"), b"notes");
+    let text = |path| String::from_utf8(sandbox.read(path)).unwrap();
+    for link in ["../../feed.xml", "../../node.js/index.html", "../../index.html"] {
+        assert!(text("dist/blog/one/index.html").contains(&format!("\"{link}\"")), "{link}");
+    }
+    assert!(text("dist/404.html").contains("\"./flint.css\""));
+    assert!(text("dist/node.js/index.html").contains("\"../flint.css\""));
+    sandbox.write("pages/feed.xml.flint.html", "<!DOCTYPE html>");
+    sandbox.flint(EXPORT).ends(0, "");
+    assert_eq!(contents(&sandbox), before);
+}
