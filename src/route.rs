@@ -135,6 +135,16 @@ pub(crate) fn check_path(method: Method, path: &str) -> Result<(), PathError> {
     })
 }
 
+/// The `:name` in a segment such as `@:name`, which is matched as it is written.
+pub(crate) fn parameter_inside_segment(path: &str) -> Option<&str> {
+    segments(path).find_map(|segment| match segment {
+        Segment::Literal(text) => {
+            Some(&text[text.rfind(':')?..]).filter(|it| is_parameter_name(&it[1..]))
+        }
+        _ => None,
+    })
+}
+
 fn is_parameter_name(name: &str) -> bool {
     name.starts_with(|c: char| !c.is_ascii_digit())
         && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')

@@ -1,15 +1,17 @@
 //! `flint build`
 
+use std::borrow::Cow;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::cache::CacheArgs;
 use super::failure::{Failure, Outcome, Status};
-use super::input::{self, Input};
+use super::input::{self, Input, Origin, SourceArgs};
 use super::{natives, render, run, terminal};
 use crate::compile::Build;
 use crate::diagnostic::{count, printable};
 use crate::http::{self, ExportError, HeldSignals};
-use crate::image::Image;
+use crate::image::{Image, Mode, executable, open_regular};
 use crate::project::{Target, differences, make_rule};
 use crate::units::Size;
 
@@ -27,8 +29,12 @@ pub(super) struct Args {
     output: Option<PathBuf>,
 
     /// Export the pages as HTML, to dist or to the folder that -o names
-    #[arg(long = "static", conflicts_with_all = ["check", "run", "depfile"])]
+    #[arg(long = "static", conflicts_with_all = ["check", "run", "depfile", "exe"])]
     export: bool,
+
+    /// Write one executable that holds the runtime and the image [default: x, or dist/NAME]
+    #[arg(long)]
+    exe: bool,
 
     /// Leave out line tables
     #[arg(long)]
@@ -49,6 +55,9 @@ pub(super) struct Args {
     #[command(flatten)]
     cache: CacheArgs,
 
+    #[command(flatten)]
+    sources: SourceArgs,
+
     /// Then map the image and run it
     #[arg(long)]
     run: bool,
@@ -62,36 +71,48 @@ pub(super) fn execute(args: &Args) -> Outcome {
         return Err(Failure::new(Status::Usage, "options for running the program need --run"));
     }
     let held = args.run.then(HeldSignals::new);
-    let mut target = input::target(&args.path)?;
+    let mut target = args.sources.target(&args.path)?;
     target.plan.strip = args.strip;
-    let output = args.output.clone().unwrap_or_else(|| target.default_output());
     let (Build { image, warnings, .. }, origin) = obtain(&target, args)?;
     terminal::warn(&warnings);
-    if args.check {
-        return check(&output, &image);
-    }
-
     if args.export {
         return export(&target, &image, args);
+    }
+
+    let extension = if args.exe { "" } else { "flb" };
+    let output =
+        args.output.clone().unwrap_or_else(|| target.default_output().with_extension(extension));
+    let (bytes, mode): (Cow<'_, [u8]>, _) = match args.exe {
+        true => {
+            let bytes = executable::build(&image).map_err(|it| Failure::new(Status::Failed, it))?;
+            (bytes.into(), Mode::Executable)
+        }
+        false => (image.as_bytes().into(), Mode::Plain),
+    };
+    if args.check {
+        return check(&output, &image, &bytes, mode);
     }
 
     let cannot_write = |path: &Path, error| Failure::cannot("write", path, Status::Failed, error);
     // The rule goes first, so that the image is newer than the folder that the rule lands in.
     if let Some(path) = &args.depfile {
-        let (_, mut absent) = target.looked_at();
-        absent.retain(|folder| !folder.is_dir());
-        make_rule(&output, &target.dependencies(), &absent)
-            .and_then(|rule| target.write_output(path, rule.as_bytes()))
+        let (files, folders) = target.looked_at();
+        make_rule(&output, &files, &folders)
+            .and_then(|rule| target.write_output(path, rule.as_bytes(), Mode::Plain))
             .map_err(|error| cannot_write(path, error))?;
     }
-    target.write_output(&output, image.as_bytes()).map_err(|error| cannot_write(&output, error))?;
-    let size = Size(image.as_bytes().len() as u64);
+    target.write_output(&output, &bytes, mode).map_err(|error| cannot_write(&output, error))?;
+    let size = Size(bytes.len() as u64);
     terminal::status("Built", format_args!("{} ({size}, {origin})", output.display()));
-    if let Some(held) = held {
-        drop(image);
-        run::run(&output, Input::mapped(&output, Some(target))?, &args.run_options, held)?;
-    }
-    Ok(())
+
+    let Some(held) = held else { return Ok(()) };
+    drop(bytes);
+    let image = if args.exe { image } else { input::mapped(&output)? };
+    let origin = match image.has_routes() && !args.exe {
+        true => Origin::ImageFile,
+        false => Origin::Sources(target.into()),
+    };
+    run::run(&output, args.sources, Input { image, origin }, &args.run_options, held)
 }
 
 /// The build, from the cache if it is there, and words that say which.
@@ -129,15 +150,21 @@ fn export(target: &Target, image: &Image, args: &Args) -> Outcome {
         }
         _ => Failure::new(Status::Refused, error),
     })?;
+    terminal::warn(&http::left_out_of_export(image));
     terminal::status("Exported", format_args!("{} to {}", count(pages, "page"), folder.display()));
     Ok(())
 }
 
-fn check(output: &Path, fresh: &Image) -> Outcome {
-    let reasons: Vec<String> = match Image::open(output) {
+/// `bytes` are what a build would write to `output`.
+fn check(output: &Path, fresh: &Image, bytes: &[u8], mode: Mode) -> Outcome {
+    let old = if mode == Mode::Executable { executable::open(output) } else { Image::open(output) };
+    let mut reasons: Vec<String> = match old {
         Ok(old) => differences(&old, fresh).iter().map(ToString::to_string).collect(),
         Err(error) => vec![error.to_string()],
     };
+    if reasons.is_empty() && mode == Mode::Executable && !holds(output, bytes) {
+        reasons.push("its image is the same, but another flint binary wrote it".into());
+    }
     if reasons.is_empty() {
         terminal::status("Fresh", output.display());
         return Ok(());
@@ -148,4 +175,10 @@ fn check(output: &Path, fresh: &Image) -> Outcome {
         message += &format!("\nand {} more", reasons.len() - DIFFERENCES_SHOWN);
     }
     Err(Failure::new(Status::Failed, message))
+}
+
+fn holds(path: &Path, bytes: &[u8]) -> bool {
+    let mut found = Vec::new();
+    open_regular(path).and_then(|(mut file, _)| file.read_to_end(&mut found)).is_ok()
+        && found == bytes
 }

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use super::failure::{Failure, Outcome, Status};
-use super::{input, terminal};
+use super::input::{self, SourceArgs};
+use super::terminal;
 use crate::diagnostic::printable;
 use crate::project::{Cache, DEFAULT_MAX_BYTES, Usage};
 use crate::units::{Size, parse_size};
@@ -47,6 +48,9 @@ enum Action {
         /// The key of a build with --strip
         #[arg(long)]
         strip: bool,
+
+        #[command(flatten)]
+        sources: SourceArgs,
     },
     /// Show the cache's folder and size
     Stats,
@@ -69,8 +73,8 @@ pub(super) fn execute(args: &Args) -> Outcome {
     };
     let cache = || args.cache.open()?.ok_or_else(no_folder);
     match &args.action {
-        Action::Key { path, strip } => {
-            let mut target = input::target(path)?;
+        Action::Key { path, strip, sources } => {
+            let mut target = sources.target(path)?;
             target.plan.strip = *strip;
             terminal::print(format_args!("{}\n", target.key()?))
         }

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::failure::{Failure, Outcome, Status};
-use super::{input, terminal};
+use super::input::SourceArgs;
+use super::terminal;
 use crate::diagnostic::{Diagnostic, Location, Severity, count};
 
 #[derive(clap::Args)]
@@ -21,6 +22,9 @@ pub(super) struct Args {
     /// Refuse a program that has warnings
     #[arg(long)]
     deny_warnings: bool,
+
+    #[command(flatten)]
+    sources: SourceArgs,
 }
 
 #[derive(clap::ValueEnum, Clone, Copy, Default, PartialEq)]
@@ -31,7 +35,7 @@ enum Format {
 }
 
 pub(super) fn execute(args: &Args) -> Outcome {
-    let outcome = input::target(&args.path).and_then(|target| target.check());
+    let outcome = args.sources.target(&args.path).and_then(|target| target.check());
     if args.format == Format::Json {
         let (warnings, errors) = match &outcome {
             Ok(build) => (build.warnings.as_slice(), &[][..]),

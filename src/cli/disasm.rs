@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use super::failure::{Failure, Outcome, Status};
-use super::{input, terminal};
+use super::input::SourceArgs;
+use super::terminal;
 use crate::diagnostic::quote;
 use crate::image::Listing;
 
@@ -15,10 +16,13 @@ pub(super) struct Args {
     /// Only this module of a project's image, named as `flint inspect` shows it
     #[arg(long, value_name = "NAME")]
     module: Option<String>,
+
+    #[command(flatten)]
+    sources: SourceArgs,
 }
 
 pub(super) fn execute(args: &Args) -> Outcome {
-    let image = input::load(&args.file)?.image;
+    let image = args.sources.load(&args.file)?.image;
     let Some(name) = &args.module else { return terminal::print(image.disassemble()) };
     match image.modules().iter().find(|module| module.name() == name) {
         Some(module) => terminal::print(Listing::new(module)),

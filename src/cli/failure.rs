@@ -3,9 +3,8 @@
 use std::fmt::Display;
 use std::io;
 use std::path::Path;
-use std::process::ExitCode;
 
-use super::{render, terminal};
+use super::render;
 use crate::compile::CompileError;
 use crate::diagnostic::printable;
 
@@ -62,14 +61,8 @@ impl Failure {
         anstream::adapter::strip_str(&self.text).to_string()
     }
 
-    /// Shows it now, for a command that goes on with other work.
-    pub fn said(self) -> Failure {
-        terminal::say(&self.text);
-        Failure::silent(self.status)
-    }
-
-    pub fn report(self) -> ExitCode {
-        ExitCode::from(self.said().status)
+    pub fn status(&self) -> u8 {
+        self.status
     }
 }
 

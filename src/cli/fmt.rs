@@ -8,7 +8,7 @@ use super::{render, terminal};
 use crate::compile::MANIFEST;
 use crate::diagnostic::{Diagnostic, count, printable};
 use crate::editor::format_file;
-use crate::image::{open_regular, replace_file};
+use crate::image::{Mode, open_regular, replace_file};
 use crate::project::code_below;
 
 #[derive(clap::Args)]
@@ -43,7 +43,7 @@ pub(super) fn execute(args: &Args) -> Outcome {
                 worst = worst.or(Some(Failure::silent(Status::Failed as u8)));
             }
             Ok(is_changed) => changed += usize::from(is_changed && path != Path::new("-")),
-            Err(failure) => worst = Some(failure.said()),
+            Err(failure) => worst = Some(terminal::show(&failure)),
         }
     }
     if changed > 0 {
@@ -65,7 +65,7 @@ fn file(path: &Path, only_checks: bool) -> Outcome<bool> {
         .map_err(|error| Failure::cannot("read", path, Status::Refused, error))?;
     let formatted = format_file(&name, &bytes).map_err(refusal)?;
     if formatted != bytes && !only_checks {
-        replace_file(path, &[&formatted])
+        replace_file(path, &[&formatted], Mode::Plain)
             .map_err(|error| Failure::cannot("write", path, Status::Failed, error))?;
     }
     Ok(formatted != bytes)

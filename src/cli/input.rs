@@ -6,39 +6,57 @@ use std::path::Path;
 
 use super::failure::{Failure, Outcome, Status};
 use super::{natives, terminal};
-use crate::compile::CompileError;
+use crate::compile::{CompileError, Links};
 use crate::diagnostic::{Location, quote};
 use crate::image::format::MAGIC;
-use crate::image::{Image, open_regular};
+use crate::image::{Image, LoadError, executable, open_regular};
 use crate::project::Target;
 
-/// An image, and the sources that it was compiled from just now, if any.
+/// The flag of each command that reads sources.
+#[derive(clap::Args, Clone, Copy, Default, PartialEq)]
+pub(super) struct SourceArgs {
+    /// Follow symbolic links that lead out of the project, as Bazel and Nix make them
+    #[arg(long, help_heading = None)]
+    follow_links: bool,
+}
+
 pub(super) struct Input {
     pub image: Image,
-    pub target: Option<Target>,
+    pub origin: Origin,
+}
+
+pub(super) enum Origin {
+    /// The sources that it was compiled from just now.
+    Sources(Box<Target>),
+    /// A `.flb` file, which it may still be a mapping of.
+    ImageFile,
+    Executable,
 }
 
 impl Input {
-    pub fn mapped(path: &Path, target: Option<Target>) -> Outcome<Input> {
-        let image = Image::map_for_one_run(path)
-            .map_err(|error| Failure::cannot("load", path, Status::Refused, error))?;
-        Ok(Input { image, target })
-    }
-
     pub fn source_line(&self, location: &Location) -> Option<String> {
-        self.target.as_ref()?.source_line(&self.image, location)
+        let Origin::Sources(target) = &self.origin else { return None };
+        target.source_line(&self.image, location)
     }
 }
 
+enum FileKind {
+    Source,
+    Image,
+    Executable,
+}
+
 /// By its name, or failing that by its first bytes.
-pub(super) fn is_image(path: &Path) -> bool {
+fn kind_of(path: &Path) -> FileKind {
+    let mut start = [0; MAGIC.len()];
     match path.extension().and_then(|extension| extension.to_str()) {
-        Some("flb" | "flintbc") => true,
-        Some("fl") => false,
-        _ => open_regular(path).is_ok_and(|(mut file, _)| {
-            let mut start = [0; MAGIC.len()];
-            file.read_exact(&mut start).is_ok() && start == MAGIC
-        }),
+        Some("flb" | "flintbc") => FileKind::Image,
+        Some("fl") => FileKind::Source,
+        _ => match open_regular(path).and_then(|(mut file, _)| file.read_exact(&mut start)) {
+            Ok(()) if start == MAGIC => FileKind::Image,
+            Ok(()) if start.starts_with(executable::MAGIC) => FileKind::Executable,
+            _ => FileKind::Source,
+        },
     }
 }
 
@@ -56,29 +74,47 @@ pub(super) fn variable<T, E: Display>(
     })
 }
 
-/// A source file or a project, with its calls checked against our natives.
-pub(super) fn target(path: &Path) -> Result<Target, CompileError> {
-    let mut target = Target::open(path)?;
-    target.plan.signatures = Some(natives::signatures());
-    Ok(target)
+fn cannot_load(path: &Path) -> impl Fn(LoadError) -> Failure {
+    move |error| Failure::cannot("load", path, Status::Refused, error)
 }
 
-/// Maps an image, or compiles a source file or a project in memory.
-pub(super) fn load(path: &Path) -> Outcome<Input> {
-    if is_image(path) {
-        return Input::mapped(path, None);
-    }
-    let target = Target::open(path)?;
-    let build = target.compile()?;
-    terminal::warn(&build.warnings);
-    Ok(Input { image: build.image, target: Some(target) })
+pub(super) fn mapped(path: &Path) -> Outcome<Image> {
+    Image::map_for_one_run(path).map_err(cannot_load(path))
 }
 
-/// As [`load`], but nothing that later happens to the file affects the image.
-pub(super) fn snapshot(path: &Path) -> Outcome<Image> {
-    if is_image(path) {
-        return Image::open(path)
-            .map_err(|error| Failure::cannot("load", path, Status::Refused, error));
+impl SourceArgs {
+    fn open(self, path: &Path) -> Result<Target, CompileError> {
+        Target::open(path, if self.follow_links { Links::Anywhere } else { Links::InsideRoot })
     }
-    Ok(Target::open(path)?.compile()?.image)
+
+    /// A source file or a project, with its calls checked against our natives.
+    pub fn target(self, path: &Path) -> Result<Target, CompileError> {
+        let mut target = self.open(path)?;
+        target.plan.signatures = Some(natives::signatures());
+        Ok(target)
+    }
+
+    /// Maps an image, or compiles a source file or a project in memory.
+    pub fn load(self, path: &Path) -> Outcome<Input> {
+        let (image, origin) = match kind_of(path) {
+            FileKind::Image => (mapped(path)?, Origin::ImageFile),
+            FileKind::Executable => (self.snapshot(path)?, Origin::Executable),
+            FileKind::Source => {
+                let target = self.open(path)?;
+                let build = target.compile()?;
+                terminal::warn(&build.warnings);
+                (build.image, Origin::Sources(target.into()))
+            }
+        };
+        Ok(Input { image, origin })
+    }
+
+    /// As [`SourceArgs::load`], but nothing that later happens to the file affects the image.
+    pub fn snapshot(self, path: &Path) -> Outcome<Image> {
+        match kind_of(path) {
+            FileKind::Image => Image::open(path).map_err(cannot_load(path)),
+            FileKind::Executable => executable::open(path).map_err(cannot_load(path)),
+            FileKind::Source => Ok(self.open(path)?.compile()?.image),
+        }
+    }
 }

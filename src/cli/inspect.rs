@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::failure::Outcome;
-use super::{input, terminal};
+use super::input::SourceArgs;
+use super::terminal;
 use crate::diagnostic::printable;
 use crate::image::format::Module;
 use crate::image::{Image, LabelValue};
@@ -14,17 +15,20 @@ use crate::units::Size;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A .flb image, or a source file or project to compile in memory
+    /// A .flb image or an executable, or a source file or project to compile in memory
     #[arg(value_name = "IMAGE", default_value = ".")]
     path: PathBuf,
 
     /// Print JSON
     #[arg(long)]
     json: bool,
+
+    #[command(flatten)]
+    sources: SourceArgs,
 }
 
 pub(super) fn execute(args: &Args) -> Outcome {
-    let image = input::load(&args.path)?.image;
+    let image = args.sources.load(&args.path)?.image;
     if args.json {
         terminal::print(format_args!("{:#}\n", image_json(&image)))
     } else {

@@ -4,6 +4,7 @@ mod build;
 mod cache;
 mod check;
 mod disasm;
+mod executable;
 mod failure;
 mod fmt;
 mod input;
@@ -15,6 +16,7 @@ mod new;
 mod render;
 mod run;
 mod serve;
+mod server;
 mod terminal;
 mod test;
 
@@ -66,7 +68,12 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let outcome = executable::execute().unwrap_or_else(|| execute(Cli::parse().command));
+    outcome.map_or_else(terminal::report, |()| ExitCode::SUCCESS)
+}
+
+fn execute(command: Command) -> Outcome {
+    match command {
         Command::New(args) => new::execute(&args),
         Command::Build(args) => build::execute(&args),
         Command::Run(args) => run::execute(&args),
@@ -80,8 +87,7 @@ pub fn main() -> ExitCode {
         Command::Cache(args) => cache::execute(&args),
         Command::Version => terminal::print(Cli::command().render_version()),
         Command::Completions { shell } => completions(shell),
-    };
-    outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+    }
 }
 
 fn completions(shell: clap_complete::Shell) -> Outcome {

@@ -4,8 +4,8 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use super::failure::{Failure, Outcome, Status};
-use super::input::{self, Input};
-use super::{natives, render, serve, terminal};
+use super::input::{Input, Origin, SourceArgs};
+use super::{natives, render, server, terminal};
 use crate::diagnostic::{did_you_mean, nearest};
 use crate::http::HeldSignals;
 use crate::image::{Image, Tracer};
@@ -16,6 +16,9 @@ use crate::vm::{Fault, Natives, Program, Vm};
 pub(super) struct Args {
     /// A .flb image or a .fl source file
     file: PathBuf,
+
+    #[command(flatten)]
+    sources: SourceArgs,
 
     #[command(flatten)]
     options: Options,
@@ -34,7 +37,7 @@ pub(super) struct Options {
     trace: bool,
 
     #[command(flatten)]
-    serving: serve::Options,
+    serving: server::Options,
 
     /// What os.args returns
     #[arg(last = true, value_name = "ARGS")]
@@ -43,34 +46,40 @@ pub(super) struct Options {
 
 pub(super) fn execute(args: &Args) -> Outcome {
     let held = HeldSignals::new();
-    run(&args.file, input::load(&args.file)?, &args.options, held)
+    run(&args.file, args.sources, args.sources.load(&args.file)?, &args.options, held)
 }
 
-/// Runs what was loaded from `path`, or serves it if it has routes.
-pub(super) fn run(path: &Path, loaded: Input, options: &Options, held: HeldSignals) -> Outcome {
-    if loaded.image.has_routes() && options.call.is_none() {
+/// Runs what came from `path`, or serves it if it has routes.
+pub(super) fn run(
+    path: &Path,
+    sources: SourceArgs,
+    input: Input,
+    options: &Options,
+    held: HeldSignals,
+) -> Outcome {
+    if input.image.has_routes() && options.call.is_none() {
         if options.trace || !options.arguments.is_empty() {
             let message = "a server takes no --trace and no ARGS; run a label with --call";
             return Err(Failure::new(Status::Usage, message));
         }
         // A server must not depend on a mapped file, and loads a copy of its own.
-        let compiled = Some(loaded.image).filter(|_| !input::is_image(path));
-        return serve::production(path, compiled, &options.serving, held);
+        let at_hand = Some(input.image).filter(|_| !matches!(input.origin, Origin::ImageFile));
+        return server::production(path, sources, at_hand, &options.serving, held);
     }
     drop(held);
     let flags = &options.serving.limits;
-    let natives = flags.natives(path, natives::database_of(&loaded.image)?)?;
+    let natives = flags.natives(path, natives::database_of(&input.image)?)?;
     let module = match &options.call {
-        Some(label) => module_with(&loaded.image, label)?,
+        Some(label) => module_with(&input.image, label)?,
         None => 0,
     };
-    let mut vm = Vm::new(&Program::bind(&loaded.image, module, &natives));
-    vm.set_limits(flags.for_script(&loaded.image));
+    let mut vm = Vm::new(&Program::bind(&input.image, module, &natives));
+    vm.set_limits(flags.for_script(&input.image));
     vm.set_jit(flags.jit()?);
     let arguments = options.arguments.iter().map(|argument| argument.to_string_lossy().into());
     vm.set_state(Script::new(&arguments.collect::<Vec<_>>(), std::io::stdin()));
     if options.trace {
-        let tracer = Tracer::new(&loaded.image, module);
+        let tracer = Tracer::new(&input.image, module);
         vm.set_trace(move |at| terminal::say(&tracer.describe(at)));
     } else {
         vm.set_output(terminal::output());
@@ -85,7 +94,7 @@ pub(super) fn run(path: &Path, loaded: Input, options: &Options, held: HeldSigna
         Fault::Output(error) => Failure::writing_output(error),
         _ => Failure::rendered(
             Status::Failed,
-            render::runtime_error(&error, |at| loaded.source_line(at)),
+            render::runtime_error(&error, |at| input.source_line(at)),
         ),
     })?;
     match vm.state::<Script>().and_then(|script| script.status) {

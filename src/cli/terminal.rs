@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Write};
+use std::process::ExitCode;
 
 use super::failure::{Failure, Outcome};
 use super::render;
@@ -29,6 +30,16 @@ pub(super) fn print_styled(text: &str) -> Outcome {
 pub(super) fn say(text: &str) {
     // If standard error is gone, there is nowhere to say so.
     let _ = anstream::stderr().write_all(text.as_bytes());
+}
+
+/// Shows a failure now, for a command that goes on with other work. Only its status is left.
+pub(super) fn show(failure: &Failure) -> Failure {
+    say(failure.styled_text());
+    Failure::silent(failure.status())
+}
+
+pub(super) fn report(failure: Failure) -> ExitCode {
+    show(&failure).status().into()
 }
 
 pub(super) fn status(verb: &str, detail: impl Display) {

@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
 use super::failure::{Failure, Outcome, Status};
+use super::input::SourceArgs;
 use super::limits::LimitArgs;
-use super::{input, natives, render, terminal};
+use super::{natives, render, terminal};
 use crate::db::Database;
 use crate::diagnostic::{printable, quote};
 use crate::image::Image;
@@ -25,18 +26,24 @@ pub(super) struct Args {
     filter: Option<String>,
 
     #[command(flatten)]
+    sources: SourceArgs,
+
+    #[command(flatten)]
     limits: LimitArgs,
 }
 
 pub(super) fn execute(args: &Args) -> Outcome {
-    let mut named = input::target(&args.path)?;
+    let mut named = args.sources.target(&args.path)?;
     let listed = named.test_files()?;
     let home = if named.has_manifest() { named.root() } else { &args.path }.to_owned();
     let (project, files) = match listed {
-        Some(paths) => {
-            (Some(named), paths.iter().map(|path| input::target(path)).collect::<Result<_, _>>()?)
+        Some(paths) => (
+            Some(named),
+            paths.iter().map(|path| args.sources.target(path)).collect::<Result<_, _>>()?,
+        ),
+        None => {
+            (named.has_manifest().then(|| args.sources.target(&home)).transpose()?, vec![named])
         }
-        None => (named.has_manifest().then(|| input::target(&home)).transpose()?, vec![named]),
     };
     // Everything compiles before anything runs.
     let mut warnings = Vec::new();

@@ -33,7 +33,7 @@ pub(super) fn rewrite(instruction: &Instruction<'_>, locals: &Locals<'_>) -> Opt
     let is_local = |it: &Spanned<'_, Argument<'_>>| matches!(it.value, Argument::Name(name) if locals.contains_key(name));
     let is_used = |register| {
         let names = |it: &Argument<'_>| {
-            register_of(it) == Some(register) || *it == Argument::Cell(register)
+            register_of(it, locals) == Some(register) || *it == Argument::Cell(register)
         };
         instruction.arguments.iter().any(|argument| names(&argument.value))
     };
@@ -69,7 +69,7 @@ pub(super) fn rewrite(instruction: &Instruction<'_>, locals: &Locals<'_>) -> Opt
     let written = instruction
         .arguments
         .first()
-        .filter(|it| effect.result.is_some() && register_of(&it.value).is_none());
+        .filter(|it| effect.result.is_some() && register_of(&it.value, locals).is_none());
     if written.is_some_and(|destination| !is_local(destination)) {
         return None;
     }

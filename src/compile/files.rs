@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::MAX_SOURCE_BYTES;
+use super::limits::MAX_SOURCE_BYTES;
 use crate::diagnostic::{Diagnostic, Location, clip, printable};
 use crate::image::{Image, LoadError};
 use crate::syntax::{self, DecodeError};
@@ -25,6 +25,8 @@ pub(crate) enum ReadError {
     Missing,
     #[error("the path leaves the project's root")]
     OutsideRoot,
+    #[error("a symbolic link leads out of the project's root")]
+    LinkLeavesRoot,
     #[error("the file is larger than the limit of {}", Size(MAX_SOURCE_BYTES))]
     TooLarge,
     #[error("its name is not UTF-8")]
@@ -61,6 +63,11 @@ impl ReadError {
             format_args!("cannot read {}: {self}", printable(&clip(path, 200))),
             Location::new(path, line),
         )
+        .with_hint(self.hint())
+    }
+
+    pub fn hint(&self) -> Option<String> {
+        matches!(self, ReadError::LinkLeavesRoot).then(|| "allow that with `--follow-links`".into())
     }
 }
 

@@ -1,12 +1,9 @@
-//! Picks the row of the instruction table that fits a line, or says why none does.
+//! Picks the row of the instruction table that fits a line.
 
 use std::sync::LazyLock;
 
 use hashbrown::HashMap;
 
-use super::advice;
-use super::problem::Problem;
-use crate::diagnostic::{count, either, nearest, quote};
 use crate::isa::{JsonLiteral, Op, Operand, Register};
 use crate::syntax::ast::{Argument, Instruction, Literal, Spanned};
 
@@ -24,7 +21,7 @@ static FORMS: LazyLock<HashMap<u64, Vec<Op>>> = LazyLock::new(|| {
 });
 
 /// An `enter` is read as the plain form, and encoded as the other if it names registers.
-fn mnemonics() -> impl Iterator<Item = (&'static str, Op)> {
+pub(super) fn mnemonics() -> impl Iterator<Item = (&'static str, Op)> {
     Op::spellings().filter(|(_, op)| *op != Op::EnterSaving)
 }
 
@@ -38,10 +35,12 @@ pub(super) fn forms_of(mnemonic: &str) -> &'static [Op] {
     FORMS.get(&key(mnemonic)).map_or(&[], Vec::as_slice)
 }
 
-pub(super) fn register_of(argument: &Argument<'_>) -> Option<Register> {
+pub(super) fn register_of(argument: &Argument<'_>, locals: &Locals<'_>) -> Option<Register> {
     match argument {
         Argument::Register(register) => Some(*register),
-        Argument::Name(name) => Register::from_name(name),
+        Argument::Name(name) => {
+            Register::from_padded_name(name).filter(|_| !locals.contains_key(name))
+        }
         _ => None,
     }
 }
@@ -52,7 +51,7 @@ pub(super) fn looks_like_register(name: &str) -> bool {
 
 fn accepts(kind: Operand, argument: &Argument<'_>, locals: &Locals<'_>) -> bool {
     match (kind, argument) {
-        (Operand::Reg, _) => register_of(argument).is_some(),
+        (Operand::Reg, _) => register_of(argument, locals).is_some(),
         (Operand::Int, Argument::Literal(Literal::Int(int))) => i32::try_from(*int).is_ok(),
         (Operand::Local | Operand::LocalByte, Argument::Name(name)) => locals.contains_key(name),
         (Operand::Json, Argument::Name(name)) => {
@@ -68,7 +67,7 @@ fn accepts(kind: Operand, argument: &Argument<'_>, locals: &Locals<'_>) -> bool 
     }
 }
 
-fn takes_count(op: Op, count: usize) -> bool {
+pub(super) fn takes_count(op: Op, count: usize) -> bool {
     match op.operands().last() {
         Some(Operand::Site) => count >= op.operands().len(),
         Some(Operand::Locals) => true,
@@ -77,7 +76,11 @@ fn takes_count(op: Op, count: usize) -> bool {
 }
 
 /// The position of the first argument that a form does not accept.
-fn first_misfit(op: Op, arguments: Arguments<'_, '_>, locals: &Locals<'_>) -> Option<usize> {
+pub(super) fn first_misfit(
+    op: Op,
+    arguments: Arguments<'_, '_>,
+    locals: &Locals<'_>,
+) -> Option<usize> {
     let mut pairs = op.operands().iter().zip(arguments);
     pairs.position(|(kind, argument)| !accepts(*kind, &argument.value, locals))
 }
@@ -91,88 +94,4 @@ pub(super) fn fitting(
     forms_of(instruction.mnemonic.value).iter().copied().filter(move |op| {
         takes_count(*op, arguments.len()) && first_misfit(*op, arguments, locals).is_none()
     })
-}
-
-/// The piece to point at in a line that no form fits, and the reason.
-pub(super) fn explain<'a>(
-    instruction: &Instruction<'a>,
-    locals: &Locals<'_>,
-) -> (&'a str, impl FnOnce() -> Problem) {
-    let Instruction { mnemonic, arguments } = instruction;
-    let forms = forms_of(mnemonic.value);
-    let misfit = move |op: &Op| {
-        first_misfit(*op, arguments, locals).filter(|_| takes_count(*op, arguments.len()))
-    };
-    let furthest = forms.iter().filter_map(misfit).max();
-    let problem = move || match (forms.first(), furthest) {
-        (None, _) => Problem::UnknownInstruction {
-            name: quote(mnemonic.value),
-            nearest: nearest(mnemonic.value, mnemonics().map(|(name, _)| name)),
-            alone: arguments.is_empty(),
-        },
-        (Some(op), None) => {
-            let at_least =
-                if op.immediate_kind() == Some(Operand::Site) { "at least " } else { "" };
-            Problem::OperandCount {
-                mnemonic: op.mnemonic(),
-                wanted: format!("{at_least}{}", count(op.operands().len(), "operand")),
-                found: arguments.len(),
-                forms: spell(forms),
-            }
-        }
-        (Some(op), Some(position)) => match &arguments[position].value {
-            Argument::Name(name) if looks_like_register(name) => {
-                Problem::NoSuchRegister(quote(name))
-            }
-            found => {
-                let closest = forms.iter().filter(|op| misfit(op) == Some(position));
-                Problem::OperandKind {
-                    mnemonic: op.mnemonic(),
-                    position: position + 1,
-                    wanted: either(closest.map(|op| words(op.operands()[position]).0.to_owned())),
-                    found: describe(found, locals),
-                    advice: advice::rewrite(instruction, locals)
-                        .unwrap_or_else(|| format!("write {}", spell(forms))),
-                }
-            }
-        },
-    };
-    (furthest.map_or(mnemonic.span, |position| arguments[position].span), problem)
-}
-
-/// An operand's kind in a sentence, and in the spelling of a form.
-fn words(kind: Operand) -> (&'static str, &'static str) {
-    match kind {
-        Operand::Reg => ("a register", "reg"),
-        Operand::Cell => ("a register in brackets", "[reg]"),
-        Operand::Int | Operand::Wide => ("an integer", "int"),
-        Operand::Float => ("a float", "float"),
-        Operand::Text => ("a string", "\"text\""),
-        Operand::Data => ("a data label", "label"),
-        Operand::Target => ("a label", "label"),
-        Operand::Json => ("`null`, `true` or `false`", "null"),
-        Operand::Saved => ("a register", "reg, …"),
-        Operand::Local | Operand::LocalByte => ("a local of this function", "local"),
-        Operand::Locals => ("a name", "name, …"),
-        Operand::Site => ("a native's name", "native, value, …"),
-    }
-}
-
-fn describe(argument: &Argument<'_>, locals: &Locals<'_>) -> &'static str {
-    match argument {
-        Argument::Register(_) => words(Operand::Reg).0,
-        Argument::Cell(_) => words(Operand::Cell).0,
-        Argument::Literal(Literal::Int(_)) => words(Operand::Int).0,
-        Argument::Literal(Literal::Float(_)) => words(Operand::Float).0,
-        Argument::Literal(Literal::Text(_)) => words(Operand::Text).0,
-        Argument::Name(name) if locals.contains_key(name) => "a local",
-        Argument::Name(_) => "a name",
-    }
-}
-
-fn spell(forms: &[Op]) -> String {
-    either(forms.iter().map(|op| {
-        let operands: Vec<&str> = op.operands().iter().map(|kind| words(*kind).1).collect();
-        format!("`{}`", format!("{} {}", op.mnemonic(), operands.join(", ")).trim_end())
-    }))
 }

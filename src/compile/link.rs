@@ -9,11 +9,23 @@ use hashbrown::HashMap;
 
 use super::builder::Builder;
 use super::files::{Input, Inputs, Library, Source};
+use super::limits::{MAX_MODULE_BYTES, MAX_USE_DEPTH};
 use super::problem::Problem;
 use super::report::Place;
-use super::{MAX_MODULE_BYTES, MAX_USE_DEPTH, Plan, lower, relocate};
+use super::{lower, relocate};
 use crate::diagnostic::{clip, printable, quote};
 use crate::image::format::{FileId, Module};
+use crate::signature::Signatures;
+
+#[derive(Clone, Copy)]
+pub(super) struct Options<'a> {
+    /// The name of the project that the sources belong to.
+    pub project: &'a str,
+    /// The folder that pages take their paths from.
+    pub pages: &'a str,
+    /// The natives to check calls against, if any.
+    pub signatures: Option<&'a Signatures>,
+}
 
 /// A file that can be linked.
 #[derive(Clone)]
@@ -30,10 +42,10 @@ struct Pending {
     place: Place,
 }
 
-pub(super) fn link<'p>(root: Arc<Source>, plan: &'p Plan, inputs: &Inputs) -> Builder<'p> {
+pub(super) fn link<'p>(root: Arc<Source>, options: Options<'p>, inputs: &Inputs) -> Builder<'p> {
     let mut linker = Linker {
-        builder: Builder::new(plan.signatures.as_ref()),
-        plan,
+        builder: Builder::new(options.signatures),
+        options,
         inputs,
         versions: HashMap::new(),
         libraries: Vec::new(),
@@ -59,7 +71,7 @@ fn module_of(library: &Library) -> &Module<'_> {
 
 struct Linker<'a, 's> {
     builder: Builder<'s>,
-    plan: &'s Plan,
+    options: Options<'s>,
     inputs: &'a Inputs,
     /// Every file met so far: its hash, and the library that it came in.
     versions: HashMap<FileId, ([u8; 32], Option<Arc<Library>>)>,
@@ -75,7 +87,7 @@ impl<'s> Linker<'_, 's> {
     fn id_of(&self, unit: &Unit) -> FileId {
         match unit {
             Unit::Source(source) => {
-                FileId { project: self.plan.project.name.clone(), path: source.path.clone() }
+                FileId { project: self.options.project.into(), path: source.path.clone() }
             }
             Unit::Compiled(library, index) => module_of(library).files[*index].info.id.clone(),
         }
@@ -104,8 +116,7 @@ impl<'s> Linker<'_, 's> {
     fn add(&mut self, id: FileId, unit: &Unit, place: Place) -> Vec<(Unit, Place)> {
         match unit {
             Unit::Source(source) => {
-                let pages = self.plan.pages.as_deref().unwrap_or("pages");
-                let uses = lower::add_source(&mut self.builder, id, source, pages);
+                let uses = lower::add_source(&mut self.builder, id, source, self.options.pages);
                 uses.into_iter().filter_map(|used| Some((self.load(&used)?, used.place))).collect()
             }
             Unit::Compiled(library, index) => {

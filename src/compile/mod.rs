@@ -5,9 +5,11 @@ mod builder;
 mod disk;
 mod files;
 mod forms;
+mod limits;
 mod link;
 mod locals;
 mod lower;
+mod mismatch;
 mod moves;
 mod plan;
 mod pool;
@@ -17,21 +19,16 @@ mod report;
 mod symbols;
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-pub(crate) use disk::{Disk, MANIFEST, Unsaved, nearest_project};
+pub(crate) use disk::{Disk, Links, MANIFEST, Unsaved, nearest_project};
 pub(crate) use files::{Files, Input, Inputs, ReadError, Source, normalize};
+pub use plan::Build;
 pub(crate) use plan::Plan;
 pub use report::CompileError;
 pub(crate) use report::Findings;
 
-use crate::diagnostic::Diagnostic;
 use crate::image::Image;
-
-const MAX_SOURCE_BYTES: u64 = 256 << 20;
-/// Keeps every address and pool offset well inside 32 bits.
-const MAX_MODULE_BYTES: u64 = 1 << 30;
-const MAX_USE_DEPTH: usize = 256;
 
 /// Compiles a program that uses no other file. Errors call it `main.fl`.
 ///
@@ -41,18 +38,6 @@ const MAX_USE_DEPTH: usize = 256;
 /// ```
 pub fn compile(source: &str) -> Result<Image, CompileError> {
     Ok(Compiler::new().compile_sources([("main.fl", source)])?.image)
-}
-
-/// The result of compiling.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Build {
-    /// The program.
-    pub image: Image,
-    /// At most 20 warnings.
-    pub warnings: Vec<Diagnostic>,
-    /// The files that were read from disk, for `cargo::rerun-if-changed` and the like.
-    pub inputs: Vec<PathBuf>,
 }
 
 /// Compiles with options, and from several files.
@@ -115,7 +100,7 @@ impl Compiler {
     /// Their paths start at the nearest folder above with a `flint.toml`, or else at the file's own.
     pub fn compile_file(&self, path: impl AsRef<Path>) -> Result<Build, CompileError> {
         let path = path.as_ref();
-        let (disk, root) = Disk::around(path)
+        let (disk, root) = Disk::around(path, Links::InsideRoot)
             .map_err(|error| ReadError::from(error).at(&path.to_string_lossy()))?;
         let inputs = Inputs::new(disk.clone());
         let build = Plan { roots: vec![root], ..self.plan.clone() }.compile(&inputs)?;

@@ -1,5 +1,6 @@
 //! One build: which modules, with which options, from root files to an image.
 
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
@@ -7,9 +8,9 @@ use hashbrown::{HashMap, HashSet};
 
 use super::builder::Builder;
 use super::files::{Input, Inputs, Source};
+use super::link::{self, Options};
 use super::problem::Problem;
 use super::report::{CompileError, Findings, MAX_SHOWN, Shown};
-use super::{Build, link};
 use crate::diagnostic::{Diagnostic, Location, quote};
 use crate::image::format::{Body, ProjectInfo, VERSION};
 use crate::image::{Image, PublicFile, SiteSettings};
@@ -18,6 +19,18 @@ use crate::signature::Signatures;
 
 /// Below this much source in the root files, starting threads costs more than it saves.
 const PARALLEL_BYTES: usize = 32 << 10;
+
+/// The result of compiling.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Build {
+    /// The program.
+    pub image: Image,
+    /// At most 20 warnings.
+    pub warnings: Vec<Diagnostic>,
+    /// The files that were read from disk, for `cargo::rerun-if-changed` and the like.
+    pub inputs: Vec<PathBuf>,
+}
 
 /// Everything but the files' contents that decides a build's result.
 #[derive(Clone, Debug, Default)]
@@ -91,12 +104,17 @@ impl Plan {
 
     fn link_all(&self, roots: &[Arc<Source>], inputs: &Inputs) -> Vec<Builder<'_>> {
         let modules: Vec<OnceLock<Builder<'_>>> = roots.iter().map(|_| OnceLock::new()).collect();
+        let options = Options {
+            project: &self.project.name,
+            pages: self.pages.as_deref().unwrap_or("pages"),
+            signatures: self.signatures.as_ref(),
+        };
         let next = AtomicUsize::new(0);
         let work = || {
             while let index = next.fetch_add(1, Ordering::Relaxed)
                 && let Some(root) = roots.get(index)
             {
-                modules[index].get_or_init(|| link::link(root.clone(), self, inputs));
+                modules[index].get_or_init(|| link::link(root.clone(), options, inputs));
             }
         };
         let bytes: usize = roots.iter().map(|root| root.text.len()).sum();

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::files::ReadError;
-use super::{MAX_MODULE_BYTES, MAX_USE_DEPTH};
+use super::limits::{MAX_MODULE_BYTES, MAX_USE_DEPTH};
 use crate::diagnostic::did_you_mean;
 use crate::isa::{MAX_LOCALS, MAX_STAGED_ARGUMENTS, MEMORY_CELLS, REGISTER_COUNT};
 use crate::route::{Method, PathError};
@@ -90,7 +90,11 @@ pub(super) enum Problem {
     RoutePath(PathError),
     #[error("the route {method} \"{path}\" matches the same requests as another")]
     RouteConflict { method: Method, path: String },
+    #[error("`{0}` is not a parameter, since that has to be a whole segment")]
+    ColonInSegment(String),
 
+    #[error("the code above does not run on into this file, which is placed after the current one")]
+    UseAmidCode,
     #[error("cannot use \"{path}\": {cause}")]
     Use { path: String, cause: Arc<ReadError> },
     #[error("`use` nests deeper than the limit of {MAX_USE_DEPTH} files")]
@@ -136,6 +140,11 @@ impl Problem {
             Problem::OperandKind { advice, .. } => advice.clone(),
             Problem::ArgumentCount { name, summary, .. } if !summary.is_empty() => {
                 format!("`{name}`: {summary}")
+            }
+            Problem::Use { cause, .. } => cause.hint()?,
+            Problem::UseAmidCode => "move the `use` to the top, and `call` the file's code".into(),
+            Problem::ColonInSegment(_) => {
+                "put a `/` before the `:`; or write `%3A`, if a colon is meant".into()
             }
             Problem::NoSuchRegister(_) => "the registers are r0 to r15".into(),
             Problem::NameAsArgument(name) => format!(

@@ -1,36 +1,20 @@
-//! The memory that an image's bytes lie in.
+//! Loads an image from a file.
 
 #![allow(unsafe_code)]
 
-use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
-use std::sync::Arc;
 
-use memmap2::{Mmap, MmapOptions};
+use memmap2::MmapOptions;
 
 use super::format::{HEADER_BYTES, check_header};
+use super::storage::Storage;
 use super::{Image, LoadError};
 
 /// Up to this size, reading a file is as quick as mapping it under a lease.
 #[cfg(target_os = "linux")]
 const MAX_COPIED_BYTES: usize = 256 << 10;
-
-pub(super) enum Storage {
-    /// Shared with the thread that watches its lease, if it has one.
-    Mapped(Arc<Mmap>),
-    Bytes(Cow<'static, [u8]>),
-}
-
-impl Storage {
-    pub fn bytes(&self) -> &[u8] {
-        match self {
-            Storage::Mapped(mapping) => mapping,
-            Storage::Bytes(bytes) => bytes,
-        }
-    }
-}
 
 impl Image {
     /// Loads a `.flb` file into a private mapping, and verifies it.

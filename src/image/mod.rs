@@ -2,6 +2,8 @@
 
 mod disasm;
 mod error;
+#[cfg(feature = "cli")]
+pub(crate) mod executable;
 pub(crate) mod format;
 #[cfg(target_os = "linux")]
 mod lease;
@@ -10,6 +12,7 @@ mod mapping;
 mod module;
 mod save;
 mod site;
+mod storage;
 mod trace;
 mod verify;
 
@@ -22,11 +25,11 @@ pub(crate) use disasm::Listing;
 use error::Defect;
 pub use error::{InvalidImage, LoadError};
 use format::{Body, Module, ProjectInfo};
-use mapping::Storage;
 pub(crate) use mapping::open_regular;
 pub(crate) use module::{LabelValue, Site};
-pub(crate) use save::{is_draft_name, replace_file};
+pub(crate) use save::{Mode, is_draft_name, replace_file};
 pub(crate) use site::{PageHead, PublicFile, SiteSettings};
+use storage::Storage;
 pub(crate) use trace::Tracer;
 
 self_cell::self_cell!(

@@ -9,12 +9,18 @@ use super::Image;
 impl Image {
     /// Writes the `.flb` file. It is replaced by rename, so a failure leaves the old one whole.
     pub fn save(&self, path: impl AsRef<Path>) -> io::Result<()> {
-        replace_file(path.as_ref(), &[self.as_bytes()])
+        replace_file(path.as_ref(), &[self.as_bytes()], Mode::Plain)
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Mode {
+    Plain,
+    Executable,
+}
+
 /// Writes `parts`, one after another, as the new contents of `path`.
-pub(crate) fn replace_file(path: &Path, parts: &[&[u8]]) -> io::Result<()> {
+pub(crate) fn replace_file(path: &Path, parts: &[&[u8]], mode: Mode) -> io::Result<()> {
     let write = |mut file: File| parts.iter().try_for_each(|part| file.write_all(part));
     let old = path.metadata().ok();
     // Renaming would replace a device such as `/dev/null` with a file.
@@ -26,9 +32,22 @@ pub(crate) fn replace_file(path: &Path, parts: &[&[u8]]) -> io::Result<()> {
     let draft = path.with_file_name(format!(".flint-{:016x}.tmp", rand::random::<u64>()));
     let file = File::create_new(&draft)?;
     old.map_or(Ok(()), |old| file.set_permissions(old.permissions()))
+        .and_then(|()| if mode == Mode::Executable { let_readers_execute(&file) } else { Ok(()) })
         .and_then(|()| write(file))
         .and_then(|()| fs::rename(&draft, &path))
         .inspect_err(|_| drop(fs::remove_file(&draft)))
+}
+
+#[cfg(unix)]
+fn let_readers_execute(file: &File) -> io::Result<()> {
+    use std::os::unix::fs::PermissionsExt;
+    let bits = file.metadata()?.permissions().mode();
+    file.set_permissions(fs::Permissions::from_mode(bits | (bits & 0o444) >> 2))
+}
+
+#[cfg(not(unix))]
+fn let_readers_execute(_: &File) -> io::Result<()> {
+    Ok(())
 }
 
 /// Whether a file is one that [`replace_file`] writes before the rename.

@@ -11,7 +11,7 @@ use std::time::{Duration, SystemTime};
 use super::{Target, warnings};
 use crate::compile::{Build, CompileError, Input};
 use crate::image::format::HEADER_BYTES;
-use crate::image::{Image, is_draft_name, open_regular, replace_file};
+use crate::image::{Image, Mode, is_draft_name, open_regular, replace_file};
 
 pub(crate) const DEFAULT_MAX_BYTES: u64 = 1 << 30;
 /// Every store lists the folder, so its count of entries is capped too.
@@ -34,7 +34,7 @@ impl Target {
         };
         add(env!("FLINT_BUILD_ID").as_bytes());
         // Within one build of the compiler this text is stable, and no new option can miss it.
-        add(format!("{:?}", (&self.plan, &self.warnings)).as_bytes());
+        add(format!("{:?}", (&self.plan, Vec::from_iter(self.warnings()))).as_bytes());
         for asset in &self.assets {
             [asset.source.as_bytes(), asset.hash.as_bytes()].into_iter().for_each(&mut add);
         }
@@ -141,7 +141,7 @@ impl Cache {
         if path.symlink_metadata().is_ok_and(|old| !old.is_file()) {
             fs::remove_file(&path)?;
         }
-        replace_file(&path, &parts)?;
+        replace_file(&path, &parts, Mode::Plain)?;
         self.prune(self.max_bytes)?;
         Ok(())
     }

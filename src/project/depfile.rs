@@ -5,41 +5,57 @@ use std::path::{Path, PathBuf};
 
 /// `output: inputs`, and an empty rule for each input so that deleting one does not stop Make.
 ///
-/// The `absent` folders count as inputs from the moment that they exist.
+/// A folder that is missing counts as an input from the moment that it exists.
 pub(crate) fn make_rule(
     output: &Path,
-    inputs: &[PathBuf],
-    absent: &[PathBuf],
+    files: &[PathBuf],
+    folders: &[PathBuf],
 ) -> io::Result<String> {
     let here = std::env::current_dir()?.canonicalize()?;
-    let name = |path: &PathBuf| escape(path.strip_prefix(&here).unwrap_or(path));
-    let inputs: Vec<String> = inputs.iter().map(name).collect::<io::Result<_>>()?;
-    // In a target, and only there, `%` makes a pattern.
-    let target = |name: &str| name.replace('%', "\\%") + ":";
+    let name = |path: &PathBuf, is_folder: bool| {
+        // Make would take a leading `~` for a home folder.
+        let is_plain = |below: &&Path| !below.to_string_lossy().starts_with('~');
+        let path = path.strip_prefix(&here).ok().filter(is_plain).unwrap_or(path);
+        // A folder has a second name, which ends in a way that Make can always read.
+        escape(path).or_else(|error| if is_folder { escape(&path.join(".")) } else { Err(error) })
+    };
+    let (present, absent): (Vec<_>, Vec<_>) = folders.iter().partition(|folder| folder.is_dir());
+    let inputs = files.iter().map(|file| name(file, false));
+    let inputs = inputs.chain(present.into_iter().map(|folder| name(folder, true)));
+    let inputs: Vec<String> = inputs.collect::<io::Result<_>>()?;
 
-    let output = target(&escape(output)?);
+    let output = as_target(&escape(output)?);
     let mut rule = output.clone();
     rule.extend(inputs.iter().map(|input| format!(" \\\n  {input}")));
     rule.push('\n');
-    rule.extend(inputs.iter().map(|input| format!("\n{}\n", target(input))));
+    rule.extend(inputs.iter().map(|input| format!("\n{}\n", as_target(input))));
     for folder in absent {
         // Named outright, a missing folder would make the output stale every time. The variable
         // keeps commas and parentheses in its name from ending the function's arguments.
-        rule += &format!("\nflint_folder := {}\n", name(folder)?);
+        rule += &format!("\nflint_folder := {}\n", name(folder, true)?);
         rule += &format!("{output} $(if $(wildcard $(flint_folder)),$(flint_folder))\n");
     }
     Ok(rule)
 }
 
+/// Only in a target does `%` make a pattern, and `&:` a group.
+fn as_target(name: &str) -> String {
+    name.replace('%', "\\%") + if name.ends_with('&') { " :" } else { ":" }
+}
+
 fn escape(path: &Path) -> io::Result<String> {
-    let name = path.to_str().filter(|name| !name.contains(['\n', '\r', '\t', ';', '=', '|']));
+    let has_no_escape =
+        |c: char| c.is_ascii_control() || ";=|".contains(c) || c == '\\' && cfg!(unix);
+    // To Make, `a(b)` is a member of an archive, and a space at the end of a line is nothing.
+    let name =
+        path.to_str().filter(|name| !name.contains(has_no_escape) && !name.ends_with([')', ' ']));
     let name = name
         .ok_or_else(|| io::Error::other(format!("Make has no way to write the path {path:?}")))?;
     let mut escaped = String::new();
     for c in if name.is_empty() { "." } else { name }.chars() {
         match c {
             '$' => escaped.push('$'),
-            ' ' | '#' | ':' | '[' | ']' | '*' | '?' => escaped.push('\\'),
+            ' ' | '#' | ':' | '[' | '*' | '?' => escaped.push('\\'),
             _ => {}
         }
         escaped.push(c);

@@ -1,13 +1,17 @@
 //! Finds the files in a project's folders, in an order that does not depend on the file system.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::compile::{CompileError, ReadError};
+use crate::compile::{CompileError, Disk, Files, ReadError};
+use crate::diagnostic::{Diagnostic, Location, printable};
 use crate::syntax::page;
 
-/// Bounds the walk where symbolic links form a loop that the system does not notice.
 const MAX_DEPTH: usize = 32;
+/// Links between folders can give each of them more names than any search could visit.
+const MAX_FOLDERS: usize = 100_000;
+const MAX_WARNINGS: usize = 20;
 
 pub(super) const ROUTE_ENDINGS: &[&str] = &[".fl"];
 /// The second is found so that it can be refused, and is not passed over in silence.
@@ -17,14 +21,13 @@ pub(super) const MIGRATION_ENDINGS: &[&str] = &[".sql", ".SQL"];
 const WELL_KNOWN: &str = ".well-known";
 
 fn is_hidden(name: &str) -> bool {
-    name.starts_with('.')
+    name.starts_with('.') && name != WELL_KNOWN
 }
 
 /// Whether a search could find this file, or files in this folder.
 pub(crate) fn is_discoverable(path: &Path, is_public: bool) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    is_public && name == WELL_KNOWN
-        || !is_hidden(&name) && (is_public || is_source_name(&name) || path.is_dir())
+    !is_hidden(&name) && (is_public || is_source_name(&name) || path.is_dir())
 }
 
 pub(super) fn is_source_name(name: &str) -> bool {
@@ -63,67 +66,130 @@ pub(crate) fn code_below(folder: &Path) -> Result<Vec<PathBuf>, CompileError> {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Reach {
     DirectlyInside,
+    /// A folder with several names is searched once, since its files are the same modules.
     AnyDepth,
-    /// As `AnyDepth`, and into `.well-known`.
-    Public,
+    /// At any depth, and under each name that a folder has.
+    EveryName,
 }
 
-/// Paths from the project's root.
+#[derive(Debug, thiserror::Error)]
+enum Skipped {
+    #[error("this link leads nowhere, and is skipped")]
+    Dangling,
+    #[error("this link leads back to a folder above it, and is skipped")]
+    Loop,
+    #[error("this link is skipped, since its folder is in the build already as `{0}`")]
+    SecondName(String),
+    #[error("this folder is skipped, since it lies more than {MAX_DEPTH} deep")]
+    TooDeep,
+    #[error("this folder is hidden, so its pages are not served")]
+    HiddenPages,
+}
+
+/// What the searches of one build have seen. Paths start at the project's root.
 #[derive(Default)]
 pub(super) struct Discovery {
     /// The folders that were searched, or would have been if they existed.
     pub folders: Vec<String>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// A folder that waits to be searched. Those that are reached without a link come first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Pending {
+    is_behind_link: bool,
+    path: String,
+    /// The resolved paths of the folders on the way here.
+    above: Vec<String>,
 }
 
 impl Discovery {
-    /// The files in a folder that have one of these endings. Hidden ones are skipped.
+    /// The files in a folder that have one of these endings. Hidden ones are left out.
     pub fn search(
         &mut self,
-        root: &Path,
+        disk: &Disk,
         folder: &str,
         endings: &[&str],
         reach: Reach,
     ) -> Result<Vec<String>, CompileError> {
-        let mut files = Vec::new();
-        let mut visited = Vec::new();
-        let mut pending = vec![(folder.to_owned(), 0)];
-        while let Some((folder, depth)) = pending.pop() {
-            let unreadable = |error: io::Error| ReadError::from(error).at(&folder);
-            self.folders.push(folder.clone());
-            let real = match root.join(&folder).canonicalize() {
-                Err(error) if error.kind() == io::ErrorKind::NotFound => continue,
-                real => real.map_err(unreadable)?,
-            };
-            if !real.starts_with(root) {
-                return Err(ReadError::OutsideRoot.at(&folder).into());
-            }
-            if visited.contains(&real) {
+        let (mut files, mut visited) = (Vec::new(), BTreeSet::new());
+        let top = Pending { is_behind_link: false, path: folder.into(), above: Vec::new() };
+        let mut pending = BTreeSet::from([top]);
+        while let Some(Pending { is_behind_link, path: folder, mut above }) = pending.pop_first() {
+            let Some(resolved) = self.enter(disk, &folder, &above)? else { continue };
+            if reach == Reach::AnyDepth && !visited.insert(resolved.clone()) {
+                self.skip(&folder, Skipped::SecondName(printable(&resolved)));
                 continue;
             }
-            let mut names = Vec::new();
-            for entry in real.read_dir().map_err(unreadable)? {
-                names.push(entry.map_err(unreadable)?.file_name());
-            }
-            names.sort();
-            for name in names {
+            above.push(resolved);
+            for place in entries(&disk.root.join(&folder)).map_err(|error| error.at(&folder))? {
+                let name = place.file_name().unwrap_or_default();
                 let shown = name.to_string_lossy();
                 let path =
                     if folder.is_empty() { shown.to_string() } else { format!("{folder}/{shown}") };
-                if is_hidden(&shown) && !(reach == Reach::Public && shown == WELL_KNOWN) {
-                    continue;
-                }
-                if real.join(&name).is_dir() {
-                    if reach != Reach::DirectlyInside && depth < MAX_DEPTH {
-                        pending.push((path, depth + 1));
+                if is_hidden(&shown) {
+                    if endings == page::ENDINGS && holds_pages(&place) {
+                        self.skip(&path, Skipped::HiddenPages);
                     }
+                } else if place.is_dir() {
+                    let is_behind_link = is_behind_link || place.is_symlink();
+                    let inner = Pending { is_behind_link, path, above: above.clone() };
+                    pending.extend((reach != Reach::DirectlyInside).then_some(inner));
                 } else if endings.iter().any(|ending| shown.ends_with(ending)) {
                     name.to_str().ok_or_else(|| ReadError::NameNotUtf8.at(&path))?;
                     files.push(path);
+                } else if place.is_symlink() && !place.exists() {
+                    self.skip(&path, Skipped::Dangling);
                 }
             }
-            visited.push(real);
         }
         files.sort();
         Ok(files)
     }
+
+    /// The folder's resolved path, unless it is missing or cannot be searched from here.
+    fn enter(
+        &mut self,
+        disk: &Disk,
+        folder: &str,
+        above: &[String],
+    ) -> Result<Option<String>, CompileError> {
+        self.folders.push(folder.into());
+        if self.folders.len() > MAX_FOLDERS {
+            let message = format!("the project has more than {MAX_FOLDERS} folders to search");
+            return Err(Diagnostic::error(message, Location::new(folder, None)).into());
+        }
+        let is_above = |resolved: &String| {
+            let real = |path: &String| disk.root.join(path).canonicalize().ok();
+            let is_link = disk.root.join(folder).is_symlink();
+            above.contains(resolved) || is_link && above.iter().any(|it| real(it) == real(resolved))
+        };
+        let reason = match disk.resolve(folder) {
+            Err(ReadError::Missing) if disk.root.join(folder).is_symlink() => Skipped::Dangling,
+            Err(ReadError::Missing) => return Ok(None),
+            Err(error) => return Err(error.at(folder).into()),
+            Ok(resolved) if is_above(&resolved) => Skipped::Loop,
+            Ok(_) if above.len() > MAX_DEPTH => Skipped::TooDeep,
+            Ok(resolved) => return Ok(Some(resolved)),
+        };
+        self.skip(folder, reason);
+        Ok(None)
+    }
+
+    fn skip(&mut self, path: &str, reason: Skipped) {
+        if self.warnings.len() < MAX_WARNINGS {
+            self.warnings.push(Diagnostic::error(reason, Location::new(path, None)).into_warning());
+        }
+    }
+}
+
+fn entries(folder: &Path) -> Result<Vec<PathBuf>, ReadError> {
+    let mut paths =
+        folder.read_dir()?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+    paths.sort();
+    Ok(paths)
+}
+
+fn holds_pages(folder: &Path) -> bool {
+    entries(folder).is_ok_and(|paths| paths.iter().any(|it| page::is_page(&it.to_string_lossy())))
 }

@@ -24,6 +24,8 @@ pub(crate) struct Manifest {
     pub routes: String,
     pub pages: String,
     pub public: Option<String>,
+    /// Each folder that a key names, and where. It is expected to exist.
+    pub named_folders: Vec<(String, Location)>,
     pub limits: StoredLimits,
     pub site: SiteSettings,
     /// The database that the SQL is written for. Only the checker asks.
@@ -40,6 +42,7 @@ impl Default for Manifest {
             routes: "routes".into(),
             pages: "pages".into(),
             public: None,
+            named_folders: Vec::new(),
             limits: StoredLimits::default(),
             site: SiteSettings::default(),
             engine: None,
@@ -300,8 +303,16 @@ pub(super) fn parse(source: &str) -> Result<(Manifest, Vec<Diagnostic>), Compile
         for (key, value) in entries {
             let Some(set) = look_up(keys, key, locate, &mut findings) else { continue };
             has_name |= key.get_ref() == "name";
-            if let Err(error) = set(&mut manifest, value.get_ref()) {
-                findings.error(bad_value(key.get_ref(), value, error));
+            match set(&mut manifest, value.get_ref()) {
+                Ok(()) => manifest.named_folders.extend(
+                    named_folder(key.get_ref(), value.get_ref())
+                        .map(|it| (it, locate(value.span()))),
+                ),
+                // A wrong level harms nothing, and Flint 0.4 took any.
+                Err(error @ BadValue::LogLevel) => findings.warn(
+                    bad_value(key.get_ref(), value, error).with_hint(Some("`info` is used".into())),
+                ),
+                Err(error) => findings.error(bad_value(key.get_ref(), value, error)),
             }
         }
     }
@@ -313,6 +324,15 @@ pub(super) fn parse(source: &str) -> Result<(Manifest, Vec<Diagnostic>), Compile
         );
     }
     Ok((manifest, findings.finish()?))
+}
+
+fn named_folder(key: &str, value: &DeValue<'_>) -> Option<String> {
+    folder(value).ok().filter(|folder| match key {
+        "routes" | "pages" | "public" => true,
+        // No build reads these, so `services = "services"` says nothing about the project.
+        "services" | "repositories" | "components" => folder != key,
+        _ => false,
+    })
 }
 
 /// Finds a key in one level of [`KEYS`], or warns of it.

@@ -1,9 +1,7 @@
 //! Finds a project's migrations, and names what looks like one and will not run.
 
-use std::path::Path;
-
 use super::discover::{Discovery, MIGRATION_ENDINGS, Reach};
-use crate::compile::{CompileError, Inputs};
+use crate::compile::{CompileError, Disk, Inputs};
 use crate::diagnostic::{Diagnostic, Location};
 use crate::image::format::Migration;
 use crate::migration::parse_file_name;
@@ -13,13 +11,13 @@ const NAMING: &str =
     "a migration is named NNN_name.sql, NNN_name.sqlite.sql or NNN_name.postgres.sql";
 
 pub(super) fn read(
-    root: &Path,
+    disk: &Disk,
     discovery: &mut Discovery,
     inputs: &Inputs,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Migration>, CompileError> {
     let mut migrations = Vec::new();
-    for path in discovery.search(root, FOLDER, MIGRATION_ENDINGS, Reach::DirectlyInside)? {
+    for path in discovery.search(disk, FOLDER, MIGRATION_ENDINGS, Reach::DirectlyInside)? {
         let file_name = path.rsplit('/').next().unwrap_or_default().to_owned();
         if parse_file_name(&file_name).is_none() {
             return Err(Diagnostic::error(NAMING, Location::new(path, None)).into());
@@ -33,19 +31,19 @@ pub(super) fn read(
         }
         migrations.push(Migration { file_name, sql });
     }
-    warnings.extend(skipped(root, discovery));
+    warnings.extend(skipped(disk, discovery));
     Ok(migrations)
 }
 
-fn skipped(root: &Path, discovery: &mut Discovery) -> Vec<Diagnostic> {
-    let entries = root.join(FOLDER).read_dir().into_iter().flatten().flatten();
+fn skipped(disk: &Disk, discovery: &mut Discovery) -> Vec<Diagnostic> {
+    let entries = disk.root.join(FOLDER).read_dir().into_iter().flatten().flatten();
     let mut names: Vec<String> =
         entries.map(|it| it.file_name().to_string_lossy().into()).collect();
     names.sort();
     let warn = |name: &String| {
         let (path, lower) = (format!("{FOLDER}/{name}"), name.to_lowercase());
-        let (message, hint) = if root.join(&path).is_dir() {
-            let inside = discovery.search(root, &path, MIGRATION_ENDINGS, Reach::AnyDepth);
+        let (message, hint) = if disk.root.join(&path).is_dir() {
+            let inside = discovery.search(disk, &path, MIGRATION_ENDINGS, Reach::AnyDepth);
             (!inside.is_ok_and(|files| files.is_empty())).then_some(())?;
             (
                 "the SQL in this folder is not applied",

@@ -45,7 +45,7 @@ pub(super) fn read(
         let (path, hash) = (source[folder.len() + 1..].to_owned(), blake3::hash(&content));
         Ok(Asset { source, path, content, hash })
     };
-    discovery.search(&disk.root, folder, &[""], Reach::Public)?.into_iter().map(read_one).collect()
+    discovery.search(disk, folder, &[""], Reach::EveryName)?.into_iter().map(read_one).collect()
 }
 
 impl Asset {

@@ -10,20 +10,19 @@ use super::public::{self, Asset};
 #[cfg(feature = "cli")]
 use crate::check::Checker;
 use crate::compile::{
-    Build, CompileError, Disk, Input, Inputs, MANIFEST, Plan, ReadError, Source, Unsaved,
+    Build, CompileError, Disk, Input, Inputs, Links, MANIFEST, Plan, ReadError, Source, Unsaved,
     nearest_project,
 };
 use crate::diagnostic::{Diagnostic, Location, quote};
 use crate::image::format::FileInfo;
-use crate::image::{Image, replace_file};
+use crate::image::{Image, Mode, replace_file};
 use crate::syntax::page;
 
 pub(crate) struct Target {
     pub plan: Plan,
     pub manifest: Manifest,
     pub(super) inputs: Inputs,
-    /// About the manifest and the migrations.
-    pub(super) warnings: Vec<Diagnostic>,
+    warnings: Vec<Diagnostic>,
     pub(super) assets: Vec<Asset>,
     disk: Disk,
     discovery: Discovery,
@@ -38,21 +37,21 @@ fn unreadable(path: &Path) -> impl Fn(io::Error) -> Diagnostic {
 
 impl Target {
     /// A source file, a project's folder, a folder inside a project, or a manifest.
-    pub fn open(path: &Path) -> Result<Target, CompileError> {
+    pub fn open(path: &Path, links: Links) -> Result<Target, CompileError> {
         if path.metadata().map_err(unreadable(path))?.is_dir() {
-            Target::project(path)
+            Target::project(path, links)
         } else if path.file_name().is_some_and(|name| name == MANIFEST) {
-            Target::project(&path.with_file_name("."))
+            Target::project(&path.with_file_name("."), links)
         } else {
-            let (disk, file) = Disk::around(path).map_err(unreadable(path))?;
+            let (disk, file) = Disk::around(path, links).map_err(unreadable(path))?;
             let mut target = Target::at(disk, path.with_extension("flb"))?;
             target.plan.roots = vec![file];
             Ok(target)
         }
     }
 
-    pub fn project(folder: &Path) -> Result<Target, CompileError> {
-        let real = folder.canonicalize().map_err(unreadable(folder))?;
+    pub fn project(folder: &Path, links: Links) -> Result<Target, CompileError> {
+        let real = links.locate(folder).map_err(unreadable(folder))?;
         let root = nearest_project(&real).ok_or_else(|| {
             let place = Location::new(folder.to_string_lossy(), None);
             let hint = "name a .fl file, or start a project with `flint new`".to_owned();
@@ -61,31 +60,39 @@ impl Target {
         })?;
         let shown_root =
             if root == real { folder.strip_prefix(".").unwrap_or(folder) } else { root };
-        let mut target = Target::at(Disk::at(root), shown_root.join("dist"))?;
+        let mut target = Target::at(Disk::at(root, links), shown_root.join("dist"))?;
         target.default_output.push(format!("{}.flb", target.manifest.name));
         target.find_modules()?;
         target.plan.project.limits = target.manifest.limits;
         target.plan.site = target.manifest.site.clone();
         if let Some(folder) = &target.manifest.public {
             target.assets = public::read(&target.disk, &mut target.discovery, folder)?;
-            let holds_code =
-                target.plan.roots.iter().any(|root| Path::new(root).starts_with(folder));
-            let flaw = match target.disk.root.join(folder).is_dir() {
-                true => holds_code.then_some("holds routes or pages, whose sources it will serve"),
-                false => Some("does not exist"),
-            };
-            target.warnings.extend(flaw.map(|flaw| {
-                let message = format!("the public folder `{}` {flaw}", quote(folder));
-                Diagnostic::error(message, Location::new(MANIFEST, None)).into_warning()
-            }));
         }
+        target.check_folders();
         Ok(target)
+    }
+
+    /// Warns of the folders that the manifest names wrongly.
+    fn check_folders(&mut self) {
+        for (folder, place) in &self.manifest.named_folders {
+            let holds_code =
+                || self.plan.roots.iter().any(|root| Path::new(root).starts_with(folder));
+            let flaw = match self.disk.root.join(folder).is_dir() {
+                false => "does not exist",
+                true if self.manifest.public.as_ref() == Some(folder) && holds_code() => {
+                    "is public, so the sources of its routes or pages will be served"
+                }
+                true => continue,
+            };
+            let message = format!("the folder `{}` {flaw}", quote(folder));
+            self.warnings.push(Diagnostic::error(message, place.clone()).into_warning());
+        }
     }
 
     /// The code around a file, as an editor has it: that of its project, or without one the file.
     pub fn in_editor(file: &Path, unsaved: Unsaved) -> Result<Target, CompileError> {
         let folder = file.parent().unwrap_or(file);
-        let mut disk = Disk::at(nearest_project(folder).unwrap_or(folder));
+        let mut disk = Disk::at(nearest_project(folder).unwrap_or(folder), Links::InsideRoot);
         disk.unsaved = unsaved;
         let mut target = Target::at(disk, PathBuf::new())?;
         match target.has_manifest() {
@@ -129,8 +136,7 @@ impl Target {
         };
         if target.has_manifest() {
             let Target { plan, disk, discovery, inputs, warnings, .. } = &mut target;
-            plan.project.migrations =
-                super::migrations::read(&disk.root, discovery, inputs, warnings)?;
+            plan.project.migrations = super::migrations::read(disk, discovery, inputs, warnings)?;
         }
         Ok(target)
     }
@@ -154,15 +160,20 @@ impl Target {
         endings: &[&str],
         reach: Reach,
     ) -> Result<Vec<String>, CompileError> {
-        self.discovery.search(&self.disk.root, folder, endings, reach)
+        self.discovery.search(&self.disk, folder, endings, reach)
     }
 
     pub fn compile(&self) -> Result<Build, CompileError> {
         let compressed: Vec<Vec<u8>> = self.assets.iter().map(Asset::gzip).collect();
         let public = self.assets.iter().zip(&compressed).map(|(asset, gzip)| asset.stored(gzip));
         let mut build = self.plan.compile_with(&self.inputs, public.collect())?;
-        build.warnings.splice(..0, self.warnings.iter().cloned());
+        build.warnings.splice(..0, self.warnings().cloned());
         Ok(build)
+    }
+
+    /// Those that come before compiling: of the manifest, the migrations and the folders.
+    pub(super) fn warnings(&self) -> impl Iterator<Item = &Diagnostic> {
+        self.warnings.iter().chain(&self.discovery.warnings)
     }
 
     /// Compiles, and adds the warnings that follow the flow of control.
@@ -235,7 +246,7 @@ impl Target {
     }
 
     /// Writes a result of the build, unless that would destroy one of its inputs.
-    pub fn write_output(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
+    pub fn write_output(&self, path: &Path, bytes: &[u8], mode: Mode) -> io::Result<()> {
         if let Ok(path) = path.canonicalize() {
             let is_input = |input: &PathBuf| input.canonicalize().is_ok_and(|input| input == path);
             let is_source = is_source_name(&path.to_string_lossy());
@@ -248,7 +259,7 @@ impl Target {
         if let Some(folder) = path.parent() {
             std::fs::create_dir_all(folder)?;
         }
-        replace_file(path, &[bytes])
+        replace_file(path, &[bytes], mode)
     }
 
     /// The text of a line, if it is in a source that this build read.

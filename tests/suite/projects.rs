@@ -63,7 +63,7 @@ fn a_bad_value_is_refused_with_its_key_and_line() {
         ("server", "port", "65536"),
         ("server", "port", "\"80\""),
         ("server", "host", "1"),
-        ("server", "log", "\"loud\""),
+        ("server", "log", "1"),
         ("server", "routes", "\"../routes\""),
         ("server", "pages", "\"/pages\""),
         ("limits", "budget", "-1"),

@@ -4,6 +4,7 @@ use super::Lowering;
 use crate::compile::builder::User;
 use crate::compile::forms::{self, Locals};
 use crate::compile::locals::Use;
+use crate::compile::mismatch;
 use crate::compile::moves::{self, Step};
 use crate::compile::problem::Problem;
 use crate::diagnostic::quote;
@@ -27,7 +28,7 @@ impl<'a> Lowering<'a, '_, '_> {
             {
                 return self.call_with_arguments(instruction, callee, arguments, line);
             }
-            let (span, problem) = forms::explain(instruction, &self.frames.names);
+            let (span, problem) = mismatch::explain(instruction, &self.frames.names);
             return self.builder.report.errors.add(self.place(span), None, problem);
         };
         let word = self.encode(op, &instruction.arguments);
@@ -46,6 +47,10 @@ impl<'a> Lowering<'a, '_, '_> {
         self.add(word, line);
     }
 
+    fn register_of(&self, argument: &Argument<'_>) -> Option<Register> {
+        forms::register_of(argument, &self.frames.names)
+    }
+
     fn add(&mut self, word: Word, line: u32) {
         self.builder.code.push(word.to_raw());
         self.lines.push(line);
@@ -62,11 +67,11 @@ impl<'a> Lowering<'a, '_, '_> {
             return self.error(excess.span, Problem::TooManyCallArguments);
         }
         let sources: Vec<_> =
-            arguments.iter().map(|argument| forms::register_of(&argument.value)).collect();
+            arguments.iter().map(|argument| self.register_of(&argument.value)).collect();
         // An address that the arguments would overwrite waits on the stack.
         let is_overwritten =
             |own: &Register| sources.get(own.index()).is_some_and(|source| *source != Some(*own));
-        let waiting = forms::register_of(&callee.value).filter(is_overwritten);
+        let waiting = self.register_of(&callee.value).filter(is_overwritten);
         if let (Argument::Name(name), Some(_)) = (&callee.value, waiting) {
             self.refer(name, callee.span, User::WaitingRegister);
         }
@@ -145,7 +150,7 @@ impl<'a> Lowering<'a, '_, '_> {
                 (_, argument) => {
                     let register = match argument {
                         Argument::Cell(register) => Some(*register),
-                        _ => forms::register_of(argument),
+                        _ => self.register_of(argument),
                     };
                     word = word.with_register(registers, register.unwrap_or(Register::R0));
                     registers += 1;
@@ -180,7 +185,7 @@ impl<'a> Lowering<'a, '_, '_> {
         argument: &Spanned<'a, Argument<'a>>,
         position: Option<usize>,
     ) -> isa::Argument {
-        if let Some(register) = forms::register_of(&argument.value) {
+        if let Some(register) = self.register_of(&argument.value) {
             return isa::Argument::Register(register);
         }
         let problem = match &argument.value {
@@ -231,7 +236,7 @@ impl<'a> Lowering<'a, '_, '_> {
     fn enter(&mut self, operands: Operands<'_, 'a>) -> Word {
         let (mut frame, mut saved) = (Locals::new(), 0_u16);
         for Spanned { value, span } in operands {
-            let is_repeated = match (forms::register_of(value), value) {
+            let is_repeated = match (saved_register(value), value) {
                 (Some(register), _) => {
                     let before = saved;
                     saved |= 1 << register.index();
@@ -262,5 +267,14 @@ impl<'a> Lowering<'a, '_, '_> {
         let count = frame.len() as u32;
         self.frames.enter(self.builder.next_address(), frame);
         word.with_immediate(count)
+    }
+}
+
+/// In an `enter`, a name such as `r01` declares a local.
+fn saved_register(operand: &Argument<'_>) -> Option<Register> {
+    match operand {
+        Argument::Register(register) => Some(*register),
+        Argument::Name(name) => Register::from_name(name),
+        _ => None,
     }
 }

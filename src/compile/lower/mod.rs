@@ -17,7 +17,7 @@ use crate::diagnostic::quote;
 use crate::image::LabelValue;
 use crate::image::format::{self, Datum, FileId, Initial};
 use crate::image::lines::LineWriter;
-use crate::isa::Address;
+use crate::isa::{Address, Word};
 use crate::route;
 use crate::syntax::ast::{Item, Line, Literal, Name, Route, Section, Spanned};
 use crate::syntax::{self, page};
@@ -90,6 +90,20 @@ impl<'a> Lowering<'a, '_, '_> {
         self.builder.report.error(self.place(span), problem);
     }
 
+    fn warn(&mut self, span: &str, problem: Problem) {
+        self.builder.report.warnings.add(self.place(span), None, || problem);
+    }
+
+    /// Whether the last instruction goes on to this line. A page has code of ours before its own.
+    fn is_amid_code(&mut self) -> bool {
+        let file = &self.builder.file().info;
+        let (start, is_page) = (file.code.start as usize, page::is_page(&file.id.path));
+        let last = self.builder.code[start..].last().and_then(|raw| Word::from_raw(*raw).op());
+        self.section == Section::Text
+            && !is_page
+            && last.is_some_and(|op| op.effect().control.falls_through())
+    }
+
     fn line(&mut self, line: Line<'a>) {
         if let Some(label) = line.label {
             self.label(label);
@@ -105,11 +119,13 @@ impl<'a> Lowering<'a, '_, '_> {
                 self.section = section.value;
             }
             Some(Ok(Item::Use(path))) => {
+                if self.is_amid_code() {
+                    self.warn(path.span, Problem::UseAmidCode);
+                }
                 self.uses.push(Use { place: self.place(path.span), path: path.value.into_owned() });
             }
             Some(Err(Spanned { value, span })) if value.is_warning() => {
-                let place = self.place(span);
-                self.builder.report.warnings.add(place, None, || Problem::Syntax(value));
+                self.warn(span, Problem::Syntax(value));
             }
             Some(Err(mistake)) => {
                 self.open_label = None;
@@ -192,6 +208,9 @@ impl<'a> Lowering<'a, '_, '_> {
         }
         if let Err(error) = route::check_path(method.value, &path.value) {
             return self.error(path.span, Problem::RoutePath(error));
+        }
+        if let Some(name) = route::parameter_inside_segment(&path.value) {
+            self.warn(path.span, Problem::ColonInSegment(quote(name)));
         }
         let place = self.place(path.span);
         let route =

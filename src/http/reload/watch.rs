@@ -2,6 +2,9 @@
 //!
 //! It watches folders and not files, since an editor that saves by rename replaces the file. Only
 //! the folders that the build looked into are watched, so a large tree beside them costs nothing.
+//!
+//! A watch stays with its folder, so it sends no event when a path comes to mean another one. That
+//! is found by looking at the path now and then.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -13,14 +16,21 @@ use notify::{
     Config, Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher as _,
 };
 
+use crate::compile::MANIFEST;
 use crate::project::{Target, is_discoverable};
 
 /// A save can be several steps. This much quiet ends it.
 const QUIET: Duration = Duration::from_millis(80);
 /// How long to wait for a writer to close a file, where the system reports that.
 const OPEN_FILE_PATIENCE: Duration = Duration::from_secs(5);
+const LOOK_EVERY: Duration = Duration::from_millis(250);
 
 pub(crate) struct Watcher {
+    /// The folder that the user named, or that of their file, and what it was at the last look.
+    named: PathBuf,
+    identity: Option<Identity>,
+    /// Whether a change may have gone unseen, so that the next wait should not depend on an event.
+    is_in_doubt: bool,
     backend: RecommendedWatcher,
     events: Receiver<notify::Result<Event>>,
     files: BTreeSet<PathBuf>,
@@ -31,14 +41,33 @@ pub(crate) struct Watcher {
     watched: BTreeSet<PathBuf>,
 }
 
+/// Tells a folder from one that has taken its place. Its real path, its inode, and whether it is a project.
+type Identity = (PathBuf, u64, bool);
+
+fn identify(folder: &Path) -> Option<Identity> {
+    #[cfg(unix)]
+    let inode = std::os::unix::fs::MetadataExt::ino(&folder.metadata().ok()?);
+    #[cfg(not(unix))]
+    let inode = 0;
+    Some((folder.canonicalize().ok()?, inode, folder.join(MANIFEST).is_file()))
+}
+
 impl Watcher {
-    pub fn new() -> notify::Result<Watcher> {
+    /// `path` is a project's folder or a file.
+    pub fn new(path: &Path) -> notify::Result<Watcher> {
         let (sender, events) = mpsc::channel();
         // Without reads, or each build would set off the next.
         let config =
             Config::default().with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE);
         let backend = RecommendedWatcher::new(sender, config)?;
+        let mut named = std::path::absolute(path)?;
+        if named.is_file() {
+            named.pop();
+        }
         Ok(Watcher {
+            identity: identify(&named),
+            named,
+            is_in_doubt: false,
             backend,
             events,
             files: BTreeSet::new(),
@@ -48,19 +77,34 @@ impl Watcher {
         })
     }
 
-    /// Watches what a build looked at. Returns whether that includes a new folder, in which a
-    /// change since the build would have gone unseen.
-    pub fn follow(&mut self, target: &Target) -> notify::Result<bool> {
+    /// For a build that failed before it was known what to watch.
+    pub fn lose_track(&mut self) {
+        self.is_in_doubt = true;
+    }
+
+    /// Watches what a build looked at.
+    pub fn follow(&mut self, target: &Target) -> notify::Result<()> {
+        // A link can change at either end.
+        let both_ends = |paths: Vec<PathBuf>| {
+            paths
+                .into_iter()
+                .flat_map(|path| [path.canonicalize().ok(), Some(path)])
+                .flatten()
+                .collect()
+        };
         let (files, searched) = target.looked_at();
-        (self.files, self.searched) = (files.into_iter().collect(), searched.into_iter().collect());
+        (self.files, self.searched) = (both_ends(files), both_ends(searched));
         self.public = target.public_folder();
         let parents = self.files.iter().filter_map(|file| file.parent());
-        let folders =
-            parents.chain(self.searched.iter().map(PathBuf::as_path)).flat_map(Path::ancestors);
-        let wanted: BTreeSet<PathBuf> = folders
-            .filter(|folder| folder.starts_with(target.root()) && folder.is_dir())
-            .map(Path::to_owned)
-            .collect();
+        let with_way_there = |folder: &Path| {
+            let above = folder.ancestors().skip(1).filter(|it| it.starts_with(target.root()));
+            above.chain([folder]).map(Path::to_owned).collect::<Vec<_>>()
+        };
+        let folders = parents.chain(self.searched.iter().map(PathBuf::as_path));
+        let mut wanted: BTreeSet<PathBuf> = folders.flat_map(with_way_there).collect();
+        wanted.retain(|folder| {
+            folder.is_dir() && folder.canonicalize().is_ok_and(|it| it == *folder)
+        });
         for folder in self.watched.difference(&wanted) {
             // It fails if the folder is gone, which ended the watch anyway.
             let _ = self.backend.unwatch(folder);
@@ -69,9 +113,10 @@ impl Watcher {
         wanted
             .iter()
             .try_for_each(|folder| self.backend.watch(folder, RecursiveMode::NonRecursive))?;
-        let grew = !wanted.is_subset(&self.watched);
+        // A folder that is new to us may have changed between the build and now.
+        self.is_in_doubt |= !wanted.is_subset(&self.watched);
         self.watched = wanted;
-        Ok(grew)
+        Ok(())
     }
 
     fn matters(&self, path: &Path) -> bool {
@@ -82,20 +127,27 @@ impl Watcher {
         is_new_input || leads_to(&self.files) || leads_to(&self.searched)
     }
 
+    fn may_have_missed_change(&mut self) -> bool {
+        let before = std::mem::replace(&mut self.identity, identify(&self.named));
+        std::mem::take(&mut self.is_in_doubt) || before != self.identity
+    }
+
     /// Returns when something has changed and its writer has finished.
     pub fn wait_for_change(&mut self) {
         let mut being_written = BTreeSet::new();
         let mut last_change: Option<Instant> = None;
+        let mut next_look = Instant::now() + LOOK_EVERY;
         loop {
             let patience = if being_written.is_empty() { QUIET } else { OPEN_FILE_PATIENCE };
-            let next = match last_change {
-                None => self.events.recv().ok(),
-                Some(last) => patience
-                    .checked_sub(last.elapsed())
-                    .and_then(|left| self.events.recv_timeout(left).ok()),
-            };
-            let event = match next {
-                None => return,
+            let deadline = last_change.map_or(next_look, |last| last + patience);
+            let left = deadline.checked_duration_since(Instant::now());
+            let event = match left.and_then(|left| self.events.recv_timeout(left).ok()) {
+                None if last_change.is_some() => return,
+                None => {
+                    next_look = Instant::now() + LOOK_EVERY;
+                    last_change = self.may_have_missed_change().then(Instant::now);
+                    continue;
+                }
                 Some(Ok(event)) if !event.need_rescan() => event,
                 // Events were lost, so anything may have changed.
                 Some(_) => {

@@ -21,7 +21,7 @@ use std::time::{Duration, Instant};
 
 pub(crate) use log::Log;
 pub(crate) use shared::Shared;
-pub(crate) use signals::HeldSignals;
+pub(crate) use signals::{Hangup, HeldSignals};
 use signals::{Signal, Signals};
 use socket::Socket;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
@@ -44,9 +44,9 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    pub fn new() -> io::Result<Server> {
+    pub fn new(hangup: Hangup) -> io::Result<Server> {
         let runtime = crate::reactor::runtime()?;
-        let signals = runtime.block_on(async { Signals::catch() })?;
+        let signals = runtime.block_on(async { Signals::catch(hangup) })?;
         Ok(Server { signals, is_reload_due: false, runtime })
     }
 
@@ -77,7 +77,7 @@ impl Server {
         listen(chosen.ok_or(io::ErrorKind::AddrNotAvailable)?)
     }
 
-    /// Serves until SIGINT or SIGTERM. `reload` is called for each SIGHUP, where it may block.
+    /// Serves until a signal stops it. `reload` is called for each one that asks for that, and may block.
     pub fn run(
         self,
         listener: TcpListener,
@@ -114,7 +114,7 @@ impl Server {
             // A second signal ends the wait.
             tokio::select! {
                 _ = tokio::time::timeout(grace, all_done) => {}
-                () = async { while signals.next().await == Signal::Reload {} } => {}
+                () = signals.second_stop() => {}
             }
         });
         runtime.shutdown_background();

@@ -9,27 +9,60 @@ pub(super) enum Signal {
     Reload,
 }
 
+/// What SIGHUP does.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Hangup {
+    Reloads,
+    /// It then means that the terminal has closed. Under `nohup` it stays ignored.
+    Stops,
+}
+
 #[cfg(unix)]
-pub(super) struct Signals([tokio::signal::unix::Signal; 3]);
+pub(super) struct Signals {
+    interrupt: tokio::signal::unix::Signal,
+    terminate: tokio::signal::unix::Signal,
+    hangup: tokio::signal::unix::Signal,
+    on_hangup: Signal,
+}
 
 #[cfg(unix)]
 impl Signals {
-    pub fn catch() -> io::Result<Signals> {
+    pub fn catch(hangup: Hangup) -> io::Result<Signals> {
         use tokio::signal::unix::{SignalKind, signal};
-        Ok(Signals([
-            signal(SignalKind::interrupt())?,
-            signal(SignalKind::terminate())?,
-            signal(SignalKind::hangup())?,
-        ]))
+        let stops = hangup == Hangup::Stops && !ignores_hangup();
+        Ok(Signals {
+            interrupt: signal(SignalKind::interrupt())?,
+            terminate: signal(SignalKind::terminate())?,
+            hangup: signal(SignalKind::hangup())?,
+            on_hangup: if stops { Signal::Stop } else { Signal::Reload },
+        })
     }
 
     pub async fn next(&mut self) -> Signal {
-        let [interrupt, terminate, hangup] = &mut self.0;
         tokio::select! {
-            _ = interrupt.recv() => Signal::Stop,
-            _ = terminate.recv() => Signal::Stop,
-            _ = hangup.recv() => Signal::Reload,
+            _ = self.interrupt.recv() => Signal::Stop,
+            _ = self.terminate.recv() => Signal::Stop,
+            _ = self.hangup.recv() => self.on_hangup,
         }
+    }
+
+    /// Waits for a second request to stop. A closing terminal can send two SIGHUPs, so those are none.
+    pub async fn second_stop(&mut self) {
+        tokio::select! {
+            _ = self.interrupt.recv() => {}
+            _ = self.terminate.recv() => {}
+        }
+    }
+}
+
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn ignores_hangup() -> bool {
+    // SAFETY: zero bytes are a valid `sigaction`, and with no new action the call only reads.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGHUP, std::ptr::null(), &mut action);
+        action.sa_sigaction == libc::SIG_IGN
     }
 }
 
@@ -38,13 +71,17 @@ pub(super) struct Signals(tokio::signal::windows::CtrlC);
 
 #[cfg(windows)]
 impl Signals {
-    pub fn catch() -> io::Result<Signals> {
+    pub fn catch(_: Hangup) -> io::Result<Signals> {
         tokio::signal::windows::ctrl_c().map(Signals)
     }
 
     pub async fn next(&mut self) -> Signal {
         self.0.recv().await;
         Signal::Stop
+    }
+
+    pub async fn second_stop(&mut self) {
+        self.next().await;
     }
 }
 

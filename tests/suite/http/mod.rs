@@ -24,5 +24,7 @@ mod routing;
 mod scheduling;
 mod sessions;
 mod shutdown;
+#[cfg(target_os = "linux")]
+mod terminal;
 mod uploads;
 mod watcher;

@@ -182,3 +182,37 @@ fn it_reads_nothing_while_idle_and_ignores_other_files() {
     assert!(bytes_read() - before < padding);
     assert_eq!(server.stop().matches("Reloaded").count(), 2);
 }
+
+#[test]
+fn the_project_is_followed_however_its_folder_is_replaced() {
+    let sandbox = Sandbox::new();
+    let make = |folder: &str, text: &str| {
+        sandbox.write(&format!("{folder}/routes/app.fl"), text_route("/", text));
+        sandbox.write(&format!("{folder}/flint.toml"), MANIFEST);
+    };
+    let rename = |from, to| fs::rename(sandbox.path(from), sandbox.path(to)).unwrap();
+    make("top/app", "first");
+    let mut inside = sandbox.command(&["serve", "--addr", "127.0.0.1:0"]);
+    let inside = Server::spawn(inside.current_dir(sandbox.path("top/app")));
+    let outside = Server::start(&sandbox, &["serve", "top/app"], &[]);
+    let both_follow = |text: &str| {
+        for text in [text, &format!("{text}, and edited")] {
+            sandbox.write("top/app/routes/app.fl", text_route("/", text));
+            [&inside, &outside].into_iter().for_each(|server| comes_to(server, "/", text));
+        }
+    };
+    fs::remove_dir_all(sandbox.path("top/app")).unwrap();
+    [&inside, &outside].into_iter().for_each(|server| server.wait_for_log(KEPT, 1));
+    make("top/app", "");
+    both_follow("made again");
+    make("next/app", "");
+    rename("top", "old");
+    rename("next", "top");
+    both_follow("under a new parent");
+    for release in ["one", "two"] {
+        make(&format!("{release}/app"), "");
+        let _ = fs::remove_dir_all(sandbox.path("top"));
+        std::os::unix::fs::symlink(release, sandbox.path("top")).unwrap();
+        both_follow(release);
+    }
+}
