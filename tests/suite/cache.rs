@@ -8,13 +8,13 @@ use std::time::{Duration, SystemTime};
 use crate::support::{Ran, Sandbox, files_below};
 
 const IMAGE: &str = "dist/shop.flb";
-const FILES: [(&str, &str); 3] = [
+pub const FILES: [(&str, &str); 3] = [
     ("flint.toml", "[project]\nname = \"shop\"\n"),
     ("routes/a.fl", "use \"lib/b.fl\"\ncall b\n"),
     ("lib/b.fl", "b:\ndiv r0, r0, 0\n"),
 ];
 
-fn project() -> Sandbox {
+pub fn project() -> Sandbox {
     let sandbox = Sandbox::new();
     FILES.iter().for_each(|(path, text)| sandbox.write(path, text));
     sandbox
@@ -203,82 +203,4 @@ fn strip_trades_lines_for_size() {
     assert!(sandbox.read(IMAGE).len() < full.len());
     sandbox.flint(&["build", "--check", "--strip"]).ends(0, "Fresh");
     sandbox.flint(&["build", "--check"]).ends(1, "--strip");
-}
-
-/// These need `make`, which comes with a C toolchain.
-#[cfg(unix)]
-mod make {
-    use super::*;
-
-    const MAKEFILE: &str = "dist/shop.flb:\n\t\"$$FLINT\" build --no-cache --depfile dist/shop.d\n\
-                            -include dist/shop.d\n";
-
-    /// Whether Make ran the build.
-    #[track_caller]
-    fn rebuilds(sandbox: &Sandbox) -> bool {
-        let mut make = std::process::Command::new("make");
-        make.current_dir(sandbox.path("")).env_remove("MAKEFLAGS");
-        let ran = Ran::of(make.env("FLINT", env!("CARGO_BIN_EXE_flint"))).ends(0, "");
-        assert!(!ran.stderr.contains("shop.d:"), "{ran:?}");
-        ran.stderr.contains("Built")
-    }
-
-    /// Makes all times old and equal, so that the next change is newer on any file system.
-    fn age_all(path: &Path) {
-        if path.is_dir() {
-            fs::read_dir(path).unwrap().for_each(|entry| age_all(&entry.unwrap().path()));
-        }
-        let time = SystemTime::UNIX_EPOCH + Duration::from_secs(1_000_000_000);
-        File::open(path).unwrap().set_modified(time).unwrap();
-    }
-
-    #[track_caller]
-    fn rebuilds_once(sandbox: &Sandbox, after: &str) {
-        assert!(rebuilds(sandbox), "no build after {after}");
-        assert!(!rebuilds(sandbox), "a second build after {after}");
-        age_all(&sandbox.path(""));
-    }
-
-    #[test]
-    fn the_rule_follows_added_edited_and_deleted_inputs() {
-        let sandbox = project();
-        sandbox.write("Makefile", MAKEFILE);
-        rebuilds_once(&sandbox, "nothing");
-        for (path, text) in FILES {
-            sandbox.write(path, text);
-            rebuilds_once(&sandbox, path);
-        }
-        for name in ["c", "a b", "#1", "$x", "[id]", "(a)", "50%", "a:b", "a*", "é", "[a b]%"] {
-            let path = format!("routes/{name}.fl");
-            sandbox.write(&path, "hlt");
-            rebuilds_once(&sandbox, &format!("adding {path}"));
-            sandbox.write(&path, "ret");
-            rebuilds_once(&sandbox, &format!("editing {path}"));
-            fs::remove_file(sandbox.path(&path)).unwrap();
-            rebuilds_once(&sandbox, &format!("deleting {path}"));
-        }
-        sandbox.write("lib/unused.fl", "hlt");
-        assert!(!rebuilds(&sandbox));
-    }
-
-    #[test]
-    fn the_rule_notices_a_routes_folder_that_comes_later() {
-        for folder in ["routes", "web/my routes", "[$a]", "a, (b) #c"] {
-            let sandbox = Sandbox::new();
-            sandbox.write("Makefile", MAKEFILE);
-            sandbox.write("flint.toml", format!("{}[server]\nroutes = '{folder}'", FILES[0].1));
-            rebuilds_once(&sandbox, &format!("starting without {folder}"));
-            sandbox.write(&format!("{folder}/a.fl"), "hlt");
-            rebuilds_once(&sandbox, &format!("adding {folder}"));
-            fs::remove_dir_all(sandbox.path(folder)).unwrap();
-            rebuilds_once(&sandbox, &format!("deleting {folder}"));
-        }
-    }
-
-    #[test]
-    fn a_name_that_make_cannot_hold_is_an_error() {
-        let sandbox = project();
-        sandbox.write("routes/a;b.fl", "hlt");
-        sandbox.flint(&["build", "--depfile", "shop.d"]).ends(1, "Make has no way");
-    }
 }

@@ -13,10 +13,14 @@ mod editor;
 mod embedding;
 #[cfg(target_arch = "x86_64")]
 mod engines;
+#[cfg(target_os = "linux")]
+mod executables;
 #[cfg(unix)]
 mod ffi;
 #[cfg(unix)]
 mod files;
+#[cfg(unix)]
+mod from_0_4;
 mod generate;
 #[cfg(unix)]
 mod golden;
@@ -25,9 +29,13 @@ mod http;
 mod interpreter;
 mod layout;
 mod linking;
+#[cfg(unix)]
+mod links;
 mod loader;
 #[cfg(target_arch = "x86_64")]
 mod machine_code;
+#[cfg(unix)]
+mod make;
 mod model;
 mod natives;
 mod outcome;
