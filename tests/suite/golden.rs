@@ -3,7 +3,7 @@
 use flint::{Image, LoadError};
 
 use crate::http::conformance::page_text;
-use crate::http::server::Server;
+use crate::http::server::{SECRET, Server};
 use crate::layout;
 use crate::support::{Ran, Sandbox, fixture};
 
@@ -61,6 +61,53 @@ fn the_app_serves_with_its_old_database_or_a_new_one() {
         server.request("DELETE /spin/fast", &[], b"").says(500, "");
         server.wait_for_log("routes/notes.fl:13: the instruction budget of 5000", 1);
     }
+}
+
+#[test]
+fn the_library_of_format_2_links_beside_that_of_format_1() {
+    let source = "use \"money.flb\"\nuse \"labels.flb\"\nmain: call label, \"7\"\nncall debug.print, r0\n\
+                  call label, \"x\"\nncall debug.print, r0\ncall share, 9, 3\nncall debug.print, r0";
+    let ran = with(&["money.flb", "labels.flb"]).run(source, &["--call", "main"]).ends(0, "");
+    assert_eq!(ran.stdout, "7 of 5000000000, or 0.5\nnull\n3 EUR\n");
+}
+
+#[test]
+fn the_site_keeps_its_hooks_its_settings_its_files_and_its_database() {
+    let sandbox = with(&["site.flb", "site.db"]);
+    let server = Server::start(&sandbox, &["run", "site.flb"], &[SECRET]);
+    server.get("/visit/a/b").is(401, "");
+    server.get("/visit/old/one?user=ada").is(200, "unique");
+    let cookie = server.get("/visit/a/b?user=ada").is(200, "new").header("set-cookie").concat();
+    assert!(cookie.contains("Max-Age=3") && !cookie.contains("Secure"), "{cookie}");
+    server.get("/absent").is(404, r#"{"status":404}"#);
+    server.get("/docs/").is(200, "<h1>Docs</h1>\n");
+    assert_eq!(server.get("/site.css").bytes, golden("sources/site/public/site.css"));
+    server
+        .request("GET /site.css", &[("Accept-Encoding", "gzip")], b"")
+        .has("content-encoding", &["gzip"]);
+
+    let post = |origin| server.request("POST /", &[("Origin", origin)], b"name=Ada");
+    post("https://other.example").says(403, "");
+    let mut page = post("https://app.example").has("access-control-allow-credentials", &["true"]);
+    for words in ["\"pt-BR\"", "\"/icon.svg\"", "\"/site.css\"", "\"Ada\"", "\"sms:123\""] {
+        page = page.says(200, words);
+    }
+}
+
+#[test]
+fn the_image_in_an_executable_is_found_by_its_entry_in_the_table_of_segments() {
+    let image = golden("operands.flb");
+    let mut file = b"\x7fELF\x02\x01".to_vec();
+    file.resize(120, 0);
+    (file[32], file[56]) = (64, 1);
+    file[64..80].copy_from_slice(&[1, 0, 0, 0, 4, 0, 0x10, 0, 120, 0, 0, 0, 0, 0, 0, 0]);
+    file[96..104].copy_from_slice(&(image.len() as u64).to_le_bytes());
+    let sandbox = Sandbox::new();
+    sandbox.write("app", [file, image].concat());
+    assert_eq!(
+        sandbox.flint(&["run", "app"]).ends(0, "").stdout.as_bytes(),
+        golden("operands.out")
+    );
 }
 
 #[test]
