@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::http::server::Server;
 use crate::pages::site;
-use crate::support::files_below;
+use crate::support::{Ran, Sandbox, files_below};
 
 #[test]
 fn every_flint_fence_compiles() {
@@ -55,4 +55,30 @@ fn the_login_the_upload_and_the_webhook_work_as_shown() {
     )];
     server.request("POST /webhook", &signed, br#"{"paid":true}"#).says(200, "paid");
     server.request("POST /webhook", &signed, br#"{"paid":false}"#).is(401, "");
+}
+
+#[test]
+fn the_tutorials_files_work_as_shown() {
+    let page = include_str!("../../docs/tutorial.md");
+    let sandbox = Sandbox::new();
+    let in_project = |args: &[&str]| {
+        let mut command = sandbox.command(args);
+        command.current_dir(sandbox.path("todo")).env("FLINT_ADDR", "127.0.0.1:0");
+        command
+    };
+    sandbox.flint(&["new", "todo", "--template", "tasks"]).ends(0, "");
+    for step in page.split("Save this as `").skip(1) {
+        let (name, rest) = step.split_once('`').unwrap();
+        let code = rest.split_once("```flint\n").unwrap().1.split_once("```").unwrap().0;
+        sandbox.write(&format!("todo/{name}"), code);
+    }
+    Ran::of(&mut in_project(&["check", "--deny-warnings"])).ends(0, "");
+    Ran::of(&mut in_project(&["test", "--filter", "open"])).ends(0, "");
+    let server = Server::spawn(&mut in_project(&["serve"]));
+    server.request("POST /tasks", &[], br#"{"title": "Buy milk"}"#).says(201, "");
+    let shown: Vec<&str> = page.split("$ curl http://127.0.0.1:3000").skip(1).collect();
+    assert_eq!(shown.len(), 3);
+    for (target, rest) in shown.iter().filter_map(|it| it.split_once('\n')) {
+        assert_eq!(Some(&*server.get(target).body), rest.lines().next());
+    }
 }
