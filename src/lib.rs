@@ -21,30 +21,24 @@
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 // Each group of modules uses only the groups above it.
-mod controls;
 mod diagnostic;
-mod failure;
-mod html;
-mod isa;
-mod name;
-#[cfg(any(feature = "http", feature = "postgres"))]
-mod reactor;
-mod route;
-mod signature;
-#[cfg(any(feature = "fetch", feature = "postgres"))]
-mod tls;
 mod units;
-mod url;
+mod web;
+
+#[cfg(any(feature = "http", feature = "postgres"))]
+mod net;
 mod value;
 
 mod arena;
-mod image;
+mod isa;
+
 mod syntax;
+
+mod image;
 
 mod compile;
 #[cfg(any(machine_code, feature = "cli"))]
 mod flow;
-mod migration;
 
 mod vm;
 
@@ -66,6 +60,10 @@ mod editor;
 #[cfg(feature = "cli")]
 mod testing;
 
+/// What the fuzz targets call besides the API. No ordinary build has it.
+#[cfg(all(any(fuzzing, test), feature = "cli"))]
+#[doc(hidden)]
+pub mod fuzzing;
 #[cfg(all(test, feature = "cli"))]
 mod registry_tests;
 
@@ -78,12 +76,12 @@ pub use compile::{Build, CompileError, Compiler, compile};
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
 pub use db::{Database, DatabaseError};
 pub use diagnostic::{Diagnostic, Location, Severity};
-pub use failure::FailureKind;
 #[cfg(feature = "http")]
 pub use http::{HttpService, ResponseBody};
 pub use image::{Image, InvalidImage, LoadError};
+pub use isa::failure::FailureKind;
+pub use isa::signature::Arity;
 pub use isa::{Address, Register};
-pub use signature::Arity;
 pub use value::{Bytes, Json, JsonError, Str, Type, Value};
 pub use vm::{
     Call, CancelHandle, Entry, Fault, Jit, Limits, Mismatch, NativeError, Natives, Program,

@@ -2,7 +2,7 @@
 //!
 //! `cargo bench` runs every part, and `cargo bench -- kernels large` only those named.
 
-#[path = "../../src/allocator.rs"]
+#[path = "../../src/bin/flint/allocator.rs"]
 mod allocator;
 mod bare;
 mod editing;

@@ -24,9 +24,9 @@ use crate::flow::certain::{Analysis, Program};
 use crate::flow::{Code, Instruction};
 use crate::image::Image;
 use crate::image::format::{FileInfo, Module};
+use crate::image::migration::Engine;
+use crate::isa::signature::Signatures;
 use crate::isa::{Address, Register};
-use crate::migration::Engine;
-use crate::signature::Signatures;
 use crate::value::types::Types;
 
 pub(crate) struct Checker<'c> {

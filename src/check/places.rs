@@ -69,7 +69,8 @@ pub(super) fn locate(
 fn allows(statement: &Statement<'_>, name: &str) -> bool {
     let lists = statement.comment.into_iter().flat_map(|comment| comment.split("allow:").skip(1));
     let is_it = |item: &str| {
-        item.trim_start().split(|c| !crate::name::continues(c) || c == '.').next() == Some(name)
+        item.trim_start().split(|c| !crate::syntax::name::continues(c) || c == '.').next()
+            == Some(name)
     };
     lists.flat_map(|list| list.split(',')).any(is_it)
 }

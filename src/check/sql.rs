@@ -6,7 +6,7 @@ use super::finding::{Finding, Point};
 use crate::db::{Problem, Rehearsal};
 use crate::flow::certain::Origin;
 use crate::image::Image;
-use crate::migration::Engine;
+use crate::image::migration::Engine;
 
 /// The natives that take a statement, and whether they read its columns.
 const NATIVES: [(&str, bool); 3] = [("db.exec", false), ("db.one", true), ("db.query", true)];

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::failure::{Failure, Outcome, Status};
 use crate::db::Database;
 use crate::image::Image;
-use crate::signature::Signatures;
+use crate::isa::signature::Signatures;
 use crate::vm::Natives;
 use crate::{http, stdlib, testing};
 

@@ -9,10 +9,10 @@ use super::symbols::{Definition, Symbol, Symbols};
 use crate::diagnostic::{nearest, quote};
 use crate::image::LabelValue;
 use crate::image::format::{Extent, File, FileId, FileInfo, Module, Route};
+use crate::isa::signature::{Signature, Signatures};
 use crate::isa::{
     Address, Argument, Arguments, MEMORY_CELLS, Op, Operand, RawWord, Register, Word,
 };
-use crate::signature::{Signature, Signatures};
 
 /// The owned form of [`File`].
 #[derive(Default)]

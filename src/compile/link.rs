@@ -15,7 +15,7 @@ use super::report::Place;
 use super::{lower, relocate};
 use crate::diagnostic::{clip, printable, quote};
 use crate::image::format::{FileId, Module};
-use crate::signature::Signatures;
+use crate::isa::signature::Signatures;
 
 #[derive(Clone, Copy)]
 pub(super) struct Options<'a> {

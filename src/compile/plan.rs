@@ -14,8 +14,8 @@ use super::report::{CompileError, Findings, MAX_SHOWN, Shown};
 use crate::diagnostic::{Diagnostic, Location, quote};
 use crate::image::format::{Body, ProjectInfo, VERSION};
 use crate::image::{Image, PublicFile, SiteSettings};
-use crate::route::{self, Method};
-use crate::signature::Signatures;
+use crate::isa::signature::Signatures;
+use crate::web::route::{self, Method};
 
 /// Below this much source in the root files, starting threads costs more than it saves.
 const PARALLEL_BYTES: usize = 32 << 10;

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use super::files::ReadError;
 use super::limits::{MAX_MODULE_BYTES, MAX_USE_DEPTH};
 use crate::diagnostic::did_you_mean;
+use crate::isa::signature::Arity;
 use crate::isa::{MAX_LOCALS, MAX_STAGED_ARGUMENTS, MEMORY_CELLS, REGISTER_COUNT};
-use crate::route::{Method, PathError};
-use crate::signature::Arity;
 use crate::syntax::SyntaxError;
 use crate::syntax::ast::Section;
 use crate::syntax::page::PageError;
 use crate::units::Size;
+use crate::web::route::{Method, PathError};
 
 /// Names in here are already quoted: short, and safe to print.
 #[derive(Debug, thiserror::Error)]

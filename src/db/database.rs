@@ -7,7 +7,7 @@ use super::driver::Driver;
 use super::error::{DatabaseError, Problem};
 use super::migrate;
 use crate::image::Image;
-use crate::migration::Engine;
+use crate::image::migration::Engine;
 
 /// A pool of connections to SQLite or PostgreSQL. Clones share it. Needs the `sqlite` or the
 /// `postgres` feature.

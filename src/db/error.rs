@@ -1,7 +1,7 @@
 //! How work with a database fails.
 
 use crate::diagnostic::{clip, count, either, printable};
-use crate::failure::FailureKind;
+use crate::isa::failure::FailureKind;
 use crate::value::JsonError;
 
 /// Why a [`Database`](super::Database) could not be opened or migrated. It never holds the URL.

@@ -4,7 +4,7 @@ use super::error::{Problem, shown};
 use super::ledger::{self, File, Ledger};
 use super::script::Script;
 use crate::image::format::Migration;
-use crate::migration::Engine;
+use crate::image::migration::Engine;
 
 /// An engine's connection for migrations. Nothing that they set on it reaches any other.
 pub(crate) trait Migrator {

@@ -15,7 +15,7 @@ mod quick;
 #[cfg(feature = "cli")]
 mod rehearsal;
 mod rows;
-mod script;
+pub(crate) mod script;
 mod sql;
 #[cfg(feature = "sqlite")]
 mod sqlite;

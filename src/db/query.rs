@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::error::Problem;
 use super::sql::Sql;
-use crate::migration::Engine;
+use crate::image::migration::Engine;
 use crate::value::{Bytes, Json, Str, Value};
 
 pub(super) type Deadline = Option<Instant>;

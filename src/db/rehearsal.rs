@@ -5,7 +5,7 @@ use super::query::check_text;
 use super::sql::Sql;
 use super::sqlite::Empty;
 use crate::image::Image;
-use crate::migration::{Engine, parse_file_name};
+use crate::image::migration::{Engine, parse_file_name};
 
 /// What a program's own statement starts with if it changes the schema.
 const DEFINES: &[&str] = &["create", "alter", "attach"];

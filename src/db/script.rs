@@ -2,7 +2,7 @@
 
 use super::error::{Problem, shown};
 use super::sql::{Kind, Sql, Token, Tokens};
-use crate::migration::Engine;
+use crate::image::migration::Engine;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Statement<'a> {

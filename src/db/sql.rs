@@ -1,6 +1,6 @@
 //! SQL as tokens. That is as far as we read it: enough to tell code from strings and comments.
 
-use crate::migration::Engine;
+use crate::image::migration::Engine;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use crate::controls::CONTROLS;
 use crate::isa::Op;
-use crate::route::Method;
+use crate::web::controls::CONTROLS;
+use crate::web::route::Method;
 
 const SOURCE: &str = include_str!("../../editors/vscode/syntaxes/flint.json");
 const PAGE: &str = include_str!("../../editors/vscode/syntaxes/flint-ui.json");

@@ -2,11 +2,11 @@
 
 use crate::image::Site;
 use crate::image::format::Module;
+use crate::isa::signature::{Intrinsic, Signature};
 use crate::isa::{
     Address, Argument, Arguments, Control, Effect, FrameChange, JsonLiteral, Literal, MAX_LOCALS,
     Op, Operand, Register, Word, Written,
 };
-use crate::signature::{Intrinsic, Signature};
 use crate::value::types::{ANY, BOOL, FLOAT, INT, NONE, NULL, STR, Types};
 
 /// How far back to look for the `enter` of a `leave`.

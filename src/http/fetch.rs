@@ -20,9 +20,9 @@ use tokio_rustls::TlsConnector;
 use super::body::ResponseBody;
 use super::message;
 use crate::diagnostic::quote;
-use crate::failure::FailureKind;
-use crate::reactor::Reactor;
-use crate::signature::Effect::Suspends;
+use crate::isa::failure::FailureKind;
+use crate::isa::signature::Effect::Suspends;
+use crate::net::reactor::Reactor;
 use crate::value::Value;
 use crate::value::types::OBJECT;
 use crate::vm::{Call, Fault, NativeError, Natives, Wait};
@@ -155,7 +155,7 @@ async fn exchange(
 static TLS: LazyLock<Result<Arc<ClientConfig>, rustls::Error>> = LazyLock::new(|| {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    let builder = ClientConfig::builder_with_provider(crate::tls::provider());
+    let builder = ClientConfig::builder_with_provider(crate::net::tls::provider());
     Ok(builder
         .with_safe_default_protocol_versions()?
         .with_root_certificates(roots)

@@ -7,7 +7,7 @@ use hyper::{Request, StatusCode};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 use super::exchange::header_value;
-use crate::failure::FailureKind;
+use crate::isa::failure::FailureKind;
 use crate::units::time_left;
 use crate::value::types::{ANY, OBJECT, STR, Types};
 use crate::value::{Allowance, Census, Json, JsonError, Value, Writer};

@@ -75,7 +75,7 @@ impl<'a> Listing<'a> {
             // A label such as `R1` is fine: registers are written in lower case here.
             let is_register = name.starts_with('r') && Register::from_name(name).is_some();
             let usable =
-                name.len() <= MAX_NAME_BYTES && !is_register && crate::name::is_valid(name);
+                name.len() <= MAX_NAME_BYTES && !is_register && crate::syntax::name::is_valid(name);
             // A label from one file must not hide a literal that a linked one has.
             let usable = usable && JsonLiteral::from_name(name).is_none();
             match value {

@@ -1,7 +1,7 @@
 //! Why an image is refused.
 
 use crate::isa::Address;
-use crate::route::PathError;
+use crate::web::route::PathError;
 
 /// Why bytes or a file could not be loaded as an [`Image`](crate::Image).
 #[derive(Debug, thiserror::Error)]

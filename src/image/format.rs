@@ -5,12 +5,13 @@
 
 use bincode::config::{Configuration, Fixint, LittleEndian, NoLimit};
 use bincode::error::DecodeError;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Serialize};
 
+use super::fields::{as_bytes, text, texts};
 use super::site::{PublicFile, SiteSettings};
 use super::{Defect, LoadError};
 use crate::diagnostic::quote;
-use crate::route::{Method, split_wildcard};
+use crate::web::route::{Method, split_wildcard};
 
 /// As in PNG, these bytes also expose a transfer that changed line ends or dropped the top bit.
 pub(crate) const MAGIC: [u8; 8] = *b"\x89FLB\r\n\x1a\n";
@@ -181,21 +182,6 @@ pub(crate) struct Route {
     pub handler: u32,
     /// 0 if stripped.
     pub line: u32,
-}
-
-/// Without this, serde would write a slice item by item.
-pub(super) fn as_bytes<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.serialize_bytes(bytes)
-}
-
-/// Every `String` here needs this. Left alone, bincode allocates whatever length the file claims
-/// before it looks for the bytes.
-pub(super) fn text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
-    <&str>::deserialize(deserializer).map(str::to_owned)
-}
-
-pub(super) fn texts<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
-    Ok(Vec::<&str>::deserialize(deserializer)?.into_iter().map(str::to_owned).collect())
 }
 
 const INFALLIBLE: &str = "plain data always encodes into memory";

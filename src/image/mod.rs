@@ -4,11 +4,13 @@ mod disasm;
 mod error;
 #[cfg(feature = "cli")]
 pub(crate) mod executable;
+mod fields;
 pub(crate) mod format;
 #[cfg(target_os = "linux")]
 mod lease;
 pub(crate) mod lines;
 mod mapping;
+pub(crate) mod migration;
 mod module;
 mod save;
 mod site;

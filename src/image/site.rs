@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::format::{as_bytes, text, texts};
+use super::fields::{as_bytes, text, texts};
 
 /// What `flint.toml` says of a site. Empty text stands for a key that is not set.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -10,7 +10,7 @@ use crate::isa::{
     Address, Argument, Arguments, JsonLiteral, Literal, MAX_LOCALS, MAX_STAGED_ARGUMENTS,
     MEMORY_CELLS, Op, Operand, Word,
 };
-use crate::route;
+use crate::web::route;
 
 fn require(holds: bool, otherwise: Defect) -> Result<(), Defect> {
     if holds { Ok(()) } else { Err(otherwise) }

@@ -1,7 +1,10 @@
-//! The instruction set: the machine's dimensions, the instruction table and the word layout.
+//! The instruction set: the machine's dimensions, the layout of a word, and the one description of
+//! each instruction and each native.
 
 mod argument;
 mod effect;
+pub(crate) mod failure;
+pub(crate) mod signature;
 mod table;
 mod word;
 

@@ -10,9 +10,9 @@ use crate::compile::{CompileError, Findings, MANIFEST, normalize};
 use crate::diagnostic::{Diagnostic, Location, did_you_mean, nearest, printable, quote};
 use crate::image::SiteSettings;
 use crate::image::format::StoredLimits;
-use crate::migration::Engine;
+use crate::image::migration::Engine;
 use crate::units::{UnitError, parse_duration, parse_size};
-use crate::url::without_usual_port;
+use crate::web::url::without_usual_port;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Manifest {
@@ -267,7 +267,7 @@ fn millis(value: &DeValue<'_>) -> Result<u64, BadValue> {
 }
 
 /// Reads decoded text. The diagnostics beside the manifest are warnings.
-pub(super) fn parse(source: &str) -> Result<(Manifest, Vec<Diagnostic>), CompileError> {
+pub(crate) fn parse(source: &str) -> Result<(Manifest, Vec<Diagnostic>), CompileError> {
     let locate = |span: Range<usize>| {
         let span = source.floor_char_boundary(span.start)..source.ceil_char_boundary(span.end);
         Location::in_text(MANIFEST, source, span)

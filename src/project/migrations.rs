@@ -4,7 +4,7 @@ use super::discover::{Discovery, MIGRATION_ENDINGS, Reach};
 use crate::compile::{CompileError, Disk, Inputs};
 use crate::diagnostic::{Diagnostic, Location};
 use crate::image::format::Migration;
-use crate::migration::parse_file_name;
+use crate::image::migration::parse_file_name;
 
 const FOLDER: &str = "migrations";
 const NAMING: &str =

@@ -3,7 +3,7 @@
 mod cache;
 mod depfile;
 mod discover;
-mod manifest;
+pub(crate) mod manifest;
 mod migrations;
 mod public;
 mod stale;

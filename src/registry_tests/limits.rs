@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Harness, allocator, combinations, counts, signatures};
-use crate::signature::{Effect, Signature};
+use crate::isa::signature::{Effect, Signature};
 use crate::value::{Census, Types};
 use crate::vm::POLLS;
 use crate::{Fault, Json, Limits, Natives, Program, Register, Value, Vm};

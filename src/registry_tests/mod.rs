@@ -11,7 +11,7 @@ use hyper::Request;
 
 use crate::cli::natives::every_one as registry;
 use crate::http::{App, Secrets, Settings};
-use crate::signature::{Effect, Signature, Signatures};
+use crate::isa::signature::{Effect, Signature, Signatures};
 use crate::stdlib::Script;
 use crate::value::types::{ANY, NONE};
 use crate::{Call, Jit, Limits, Register, RuntimeError, Value, Vm};

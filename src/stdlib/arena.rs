@@ -1,8 +1,8 @@
 //! `arena.*`
 
 use crate::arena::{Arena, ArenaError, Scalar, Shape, SlotId};
-use crate::signature::Effect::Impure;
-use crate::signature::Intrinsic::{ArenaGet, ArenaLoad, ArenaSet, ArenaStore};
+use crate::isa::signature::Effect::Impure;
+use crate::isa::signature::Intrinsic::{ArenaGet, ArenaLoad, ArenaSet, ArenaStore};
 use crate::value::types::{BOOL, INT, KEY, NONE, NUMBER, STR, Types};
 use crate::value::{Allowance, Str, TextBuilder, Value, hex};
 use crate::vm::{Call, NativeError, Natives};

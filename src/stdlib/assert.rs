@@ -1,8 +1,8 @@
 //! `assert.*`
 
 use crate::diagnostic::{clip, printable};
-use crate::failure::FailureKind;
-use crate::signature::Effect::{Impure, Pure};
+use crate::isa::failure::FailureKind;
+use crate::isa::signature::Effect::{Impure, Pure};
 use crate::value::types::{ANY, NONE, STR};
 use crate::value::{Str, Value};
 use crate::vm::{Call, NativeError, Natives};

@@ -5,7 +5,7 @@ use base64::alphabet;
 use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 
-use crate::signature::Effect::Pure;
+use crate::isa::signature::Effect::Pure;
 use crate::value::types::{BYTES, INT, STR};
 use crate::value::{Allowance, Bytes, BytesBuilder, Str, Value, Writer, pieces};
 use crate::vm::{Call, NativeError, Natives};
@@ -53,7 +53,7 @@ pub(super) fn install(natives: &mut Natives) {
         "bytes.slice",
         Pure.of(&[BYTES, INT, INT], BYTES, "The bytes from one index up to the other."),
         |call: &mut Call, bytes: &[u8], from: i64, to: i64| {
-            call.bytes(&[super::slice(bytes, from, to)])
+            call.bytes(&[super::slice::slice(bytes, from, to)])
         },
     );
     natives.define(

@@ -3,7 +3,7 @@
 use crate::db::{
     Bound, Database, Ending, Found, LastWrite, Place, Problem, Query, Transaction, Wanted,
 };
-use crate::signature::Effect::Suspends;
+use crate::isa::signature::Effect::Suspends;
 use crate::units::time_left;
 use crate::value::types::{ANY, ARRAY, INT, NONE, NULL, OBJECT, STR, Types};
 use crate::value::{Node, Str, Value};

@@ -10,8 +10,8 @@ use std::sync::Arc;
 use cap_std::fs::{Dir, OpenOptions};
 
 use crate::diagnostic::quote;
-use crate::failure::FailureKind;
-use crate::signature::Effect::Waits;
+use crate::isa::failure::FailureKind;
+use crate::isa::signature::Effect::Waits;
 use crate::units::time_left;
 use crate::value::types::{ARRAY, BYTES, DATA, NONE, STR};
 use crate::value::{Array, Bytes, BytesBuilder, Json, OwnedArray, Str};

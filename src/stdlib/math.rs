@@ -1,7 +1,7 @@
 //! `math.*`
 
-use crate::signature::Effect::{Impure, Pure};
-use crate::signature::Intrinsic::{
+use crate::isa::signature::Effect::{Impure, Pure};
+use crate::isa::signature::Intrinsic::{
     MathAbs, MathCeil, MathFloor, MathMax, MathMin, MathSqrt, MathToFloat, MathToInt,
 };
 use crate::value::Value;

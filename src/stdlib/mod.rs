@@ -16,6 +16,7 @@ mod math;
 #[cfg(feature = "regex")]
 mod regex;
 pub(crate) mod script;
+mod slice;
 mod string;
 mod system;
 #[cfg(feature = "time")]
@@ -26,12 +27,6 @@ pub(crate) use assert::ExpectedTrap;
 pub(crate) use script::{ErrorLog, Script};
 
 use crate::vm::Natives;
-
-/// The items from one index up to another. They are clamped, and swapped if reversed.
-fn slice<T>(items: &[T], from: i64, to: i64) -> &[T] {
-    let clamp = |index: i64| index.clamp(0, items.len() as i64) as usize;
-    &items[clamp(from.min(to))..clamp(from.max(to))]
-}
 
 impl Natives {
     /// The `debug`, `string`, `json`, `bytes`, `math`, `time`, `env`, `crypto`, `jwt`, `regex`,

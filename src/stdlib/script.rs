@@ -4,8 +4,8 @@ use std::io::{self, Read, Write};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Instant;
 
-use crate::failure::FailureKind;
-use crate::signature::Effect::{Impure, Waits};
+use crate::isa::failure::FailureKind;
+use crate::isa::signature::Effect::{Impure, Waits};
 use crate::units::time_left;
 use crate::value::types::{ARRAY, INT, NONE, NULL, STR, Types};
 use crate::value::{Json, Str, Value};

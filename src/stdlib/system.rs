@@ -2,7 +2,7 @@
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use crate::signature::Effect::Impure;
+use crate::isa::signature::Effect::Impure;
 use crate::value::Writer;
 use crate::value::types::{ANY, INT, NONE, STR};
 use crate::vm::{Call, NativeError, Natives};

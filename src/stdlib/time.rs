@@ -9,7 +9,7 @@ use jiff::tz::{Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 
 use crate::diagnostic::{printable, quote};
-use crate::signature::Effect::Pure;
+use crate::isa::signature::Effect::Pure;
 use crate::value::Str;
 use crate::value::types::{INT, STR};
 use crate::vm::{Call, NativeError, Natives};

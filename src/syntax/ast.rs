@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::SyntaxError;
 use crate::isa::Register;
-use crate::route::Method;
+use crate::web::route::Method;
 
 /// A value, and the piece of source that an error about it should point at.
 #[derive(Clone, Debug, PartialEq)]

@@ -21,7 +21,7 @@ use super::ast::{Argument, Instruction, Item, Line, Literal, Name, Route, Sectio
 use super::token::{Parsed, Refusal, expect, literal, mistake, name, space, spanned, string};
 use crate::diagnostic::quote;
 use crate::isa::Register;
-use crate::route::Method;
+use crate::web::route::Method;
 
 pub(super) fn parse(text: &str, number: u32) -> Line<'_> {
     let (rest, label) = label(text).map_or((text, None), |(rest, label)| (rest, Some(label)));

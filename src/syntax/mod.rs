@@ -6,6 +6,7 @@ mod error;
 mod line;
 mod lines;
 mod long_string;
+pub(crate) mod name;
 pub(crate) mod page;
 pub(crate) mod statements;
 mod token;

@@ -13,7 +13,7 @@ use nom::{Err, Parser};
 use super::ast::{Literal, Spanned};
 use super::{SyntaxError, long_string};
 use crate::diagnostic::quote;
-use crate::name::{continues as continues_name, starts as starts_name};
+use crate::syntax::name::{continues as continues_name, starts as starts_name};
 
 pub(super) type Parsed<'a, T> = nom::IResult<&'a str, T, Refusal<'a>>;
 

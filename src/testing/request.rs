@@ -1,7 +1,7 @@
 //! `test.request`: a route's answer, with no socket.
 
 use crate::http::{App, message};
-use crate::signature::Effect::Waits;
+use crate::isa::signature::Effect::Waits;
 use crate::value::types::OBJECT;
 use crate::vm::Natives;
 

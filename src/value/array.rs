@@ -1,11 +1,7 @@
 //! JSON arrays.
 
-use super::Json;
-use super::counted::{Counted, Owned};
-use super::nesting::{Child, Nesting};
-
-pub(crate) type Array = Counted<Nesting, Json>;
-pub(crate) type OwnedArray = Owned<Nesting, Json>;
+use super::nesting::Child;
+use super::packed::{Array, Json, OwnedArray};
 
 impl Array {
     pub const OVERHEAD: usize = 96;

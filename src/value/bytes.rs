@@ -3,8 +3,8 @@
 use std::fmt;
 use std::ops::Deref;
 
-use super::counted::{Counted, Owned};
-use super::packed::Packed;
+use super::counted::Owned;
+use super::packed::{ByteBuffer, Packed};
 
 /// Shared, immutable bytes. They dereference to `[u8]`, and display in hexadecimal.
 ///
@@ -18,8 +18,6 @@ use super::packed::Packed;
 #[derive(Clone)]
 #[repr(transparent)]
 pub struct Bytes(pub(super) Packed);
-
-pub(super) type ByteBuffer = Counted<(), u8>;
 
 impl Bytes {
     /// The memory that this many bytes hold.
@@ -110,11 +108,5 @@ impl From<Vec<u8>> for Bytes {
 impl fmt::Display for Bytes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.chunks(4096).try_for_each(|chunk| f.write_str(&hex(chunk)))
-    }
-}
-
-impl fmt::Debug for Bytes {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        super::Value::Bytes(self.clone()).fmt(f)
     }
 }

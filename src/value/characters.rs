@@ -4,28 +4,15 @@
 //! index is an offset. A cursor marks where the last slice ended, since the next is usually near.
 //! For a far jump, breadcrumbs give the count of characters at every 128th byte.
 
-use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 use super::Str;
 use super::counted::Owned;
-use super::text::Remembered;
+use super::headers::{CharacterIndex, Remembered};
 
 const BYTES_PER_BREADCRUMB: usize = 128;
 /// Walking over this many characters is as quick as a search of the breadcrumbs.
 const NEAR: usize = 64;
-
-#[derive(Default)]
-pub(super) struct CharacterIndex {
-    /// 0 until it is needed.
-    count: AtomicUsize,
-    /// A [`Position`] in one word, so that threads never see half of one.
-    cursor: AtomicU64,
-    /// Boxed to keep the header small, as few strings ever need it.
-    #[allow(clippy::box_collection)]
-    breadcrumbs: OnceLock<Box<Vec<usize>>>,
-}
 
 /// The start of a character.
 #[derive(Clone, Copy, Default)]

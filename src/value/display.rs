@@ -117,3 +117,9 @@ impl fmt::Debug for Value {
         write!(f, "{} {}", self.type_of(), self.preview())
     }
 }
+
+impl fmt::Debug for super::Bytes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Value::Bytes(self.clone()).fmt(f)
+    }
+}

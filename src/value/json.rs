@@ -1,24 +1,8 @@
 //! JSON as a reference-counted tree whose children are shared.
 
 use super::allowance::Unlimited;
-use super::packed::{Packed, kind};
+use super::packed::{Json, Packed, kind};
 use super::{Array, JsonError, Object, OwnedArray, OwnedObject, Str, Value};
-
-/// A JSON value, at most 128 levels deep. Objects keep their keys in byte order.
-///
-/// It implements serde's `Serialize`, and `Display` writes it as compact JSON.
-///
-/// ```
-/// use flint::Json;
-///
-/// let user: Json = r#"{"name": "Ada", "ids": [7]}"#.parse()?;
-/// assert_eq!(user.get("name").and_then(Json::as_str), Some("Ada"));
-/// assert_eq!(Json::array([user])?.to_string(), r#"[{"ids":[7],"name":"Ada"}]"#);
-/// # Ok::<(), flint::JsonError>(())
-/// ```
-#[derive(Clone)]
-#[repr(transparent)]
-pub struct Json(pub(super) Packed);
 
 /// A JSON value, unpacked for a `match`.
 #[derive(Clone, Copy)]

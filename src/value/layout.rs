@@ -2,11 +2,10 @@
 
 use std::mem::offset_of;
 
-use super::bytes::ByteBuffer;
 pub(crate) use super::error::MAX_DEPTH;
-use super::nesting::Nesting;
-use super::object::Field;
+use super::headers::Nesting;
 pub(crate) use super::packed::kind;
+use super::packed::{ByteBuffer, Field};
 use super::{Array, Json, LongText, Object, Value};
 
 /// A [`Value`] is a word for its tag, and then a number or the two words of a `Packed`.

@@ -12,6 +12,7 @@ mod equality;
 mod error;
 mod escapes;
 mod hash;
+mod headers;
 mod json;
 #[cfg(machine_code)]
 pub(crate) mod layout;
@@ -30,21 +31,18 @@ use std::mem;
 #[cfg(test)]
 pub(crate) use allowance::Unlimited;
 pub(crate) use allowance::{Allowance, pieces};
-pub(crate) use array::{Array, OwnedArray};
 pub use bytes::Bytes;
 pub(crate) use bytes::{BytesBuilder, hex};
 pub(crate) use census::Census;
 pub use error::JsonError;
-pub use json::Json;
 pub(crate) use json::Node;
 pub(crate) use nesting::Child;
-pub(crate) use object::{Object, OwnedObject};
-use packed::Packed;
+pub(crate) use packed::{Array, Object, OwnedArray, OwnedObject};
+pub use packed::{Json, Str};
+use packed::{LongText, Packed};
 pub(crate) use path::Key;
 #[cfg(machine_code)]
 pub(crate) use quick::NOTHING;
-use text::LongText;
-pub use text::Str;
 pub(crate) use text::TextBuilder;
 pub use types::Type;
 pub(crate) use types::Types;
@@ -79,18 +77,6 @@ pub enum Value {
 }
 
 impl Value {
-    /// The value's type.
-    #[inline]
-    pub fn type_of(&self) -> Type {
-        match self {
-            Value::Int(_) => Type::Int,
-            Value::Float(_) => Type::Float,
-            Value::Str(_) => Type::Str,
-            Value::Json(_) => Type::Json,
-            Value::Bytes(_) => Type::Bytes,
-        }
-    }
-
     /// The integer, if this is one.
     #[inline]
     pub fn as_int(&self) -> Option<i64> {

@@ -5,19 +5,10 @@
 //! until the container next changes.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU8};
 
 use super::error::MAX_DEPTH;
+use super::headers::Nesting;
 use super::{Allowance, Json, JsonError, Node};
-
-#[derive(Default)]
-#[repr(C)]
-pub(crate) struct Nesting {
-    /// No child has more levels than this.
-    pub(super) deepest: AtomicU8,
-    /// Whether some child has exactly that many.
-    pub(super) is_exact: AtomicBool,
-}
 
 impl Nesting {
     /// Takes note of a child that is new, or takes another's place.

@@ -5,37 +5,14 @@
 //! is a hash table with linear probing, which is sorted only when its order is seen.
 
 use std::mem;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use super::counted::{Counted, Owned};
-use super::nesting::{Child, Nesting};
+use super::headers::{Nesting, ObjectHeader};
+use super::nesting::Child;
+use super::packed::{Field, Object, OwnedObject};
 use super::{Allowance, Json, Str};
 
 const MAX_LISTED: usize = 16;
-
-pub(crate) type Object = Counted<ObjectHeader, Field>;
-pub(crate) type OwnedObject = Owned<ObjectHeader, Field>;
-
-#[derive(Default)]
-#[repr(C)]
-pub(crate) struct ObjectHeader {
-    /// First, where an array has it too.
-    pub(super) nesting: Nesting,
-    /// How many of a table's slots are in use.
-    occupied: u32,
-    /// A table's slots in the order of their keys, from when that was seen until a key comes or goes.
-    /// Copies share it. The vector keeps this a single pointer.
-    #[allow(clippy::rc_buffer)]
-    order: OnceLock<Arc<Vec<u32>>>,
-}
-
-#[derive(Clone, Default)]
-#[repr(C)]
-pub(crate) struct Field {
-    /// A string, or `null` in a table's vacant slot.
-    key: Json,
-    pub(super) value: Json,
-}
 
 impl Field {
     #[inline(always)]

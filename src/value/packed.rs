@@ -15,9 +15,8 @@
 use std::mem::ManuallyDrop;
 use std::ptr;
 
-use super::bytes::ByteBuffer;
 use super::counted::{Count, Counted, Owned};
-use super::{Array, LongText, Object};
+use super::headers::{Nesting, ObjectHeader, Remembered};
 
 /// The values of a head's first byte.
 pub(crate) mod kind {
@@ -48,6 +47,47 @@ pub(super) struct Packed {
     /// Little-endian, so that short text lies in order.
     head: u64,
     tail: u64,
+}
+
+// These contain each other, so they are declared together. Each has its methods in its own file.
+
+/// A JSON value, at most 128 levels deep. Objects keep their keys in byte order.
+///
+/// It implements serde's `Serialize`, and `Display` writes it as compact JSON.
+///
+/// ```
+/// use flint::Json;
+///
+/// let user: Json = r#"{"name": "Ada", "ids": [7]}"#.parse()?;
+/// assert_eq!(user.get("name").and_then(Json::as_str), Some("Ada"));
+/// assert_eq!(Json::array([user])?.to_string(), r#"[{"ids":[7],"name":"Ada"}]"#);
+/// # Ok::<(), flint::JsonError>(())
+/// ```
+#[derive(Clone)]
+#[repr(transparent)]
+pub struct Json(pub(super) Packed);
+
+/// Shared, immutable text. It dereferences to `str`.
+#[derive(Clone)]
+#[repr(transparent)]
+pub struct Str(pub(super) Packed);
+
+/// Text that does not fit in a value's own words.
+pub(super) type LongText = Counted<Remembered, u8>;
+
+pub(super) type ByteBuffer = Counted<(), u8>;
+
+pub(crate) type Array = Counted<Nesting, Json>;
+pub(crate) type OwnedArray = Owned<Nesting, Json>;
+pub(crate) type Object = Counted<ObjectHeader, Field>;
+pub(crate) type OwnedObject = Owned<ObjectHeader, Field>;
+
+#[derive(Clone, Default)]
+#[repr(C)]
+pub(crate) struct Field {
+    /// A string, or `null` in a table's vacant slot.
+    pub(super) key: Json,
+    pub(super) value: Json,
 }
 
 /// What a tail can be the address of.
@@ -271,19 +311,19 @@ fn release(head: u64, tail: u64) {
         .or_else(|| drop_as::<ByteBuffer>(packed));
 }
 
-impl super::Json {
+impl Json {
     /// The string, if this is one.
     #[inline(always)]
-    pub(crate) fn as_text(&self) -> Option<&super::Str> {
+    pub(crate) fn as_text(&self) -> Option<&Str> {
         // SAFETY: both types are transparent over a `Packed`, and a `Str` is one that holds text.
         (self.0.kind() & kind::TEXT != 0).then(|| unsafe { &*ptr::from_ref(self).cast() })
     }
 }
 
-impl super::Str {
+impl Str {
     /// The same text as a JSON string.
     #[inline(always)]
-    pub(super) fn as_json(&self) -> &super::Json {
+    pub(super) fn as_json(&self) -> &Json {
         // SAFETY: both types are transparent over a `Packed`.
         unsafe { &*ptr::from_ref(self).cast() }
     }

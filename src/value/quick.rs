@@ -4,7 +4,7 @@
 
 use std::mem;
 
-use super::nesting::Nesting;
+use super::headers::Nesting;
 use super::{Array, Json, Object, Value};
 
 /// What is found in place of a child that is absent.

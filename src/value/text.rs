@@ -5,29 +5,12 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::ops::Deref;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::characters::CharacterIndex;
-use super::counted::{Counted, Owned};
+use super::counted::Owned;
 use super::hash;
-use super::packed::{Packed, SHORT_TEXT_BYTES};
-
-/// Shared, immutable text. It dereferences to `str`.
-#[derive(Clone)]
-#[repr(transparent)]
-pub struct Str(pub(super) Packed);
-
-/// Text that does not fit in a value's own words.
-pub(super) type LongText = Counted<Remembered, u8>;
-
-/// What long text remembers once somebody has asked for it.
-#[derive(Default)]
-pub(crate) struct Remembered {
-    /// 0 until then.
-    hash: AtomicU64,
-    pub(super) characters: CharacterIndex,
-}
+use super::headers::{CharacterIndex, Remembered};
+use super::packed::{LongText, Packed, SHORT_TEXT_BYTES, Str};
 
 impl Str {
     /// What long text costs beyond its bytes.

@@ -38,6 +38,20 @@ impl fmt::Display for Type {
     }
 }
 
+impl Value {
+    /// The value's type.
+    #[inline]
+    pub fn type_of(&self) -> Type {
+        match self {
+            Value::Int(_) => Type::Int,
+            Value::Float(_) => Type::Float,
+            Value::Str(_) => Type::Str,
+            Value::Json(_) => Type::Json,
+            Value::Bytes(_) => Type::Bytes,
+        }
+    }
+}
+
 /// The types that a value may have, with JSON told apart by its kind.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Types(u16);

@@ -7,7 +7,7 @@ use super::host::Host;
 use super::machine::Machine;
 use super::natives::Native;
 use crate::diagnostic::clip;
-use crate::failure::FailureKind;
+use crate::isa::failure::FailureKind;
 use crate::isa::{Flags, Slot};
 use crate::value::{Json, Object, OwnedObject, Str};
 

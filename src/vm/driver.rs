@@ -8,6 +8,7 @@ use super::error::{Failure, Fault, RuntimeError};
 use super::exit::Exit;
 use super::host::Interruption;
 use super::interpreter::{SLICE, is_free_stop};
+use super::limits::Budget;
 use super::{Entry, Vm};
 use crate::isa::Address;
 
@@ -19,13 +20,6 @@ pub(crate) enum Progress {
     Paused,
     /// As `Paused`, but the next instruction calls a native that has to wait.
     Blocked,
-}
-
-/// How many instructions a run may execute, and how many it has.
-#[derive(Clone, Copy)]
-pub(super) struct Budget {
-    limit: Option<u64>,
-    spent: u64,
 }
 
 /// What the runs so far have used of limits that they share.

@@ -5,11 +5,11 @@ use std::fmt;
 use std::time::Duration;
 
 use crate::diagnostic::{Location, quote};
-use crate::failure::FailureKind;
 use crate::image::Image;
 use crate::image::format::Module;
+use crate::isa::failure::FailureKind;
+use crate::isa::signature::Arity;
 use crate::isa::{Address, MAX_CALL_DEPTH, MAX_FRAMES, MAX_STACK, MEMORY_CELLS, Operand, Register};
-use crate::signature::Arity;
 use crate::units::Size;
 use crate::value::{JsonError, Type, Value};
 

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::io::{self, Write};
+use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -9,6 +10,11 @@ use std::time::{Duration, Instant};
 use super::error::Fault;
 use super::meter::Meter;
 use crate::arena::Arenas;
+
+pub(crate) type BoxFuture<T> = Pin<Box<dyn Future<Output = T> + Send>>;
+
+/// Held by a run that a native has suspended. Without a future, it waits for a thread.
+pub(super) struct Suspended(pub Option<BoxFuture<Box<dyn Any + Send>>>);
 
 /// Natives may get through this many bytes before the clock and the cancel flag are looked at.
 pub(super) const POLL_WORK: usize = 256 << 10;

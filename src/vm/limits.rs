@@ -62,3 +62,10 @@ impl Limits {
         }
     }
 }
+
+/// How many instructions a run may execute, and how many it has.
+#[derive(Clone, Copy)]
+pub(super) struct Budget {
+    pub limit: Option<u64>,
+    pub spent: u64,
+}

@@ -1,7 +1,8 @@
 //! The state that a program can see.
 
+use std::ops::Range;
+
 use super::error::Fault;
-use super::site::STAGED;
 use super::stack::Stack;
 use crate::image::format::{Initial, Module};
 use crate::isa::{
@@ -10,11 +11,16 @@ use crate::isa::{
 };
 use crate::value::{Json, Str, Value};
 
+/// What the slots beyond the registers are for. `site` explains them.
+pub(super) const COMPILED_LITERALS: Range<u8> = 16..32;
+pub(super) const STAGED: Range<u8> = 32..160;
+pub(super) const INTERPRETED_LITERALS: Range<u8> = 160..255;
+
 /// Memory comes into being in steps of at least this many cells.
 const MEMORY_STEP: usize = 16;
 
 pub(super) struct Machine {
-    /// The first sixteen are the registers. `site` tells what the others are for.
+    /// The first sixteen are the registers. The others hold the arguments of natives.
     pub registers: [Value; Slot::COUNT],
     pub flags: Flags,
     pub pc: Address,

@@ -33,19 +33,20 @@ pub(crate) use argument::Data;
 pub use call::Call;
 #[cfg(test)]
 pub(crate) use call::POLLS;
-use driver::Budget;
 pub(crate) use driver::{Progress, Usage};
 pub(crate) use error::Overloaded;
 pub use error::{Fault, Mismatch, NativeError, RuntimeError};
+pub(crate) use host::BoxFuture;
 pub use host::CancelHandle;
 use host::{Host, Output};
 use interpreter::Interpreter;
+use limits::Budget;
 pub use limits::Limits;
 use machine::Machine;
 pub use natives::Natives;
 pub use program::Program;
 pub(crate) use typed::Return;
-pub(crate) use wait::{BoxFuture, Wait, block_on};
+pub(crate) use wait::{Wait, block_on};
 
 use crate::isa::{Address, Register};
 use crate::value::{Census, Value};

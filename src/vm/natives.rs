@@ -12,7 +12,7 @@ use super::host::Host;
 use super::machine::Machine;
 use super::typed::{NativeFn, Return};
 use crate::isa::Slot;
-use crate::signature::{Arity, Effect, Signature, Signatures};
+use crate::isa::signature::{Arity, Effect, Signature, Signatures};
 
 type Function =
     dyn Fn(&mut Machine, &mut Host, &[u8], Option<Slot>) -> Result<(), Exit> + Send + Sync;

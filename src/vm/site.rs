@@ -5,23 +5,18 @@
 //! A local is then as good as a register, and can be updated in place.
 
 use std::mem;
-use std::ops::Range;
 
 use super::error::Fault;
 use super::exit::Exit;
 use super::host::Host;
 use super::intrinsics::{self, Usual};
-use super::machine::Machine;
+use super::machine::{Machine, STAGED};
 use super::natives::Native;
 use super::operations::Checked;
 use crate::image::format::Module;
 use crate::isa::{Argument, Arguments, Fetched, Literal, MAX_STAGED_ARGUMENTS, Op, Slot};
 use crate::value::types::NONE;
 
-/// What the slots beyond the registers are for.
-pub(super) const COMPILED_LITERALS: Range<u8> = 16..32;
-pub(super) const STAGED: Range<u8> = 32..160;
-pub(super) const INTERPRETED_LITERALS: Range<u8> = 160..255;
 /// Takes a result on its way to a local that is no argument.
 const RESULT: Slot = Slot(STAGED.end - 1);
 

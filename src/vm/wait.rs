@@ -5,7 +5,7 @@
 //! anew, finds the future's output. Where nobody awaits anything, the thread simply blocks.
 
 use std::any::Any;
-use std::pin::{Pin, pin};
+use std::pin::pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, Wake, Waker};
 use std::thread::{self, Thread};
@@ -14,9 +14,8 @@ use std::time::Instant;
 use super::Vm;
 use super::call::Call;
 use super::error::NativeError;
+use super::host::{BoxFuture, Suspended};
 use crate::units::time_left;
-
-pub(crate) type BoxFuture<T> = Pin<Box<dyn Future<Output = T> + Send>>;
 
 /// What it takes to get a native's outcome.
 pub(crate) enum Wait<T> {
@@ -26,9 +25,6 @@ pub(crate) enum Wait<T> {
     /// Nothing has happened yet, and the native wants to be called where it may block.
     Thread,
 }
-
-/// Held by a run that a native has suspended. Without a future, it waits for a thread.
-pub(super) struct Suspended(Option<BoxFuture<Box<dyn Any + Send>>>);
 
 /// Held from the end of that future until the native is called again.
 struct Awaited(Box<dyn Any + Send>);
@@ -66,7 +62,7 @@ impl Call<'_> {
         let output = self.wait(|call| match start()? {
             #[cfg(feature = "http")]
             future if call.may_suspend() => {
-                let reactor = crate::reactor::Reactor::nearest()?;
+                let reactor = crate::net::reactor::Reactor::nearest()?;
                 Ok(Wait::Future(Box::pin(reactor.until(call.deadline(), future))))
             }
             future => Ok(Wait::Done(block_until(call.deadline(), future))),

@@ -18,9 +18,9 @@ use crate::image::LabelValue;
 use crate::image::format::{self, Datum, FileId, Initial};
 use crate::image::lines::LineWriter;
 use crate::isa::{Address, Word};
-use crate::route;
 use crate::syntax::ast::{Item, Line, Literal, Name, Route, Section, Spanned};
 use crate::syntax::{self, page};
+use crate::web::route;
 
 /// A path named in `use`.
 pub(super) struct Use {

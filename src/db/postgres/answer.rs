@@ -4,7 +4,8 @@ use fallible_iterator::FallibleIterator;
 use postgres_protocol::Oid;
 use postgres_protocol::message::backend::{DataRowBody, Message};
 
-use super::types::{Catalog, Scalar, Type};
+use super::catalog::Catalog;
+use super::types::{Scalar, Type};
 use super::values;
 use super::wire::{Wire, cells};
 use crate::db::driver::Outcome;

@@ -16,7 +16,7 @@ use crate::db::driver::Outcome;
 use crate::db::error::Problem;
 use crate::db::query::{Found, Query};
 use crate::db::quick::QuickReads;
-use crate::reactor::Reactor;
+use crate::net::reactor::Reactor;
 
 /// A read that took no longer than this, with its trip, may join a batch.
 const QUICK: Duration = Duration::from_millis(2);

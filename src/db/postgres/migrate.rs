@@ -13,7 +13,7 @@ use crate::db::error::Problem;
 use crate::db::ledger::{self, File, LOCK, Ledger};
 use crate::db::migrate::Migrator;
 use crate::db::script::Script;
-use crate::reactor::Reactor;
+use crate::net::reactor::Reactor;
 use crate::vm::block_on;
 
 /// The lock is asked for again and again. A session that waited inside the server would hold a

@@ -5,6 +5,7 @@
 
 mod answer;
 mod batch;
+mod catalog;
 mod config;
 mod connect;
 mod fitting;
@@ -12,6 +13,7 @@ mod migrate;
 mod parameters;
 mod pool;
 mod prepared;
+mod run;
 mod scripts;
 mod session;
 mod steps;
@@ -33,7 +35,7 @@ use wire::Status;
 use super::driver::{Driver, Ending, Open, Outcome, Place, Transaction};
 use super::migrate::Migrator;
 use super::query::{Deadline, Found, Query};
-use crate::failure::FailureKind;
+use crate::isa::failure::FailureKind;
 use crate::vm::Wait;
 
 pub(super) struct Postgres(Arc<Batches>);

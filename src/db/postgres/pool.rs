@@ -7,15 +7,15 @@ use std::time::{Duration, Instant};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
+use super::catalog::Catalog;
 use super::config::Config;
 use super::connect::connect;
 use super::session::Session;
-use super::types::Catalog;
 use super::wire::Status;
 use crate::db::driver::Outcome;
 use crate::db::error::Problem;
 use crate::db::query::Deadline;
-use crate::reactor::Reactor;
+use crate::net::reactor::Reactor;
 
 /// Several servers then fit in PostgreSQL's default of 100 connections.
 const POOL_SIZE: usize = 16;

@@ -6,14 +6,13 @@
 //! types. With a read goes the question what the server would infer today.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
-use hashbrown::HashMap;
 use postgres_protocol::Oid;
 
-use super::answer::{self, Columns, Description};
+use super::answer::{self, Description};
 use super::parameters::{Parameter, Risk};
-use super::session::Session;
+use super::session::{Prepared, Session};
 use super::types::INFERRED;
 use super::wire::Status;
 use crate::db::driver::Outcome;
@@ -23,19 +22,6 @@ use crate::db::query::{Found, Query, Wanted};
 const MAX_PREPARED: usize = 256;
 /// A row of this size says that the next will hardly be too large for memory.
 const SMALL_ROW_BYTES: usize = 4 << 10;
-
-pub(super) type Statements = HashMap<Box<str>, Arc<Prepared>>;
-
-pub(super) struct Prepared {
-    name: String,
-    /// The types of the parameters as we gave them, and as the server made them.
-    given: Vec<Oid>,
-    inferred: Vec<Oid>,
-    columns: Columns,
-    /// Whether its last row was small, and no row can be unreadable. A write that gives one such
-    /// row commits at once, which saves a trip.
-    gives_safe_rows: AtomicBool,
-}
 
 /// Besides our own finding: "cached plan must not change result type", and an unknown name.
 pub(super) fn is_stale(problem: &Problem) -> bool {

@@ -1,23 +1,33 @@
-//! Runs statements on one connection.
+//! One connection: what it has prepared, and when its work commits.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
-use super::answer;
+use hashbrown::HashMap;
+use postgres_protocol::Oid;
+
+use super::answer::Columns;
+use super::catalog::Catalog;
 use super::connect::Backend;
-use super::fitting::MISTYPED;
-use super::parameters::Risk;
-use super::prepared::{Statements, is_stale};
-use super::types::Catalog;
 use super::wire::{Status, Wire};
 use crate::db::driver::Outcome;
 use crate::db::error::Problem;
-use crate::db::query::{Found, Query, Wanted};
-use crate::reactor::Reactor;
+use crate::db::query::{Query, Wanted};
+use crate::net::reactor::Reactor;
 
-/// Statements that can be prepared. None of them can commit a part of its work.
-const PLANNED: &[&str] =
-    &["select", "insert", "update", "delete", "with", "values", "merge", "table"];
+pub(super) type Statements = HashMap<Box<str>, Arc<Prepared>>;
+
+pub(super) struct Prepared {
+    pub name: String,
+    /// The types of the parameters as we gave them, and as the server made them.
+    pub given: Vec<Oid>,
+    pub inferred: Vec<Oid>,
+    pub columns: Columns,
+    /// Whether its last row was small, and no row can be unreadable. A write that gives one such
+    /// row commits at once, which saves a trip.
+    pub gives_safe_rows: AtomicBool,
+}
 
 pub(super) struct Session {
     pub wire: Wire,
@@ -54,79 +64,9 @@ impl Session {
         Ok(())
     }
 
-    pub async fn run(&mut self, query: &Query) -> Outcome<Found> {
-        self.wire.max_message = answer::wire_limit(query);
-        let outcome = match self.wire.status {
-            Status::Idle => self.run_alone(query).await,
-            // After a savepoint, this would hold only until that is released.
-            _ if query.is_tried && !query.sql().code().take(2).any(|it| it.is("transaction")) => {
-                Box::pin(self.run_after_savepoint(query)).await
-            }
-            _ => Box::pin(self.run_unprepared(query, Risk::Refusal)).await,
-        };
-        outcome.map_err(|problem| {
-            let (wanted, found) = (query.sql().parameter_count(), query.values.len());
-            let is_miscounted = wanted != found && problem.has_code(&["08P01", "42P18"]);
-            if is_miscounted { Problem::ValueCount { wanted, found } } else { problem }
-        })
-    }
-
-    /// Here a statement that fails has left nothing behind, so the quick way can be tried first.
-    async fn run_alone(&mut self, query: &Query) -> Outcome<Found> {
-        let has_risk = |risk| query.values.iter().any(|value| Risk::of(value) == risk);
-        if query.sql().starts_with(PLANNED) {
-            let outcome = match self.prepare(query).await {
-                Ok(Some(prepared)) => self.run_prepared(query, &prepared).await,
-                Ok(None) if !has_risk(Risk::Change) => {
-                    Box::pin(self.run_unprepared(query, Risk::Change)).await
-                }
-                Ok(None) => return Box::pin(self.run_unprepared(query, Risk::Refusal)).await,
-                Err(problem) => Err(problem),
-            };
-            match outcome {
-                Err(problem) if is_stale(&problem) => self.forget(query)?,
-                Err(problem) if problem.has_code(MISTYPED) && has_risk(Risk::Refusal) => {}
-                outcome => return outcome,
-            }
-        }
-        Box::pin(self.run_unprepared(query, Risk::Refusal)).await
-    }
-
-    /// Any failure would abort the whole transaction.
-    async fn run_after_savepoint(&mut self, query: &Query) -> Outcome<Found> {
-        self.wire.ask("SAVEPOINT flint_try").await?;
-        let outcome = self.run_unprepared(query, Risk::Refusal).await;
-        let ending = match outcome {
-            // Releasing ours would undo what such a statement did to the program's own savepoints.
-            Ok(_) if query.sql().starts_with(&["savepoint", "release", "rollback"]) => {
-                return outcome;
-            }
-            Ok(_) => "RELEASE flint_try",
-            Err(_) if !self.wire.is_settled() => return outcome,
-            Err(_) => "ROLLBACK TO flint_try; RELEASE flint_try",
-        };
-        let ended = self.wire.ask(ending).await;
-        outcome.and_then(|found| ended.map(|_| found))
-    }
-
     /// Whether dates and floats come in the form that we read, with the session as it is.
     pub fn has_usual_output(&self) -> bool {
         self.wire.has_iso_dates && self.backend.has_exact_floats
-    }
-
-    /// The server is first asked about the places of the values that have this risk, or a worse one.
-    async fn run_unprepared(&mut self, query: &Query, risk: Risk) -> Outcome<Found> {
-        let found = async {
-            let parameters = self.fit(query, risk).await?;
-            self.wire.parse("", &query.text, parameters.iter().map(|it| it.oid))?;
-            self.wire.describe("")?;
-            self.wire.execute("", &parameters)?;
-            let is_final = self.sync_if_safe(query);
-            let found = answer::read_described(&mut self.wire, query, &self.catalog).await?;
-            Ok(Found { is_final, ..found })
-        };
-        let found = found.await;
-        self.conclude(found).await
     }
 
     /// The rows of a write are read before it may commit. Returns whether the statement may write.

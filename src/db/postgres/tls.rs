@@ -66,7 +66,7 @@ impl Tls {
         let highest = options.choice("ssl_max_protocol_version", &numbers[2..])?.unwrap_or(3);
         let versions = [(2, &TLS12), (3, &TLS13)].into_iter();
         let versions = versions.filter(|(number, _)| (lowest..=highest).contains(number));
-        let provider = crate::tls::provider();
+        let provider = crate::net::tls::provider();
         let builder = ClientConfig::builder_with_provider(provider.clone())
             .with_protocol_versions(&versions.map(|(_, version)| version).collect::<Vec<_>>())
             .map_err(failed)?

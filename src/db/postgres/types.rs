@@ -1,12 +1,6 @@
 //! What we need to know of PostgreSQL's types: how to read their text.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
-use hashbrown::HashMap;
 use postgres_protocol::Oid;
-
-use super::wire::Wire;
-use crate::db::driver::Outcome;
 
 /// Leaves it to the server to infer a parameter's type.
 pub(super) const INFERRED: Oid = 0;
@@ -42,7 +36,7 @@ pub(super) struct Type {
 }
 
 /// The numbers of the built-in types never change. They are in `pg_type.dat`.
-fn built_in(oid: Oid) -> Option<Scalar> {
+pub(super) fn built_in(oid: Oid) -> Option<Scalar> {
     Some(match oid {
         BOOL => Scalar::Bool,
         BYTEA => Scalar::Bytes,
@@ -58,51 +52,4 @@ fn built_in(oid: Oid) -> Option<Scalar> {
         19 | 25 | 1042 | 1043 | 2950 => Scalar::Text,
         _ => return None,
     })
-}
-
-/// The types that were looked up in one database.
-#[derive(Default)]
-pub(super) struct Catalog(Mutex<HashMap<Oid, Type>>);
-
-impl Catalog {
-    fn looked_up(&self) -> MutexGuard<'_, HashMap<Oid, Type>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub fn known(&self, oid: Oid) -> Option<Type> {
-        let built_in = built_in(oid).map(|scalar| Type { scalar, ..Type::default() });
-        built_in.or_else(|| self.looked_up().get(&oid).copied())
-    }
-
-    /// Follows domains and arrays down to a type that is neither. It does not sync, and so commits
-    /// nothing that was sent before.
-    pub async fn look_up(&self, oid: Oid, wire: &mut Wire) -> Outcome<Type> {
-        if let Some(known) = self.known(oid) {
-            return Ok(known);
-        }
-        let (mut found, mut inner) = (Type::default(), oid);
-        while inner != 0 {
-            if let Some(scalar) = built_in(inner) {
-                found.scalar = scalar;
-                break;
-            }
-            wire.command(&format!(
-                "SELECT typbasetype, typtypmod, typinput::text LIKE '%array_in', typelem, typdelim \
-                 FROM pg_catalog.pg_type WHERE oid = {inner}"
-            ))?;
-            let row = wire.rows().await?.concat();
-            let [base, modifier, is_array, element, delimiter] = &row[..] else { break };
-            found.has_modifier |= modifier != "-1";
-            // An array of a domain over an array has those as text.
-            let next = if is_array == "t" && found.delimiter.is_none() {
-                found.delimiter = delimiter.bytes().next();
-                element
-            } else {
-                base
-            };
-            inner = next.parse().unwrap_or(0);
-        }
-        self.looked_up().insert(oid, found);
-        Ok(found)
-    }
 }

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use crate::db::driver::Outcome;
 use crate::db::error::Problem;
-use crate::route::percent_decode;
+use crate::web::route::percent_decode;
 
 /// The options that we follow, each with the variable that stands in for it.
 const FOLLOWED: [(&str, &str); 31] = [

@@ -15,8 +15,8 @@ use super::parameters::{Content, Parameter};
 use super::transport::Transport;
 use crate::db::driver::Outcome;
 use crate::db::error::{Problem, Refusal, shown};
-use crate::failure::FailureKind;
-use crate::reactor::give_way;
+use crate::isa::failure::FailureKind;
+use crate::net::reactor::give_way;
 
 const READ_BYTES: usize = 16 << 10;
 /// How much of a long answer is read before the thread's other connections get a turn.

@@ -10,7 +10,7 @@ use super::values;
 use crate::db::driver::Outcome;
 use crate::db::query::Bound;
 use crate::db::script::Script;
-use crate::migration::Engine;
+use crate::image::migration::Engine;
 
 /// For all migrations together.
 const PATIENCE: Duration = Duration::from_secs(2);

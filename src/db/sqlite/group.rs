@@ -10,7 +10,7 @@ use super::{raw, values};
 use crate::db::driver::Outcome;
 use crate::db::error::Problem;
 use crate::db::query::{Found, Query};
-use crate::failure::FailureKind;
+use crate::isa::failure::FailureKind;
 
 /// How long a group takes on riders, and how long one rider may keep the others waiting.
 const GROUP_TIME: Duration = Duration::from_millis(20);

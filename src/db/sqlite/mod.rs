@@ -30,7 +30,7 @@ use super::driver::{Driver, Ending, Open, Outcome, Place, Transaction};
 use super::migrate::Migrator;
 use super::query::{Deadline, Found, Query};
 use super::quick::QuickReads;
-use crate::failure::FailureKind;
+use crate::isa::failure::FailureKind;
 use crate::vm::Wait;
 
 /// A read that took no longer than this runs on the connection's own thread the next time.

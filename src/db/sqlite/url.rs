@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use percent_encoding::percent_encode;
 
 use crate::db::error::{Problem, shown};
-use crate::route::{RESERVED, percent_decode};
+use crate::web::route::{RESERVED, percent_decode};
 
 /// The options of SQLite's own URIs, with the values that we pass on. None stands for any.
 const OPTIONS: [(&str, &[&str]); 7] = [

@@ -7,7 +7,7 @@ use crate::db::error::{Problem, Refusal, shown};
 use crate::db::query::Bound;
 use crate::db::rows::Budget;
 use crate::diagnostic::quote;
-use crate::failure::FailureKind;
+use crate::isa::failure::FailureKind;
 use crate::value::{Json, Node};
 
 /// Binds by the number in each `$1`. SQLite's own numbers follow the order of appearance.

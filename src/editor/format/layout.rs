@@ -1,9 +1,9 @@
 //! Lines: their indentation, their columns, and the blank ones between them.
 
 use super::spelling::words;
-use crate::controls::Control;
 use crate::syntax::ast::Section;
 use crate::syntax::statements::{Context, Statement};
+use crate::web::controls::Control;
 
 const INDENT: &str = "    ";
 /// What starts at the margin, besides labels.

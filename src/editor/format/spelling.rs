@@ -1,9 +1,9 @@
 //! The words of one statement, and the space between them.
 
-use crate::controls::Control;
 use crate::isa::Op;
-use crate::route::Method;
 use crate::syntax::statements::{Context, KEYWORDS, Statement};
+use crate::web::controls::Control;
+use crate::web::route::Method;
 
 /// The statement without its label and its comment, as words that one space separates.
 pub(super) fn words(statement: &Statement<'_>, is_page: bool) -> Vec<String> {

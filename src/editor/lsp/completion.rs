@@ -6,12 +6,12 @@ use super::help::{instruction_forms, native_usage};
 use super::names::{Role, native_position};
 use super::navigation::{Files, Index, Reach};
 use super::workspace::Cursor;
-use crate::controls::CONTROLS;
 use crate::isa::{JsonLiteral, Op, Register};
-use crate::route::Method;
 use crate::syntax::ast::Section;
 use crate::syntax::page::{Kind, is_page};
 use crate::syntax::statements::{Context, KEYWORDS, Statement};
+use crate::web::controls::CONTROLS;
+use crate::web::route::Method;
 
 /// The protocol's `CompletionItemKind`.
 #[derive(Clone, Copy)]
@@ -46,7 +46,7 @@ pub(super) fn complete(cursor: Cursor<'_>) -> Option<Value> {
         return None;
     }
     let before = &document.text[..cursor.offset];
-    let start = before.trim_end_matches(|c| crate::name::continues(c) || c == '@').len();
+    let start = before.trim_end_matches(|c| crate::syntax::name::continues(c) || c == '@').len();
     let is_head = statement.context != Context::Shown
         && statement.head.is_none_or(|it| start <= document.span_of(it).start);
     let mut items =

@@ -8,10 +8,10 @@ use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
 use crate::editor::format_text;
-use crate::route::encode_path;
 use crate::syntax::offset_in;
 use crate::syntax::statements::{Statement, statements};
 use crate::syntax::with_lf;
+use crate::web::route::encode_path;
 
 #[derive(Clone)]
 pub(super) struct Document {

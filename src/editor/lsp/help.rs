@@ -5,13 +5,13 @@ use serde_json::{Value, json};
 use super::names::{Role, native_position, words};
 use super::navigation::{Files, Index, Reach};
 use super::workspace::Cursor;
-use crate::controls::Control;
 use crate::image::Image;
+use crate::isa::signature::Signature;
 use crate::isa::{Op, Register};
 use crate::project::Target;
-use crate::signature::Signature;
 use crate::syntax::statements::Statement;
 use crate::value::types::{ANY, NONE};
+use crate::web::controls::Control;
 
 const INSTRUCTIONS: &str = include_str!("../../../docs/instructions.md");
 const NATIVES: [&str; 3] = [

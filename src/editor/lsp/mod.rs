@@ -7,6 +7,7 @@ mod help;
 mod names;
 mod navigation;
 mod outline;
+mod refusal;
 mod semantic_tokens;
 mod transport;
 mod workspace;
@@ -15,40 +16,12 @@ use std::io::{self, BufRead, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use diagnostics::Published;
-use lsp_server::{ErrorCode, Message, Notification, Request, Response};
+use lsp_server::{Message, Notification, Request, Response};
+use refusal::Refusal;
 use serde_json::{Value, json};
 use workspace::{Cursor, Workspace};
 
-use crate::signature::Signatures;
-
-#[derive(Debug, thiserror::Error)]
-enum Refusal {
-    #[error("this server has no such method")]
-    Method,
-    #[error("the request names no open document, or no position in it")]
-    Parameters,
-    #[error("{0}")]
-    Rename(String),
-    #[error("the server has a bug, and could not answer this")]
-    Panic,
-    #[error("`initialize` has to come first")]
-    NotInitialized,
-    #[error("the server has been shut down")]
-    ShutDown,
-}
-
-impl Refusal {
-    fn code(&self) -> ErrorCode {
-        match self {
-            Refusal::Method => ErrorCode::MethodNotFound,
-            Refusal::Parameters => ErrorCode::InvalidParams,
-            Refusal::Rename(_) => ErrorCode::RequestFailed,
-            Refusal::Panic => ErrorCode::InternalError,
-            Refusal::NotInitialized => ErrorCode::ServerNotInitialized,
-            Refusal::ShutDown => ErrorCode::InvalidRequest,
-        }
-    }
-}
+use crate::isa::signature::Signatures;
 
 #[derive(PartialEq)]
 enum Phase {

@@ -3,12 +3,12 @@
 use hashbrown::HashSet;
 
 use super::document::Document;
-use crate::controls::Control;
 use crate::isa::{JsonLiteral, Op, Operand, Register};
-use crate::route::Method;
 use crate::syntax::ast::Section;
 use crate::syntax::page::Kind;
 use crate::syntax::statements::{Context, KEYWORDS, Statement};
+use crate::web::controls::Control;
+use crate::web::route::Method;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Role {
@@ -154,7 +154,7 @@ impl<'a> Reader<'a> {
                     Role::Text
                 }
             }
-            _ if !crate::name::is_valid(token) => return None,
+            _ if !crate::syntax::name::is_valid(token) => return None,
             _ if head == Some(Role::Keyword) && !follows_arrow => Role::Keyword,
             _ if token.starts_with('.') => Role::LocalLabel,
             _ if !(wants_label || follows_arrow) && self.locals.contains(&(self.scope, token)) => {

@@ -6,9 +6,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use hashbrown::{HashMap, HashSet};
 use serde_json::{Value, json};
 
-use super::Refusal;
 use super::document::Document;
 use super::names::{Role, Word, words};
+use super::refusal::Refusal;
 use super::workspace::Cursor;
 use crate::diagnostic::quote;
 use crate::isa::{JsonLiteral, Register};
@@ -250,7 +250,7 @@ pub(super) fn rename(cursor: Cursor<'_>, wanted: &str) -> Result<Value, Refusal>
     };
     let is_reserved =
         Register::from_name(&name).is_some() || JsonLiteral::from_name(&name).is_some();
-    if !crate::name::is_valid(&name) || !is_of_its_kind || is_reserved {
+    if !crate::syntax::name::is_valid(&name) || !is_of_its_kind || is_reserved {
         return Err(refuse("that is no name for it"));
     }
     let mentions = index.mentions(symbol);

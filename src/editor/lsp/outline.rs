@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 
 use super::document::Document;
 use super::names::{Role, Word, words};
-use crate::route::Method;
 use crate::syntax::statements::{Context, Statement};
+use crate::web::route::Method;
 
 /// The protocol's `SymbolKind`.
 #[derive(Clone, Copy)]

@@ -7,8 +7,8 @@ use serde_json::Value;
 
 use super::document::{Document, path_of, uri_of};
 use crate::compile::{CompileError, Unsaved};
+use crate::isa::signature::Signatures;
 use crate::project::Target;
-use crate::signature::Signatures;
 use crate::syntax::page::{ENDINGS, is_page};
 use crate::syntax::statements::Statement;
 

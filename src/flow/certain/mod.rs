@@ -7,8 +7,8 @@
 mod liveness;
 mod program;
 mod state;
-mod step;
 mod summaries;
+mod transfer;
 mod value;
 
 pub(crate) use liveness::Liveness;

@@ -8,8 +8,8 @@ use super::answer::Answer;
 use super::router::{HandlerId, Miss, Target};
 use super::{App, origins};
 use crate::http::exchange::{Exchange, Outgoing};
-use crate::route;
 use crate::vm::{Fault, Overloaded, RuntimeError, Usage};
+use crate::web::route;
 
 /// What is known of a request between its runs.
 #[derive(Default)]

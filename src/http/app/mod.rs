@@ -1,6 +1,7 @@
-//! An image ready to answer requests, and the threads and VMs that a request's runs get.
+//! An image ready to answer requests.
 
 mod answer;
+mod dispatch;
 mod journey;
 mod lanes;
 mod origins;
@@ -9,55 +10,21 @@ mod rendered;
 mod router;
 mod settings;
 
-use std::net::IpAddr;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
-use std::time::Instant;
 
 pub(crate) use answer::Answer;
-use bytes::Bytes;
-use hyper::body::Body;
-use hyper::{Method, Request, StatusCode};
-use journey::{Journey, Step};
-use lanes::INLINE_TIME;
+use hyper::header::{ACCEPT_ENCODING, HeaderValue, IF_NONE_MATCH};
+use hyper::{Method, Request};
 pub(super) use lanes::{Lanes, ToTheEnd};
 pub(super) use rendered::{FileRequest, Rendered};
-use router::{HandlerId, Router, Target};
+use router::{Router, Target};
 pub(crate) use settings::Settings;
 
-use super::body;
-use super::exchange::{Current, Exchange, Incoming, Outgoing, Sessions};
-use super::outlet::STANDARD_OUTPUT;
+use super::exchange::{Outgoing, Sessions};
 use super::per_thread::PerThread;
 use crate::image::{Image, PageHead};
-use crate::stdlib::ErrorLog;
 use crate::syntax::page;
-use crate::value::Json;
-use crate::vm::{Natives, Program, Progress, RuntimeError, Vm};
-
-/// Parsing a larger body would by itself take longer than `INLINE_TIME`.
-const INLINE_BODY_BYTES: usize = 32 << 10;
-/// Idle VMs kept for each module and thread.
-const POOL_SIZE: usize = 32;
-
-/// An answer, or else a request that has to wait for its body or for a run.
-pub(super) type Begun<B> = Result<Answer, Box<Unfinished<B>>>;
-
-pub(super) struct Unfinished<B> {
-    journey: Journey,
-    stage: Stage<B>,
-}
-
-enum Stage<B> {
-    Unread(Box<Exchange>, B),
-    Paused(Paused),
-}
-
-/// The VM holds the exchange.
-struct Paused {
-    id: HandlerId,
-    vm: Box<Vm>,
-    progress: Progress,
-}
+use crate::vm::{Natives, Program, Vm};
 
 /// Boxed, because a VM is large and moves on every request.
 #[allow(clippy::vec_box)]
@@ -124,206 +91,36 @@ impl App {
         self.router.hook_after(None, path).is_some()
     }
 
-    /// Takes a request as far as it can go without waiting, which for most is to the end. With a
-    /// `defect`, that status is its answer.
-    #[inline]
-    pub(super) fn begin<B: Body>(
-        &self,
-        request: Request<B>,
-        client: Option<IpAddr>,
-        defect: Option<StatusCode>,
-    ) -> Begun<B> {
-        let (head, body) = request.into_parts();
-        let (mut journey, mut exchange) =
-            (Journey::default(), Exchange::new(Incoming::new(head, client)));
-        journey.has_read_body = body.is_end_stream();
-        let refusal = match defect {
-            Some(status) => Some(self.refuse(&mut journey, &mut exchange, status.into())),
-            None => self.admit(&mut journey, &mut exchange),
-        };
-        let step = match refusal {
-            Some(step) => step,
-            None if journey.has_read_body => self.proceed(&journey, &mut exchange, None),
-            None => return Err(Unfinished { journey, stage: Stage::Unread(exchange, body) }.into()),
-        };
-        match self.run_briefly(&mut journey, exchange, step) {
-            Ok(exchange) => Ok(self.seal(journey, exchange)),
-            Err(paused) => Err(Unfinished { journey, stage: Stage::Paused(paused) }.into()),
-        }
+    pub(super) fn has_files(&self) -> bool {
+        !self.files.is_empty()
     }
 
-    pub(super) async fn finish(
-        &self,
-        unfinished: Box<Unfinished<impl Body>>,
-        lanes: &Lanes,
-    ) -> Answer {
-        let Unfinished { mut journey, stage } = *unfinished;
-        // The body counts for as long as the request lasts.
-        let mut share = lanes.bodies.share(self.settings.body_bytes);
-        let mut state = match stage {
-            Stage::Paused(paused) => Err(paused),
-            Stage::Unread(mut exchange, body) => {
-                let step = match body::collect(body, &mut share).await {
-                    Ok(body) => {
-                        (exchange.request.body, journey.has_read_body) = (body, true);
-                        self.proceed(&journey, &mut exchange, None)
-                    }
-                    Err(status) => self.refuse(&mut journey, &mut exchange, status.into()),
-                };
-                self.run_briefly(&mut journey, exchange, step)
-            }
+    /// Gives nothing unless a file is the answer, with no hook on the way.
+    pub(super) fn rendered(&self, request: &FileRequest<'_>) -> Option<&Arc<Rendered>> {
+        let Ok(Target::File(at)) = self.router.find(&Method::GET, request.path) else {
+            return None;
         };
-        loop {
-            let Paused { id, vm, progress } = match state {
-                Ok(exchange) => return self.seal(journey, exchange),
-                Err(paused) => paused,
-            };
-            // The VM is lost only if its thread is, as at the end of the process.
-            let Some((vm, outcome)) = lanes.finish(vm, progress).await else {
-                return Outgoing::from(StatusCode::SERVICE_UNAVAILABLE).into_response().into();
-            };
-            let mut exchange =
-                self.release(&mut journey, id, vm, outcome.as_ref().is_some_and(Result::is_ok));
-            let step = match outcome {
-                Some(outcome) => self.after(&mut journey, &mut exchange, id, outcome),
-                None => {
-                    self.refuse(&mut journey, &mut exchange, StatusCode::SERVICE_UNAVAILABLE.into())
-                }
-            };
-            state = self.run_briefly(&mut journey, exchange, step);
-        }
-    }
-
-    /// Takes steps on this thread, until there is an answer or a run has to leave it.
-    #[inline]
-    fn run_briefly(
-        &self,
-        journey: &mut Journey,
-        mut exchange: Box<Exchange>,
-        mut step: Step,
-    ) -> Result<Box<Exchange>, Paused> {
-        let is_large = exchange.request.body.len() > INLINE_BODY_BYTES;
-        while let Step::Run(id) = step {
-            let carried = exchange.carried_bytes();
-            let mut vm = self.prepare(id, exchange);
-            vm.allow_suspension();
-            let progress =
-                self.start(&mut vm, id, journey, carried).and_then(|started| match is_large {
-                    true => Ok(Progress::Paused),
-                    false => vm.proceed(Some(started + INLINE_TIME)),
-                });
-            if let Ok(progress @ (Progress::Paused | Progress::Blocked)) = progress {
-                return Err(Paused { id, vm, progress });
-            }
-            exchange = self.release(journey, id, vm, progress.is_ok());
-            step = self.after(journey, &mut exchange, id, progress.map(drop));
-        }
-        Ok(exchange)
-    }
-
-    /// Answers on this thread, however long that takes. Also gives what the runs printed.
-    pub fn answer_here(
-        &self,
-        request: Request<Bytes>,
-        mut set_up: impl FnMut(&mut Vm),
-    ) -> (Answer, String) {
-        let (head, body) = request.into_parts();
-        let request = Incoming::new(head, Some(std::net::Ipv4Addr::LOCALHOST.into()));
-        let (mut journey, mut exchange) = (Journey::default(), Exchange::new(request));
-        let mut step = self.admit(&mut journey, &mut exchange).unwrap_or_else(|| {
-            if body.len() as u64 > self.settings.body_bytes {
-                return self.refuse(
-                    &mut journey,
-                    &mut exchange,
-                    StatusCode::PAYLOAD_TOO_LARGE.into(),
+        let file = Some(&self.files[at]).filter(|_| !self.is_guarded(request.path))?;
+        let chosen = file.choose(request.accept_encoding.into_iter());
+        let is_fresh = request
+            .if_none_match
+            .map_or(Some(false), |tag| (chosen.etag == tag).then_some(true))?;
+        let render = || {
+            let mut head = Request::new(()).into_parts().0;
+            let asked = [
+                (ACCEPT_ENCODING, request.accept_encoding),
+                (IF_NONE_MATCH, request.if_none_match),
+            ];
+            for (name, value) in asked {
+                head.headers.extend(
+                    value.and_then(|it| HeaderValue::from_str(it).ok()).map(|it| (name, it)),
                 );
             }
-            exchange.request.body = body;
-            self.proceed(&journey, &mut exchange, None)
-        });
-        let mut printed = String::new();
-        while let Step::Run(id) = step {
-            let carried = exchange.carried_bytes();
-            let mut vm = self.prepare(id, exchange);
-            vm.capture_output();
-            set_up(&mut vm);
-            let outcome = self.start(&mut vm, id, &journey, carried).and_then(|_| vm.proceed(None));
-            printed += &vm.take_output();
-            exchange = self.release(&mut journey, id, vm, outcome.is_ok());
-            step = self.after(&mut journey, &mut exchange, id, outcome.map(drop));
-        }
-        let answer = self.seal(journey, exchange);
-        answer.notes.iter().for_each(|note| printed.push_str(note));
-        (answer, printed)
-    }
-
-    /// A clean VM that holds the exchange.
-    #[inline]
-    fn prepare(&self, id: HandlerId, mut exchange: Box<Exchange>) -> Box<Vm> {
-        let handler = &self.router[id];
-        let idle = self.modules[handler.module].idle().pop();
-        let mut vm = idle.unwrap_or_else(|| self.new_vm(handler.module));
-        vm.set_limits(self.settings.limits);
-        vm.set_jit(self.settings.jit);
-        exchange.request.patterns[0] =
-            handler.pattern.as_ref().filter(|_| handler.method.is_hook()).cloned();
-        vm.set_state::<Current>(Some(exchange));
-        vm
-    }
-
-    #[cold]
-    fn new_vm(&self, module: usize) -> Box<Vm> {
-        let mut vm = Box::new(Vm::new(&self.modules[module].program));
-        // The states are searched in this order.
-        vm.set_state::<Current>(None);
-        vm.set_state(ErrorLog::default());
-        vm.set_state(self.head.clone());
-        self.sessions.iter().for_each(|sessions| vm.set_state(sessions.clone()));
-        STANDARD_OUTPUT.iter().for_each(|outlet| vm.set_output(outlet.clone()));
-        vm
-    }
-
-    /// Gives the present moment.
-    #[inline]
-    fn start(
-        &self,
-        vm: &mut Vm,
-        id: HandlerId,
-        journey: &Journey,
-        carried: usize,
-    ) -> Result<Instant, RuntimeError> {
-        vm.begin_call(self.router[id].address.into(), self.settings.limits.budget)?;
-        let started = vm.started();
-        journey.usage.inspect(|usage| vm.carry_on(*usage, carried));
-        Ok(started)
-    }
-
-    /// Takes the exchange out of a VM, and keeps the VM for another request.
-    #[inline]
-    fn release(
-        &self,
-        journey: &mut Journey,
-        id: HandlerId,
-        mut vm: Box<Vm>,
-        has_succeeded: bool,
-    ) -> Box<Exchange> {
-        let mut exchange =
-            vm.state_mut::<Current>().and_then(Option::take).expect("`prepare` put it there");
-        let handler = &self.router[id];
-        if has_succeeded && !handler.method.is_hook() {
-            exchange.request.json = None;
-        } else {
-            exchange.request.json.iter().for_each(Json::publish);
-            journey.usage = Some(vm.usage());
-        }
-        if let Some(ErrorLog(notes)) = vm.state_mut() {
-            journey.notes.append(notes);
-        }
-        vm.reset();
-        let mut idle = self.modules[handler.module].idle();
-        if idle.len() < POOL_SIZE {
-            idle.push(vm);
-        }
-        exchange
+            let mut response = Outgoing::default();
+            file.serve(&head, &mut response);
+            origins::mark(self.image.site(), &head.headers, &mut response.headers);
+            Arc::new(Rendered::from(response))
+        };
+        Some(chosen.rendered[usize::from(is_fresh)].get_or_init(render))
     }
 }

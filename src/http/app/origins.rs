@@ -9,7 +9,7 @@ use hyper::{Method, StatusCode};
 
 use crate::http::exchange::{Incoming, Outgoing};
 use crate::image::SiteSettings;
-use crate::url::without_usual_port;
+use crate::web::url::without_usual_port;
 
 /// How long a browser may remember the answer to a preflight.
 const PREFLIGHT_SECONDS: &str = "600";

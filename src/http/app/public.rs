@@ -15,8 +15,8 @@ use hyper::{Method, StatusCode};
 use super::rendered::Rendered;
 use crate::http::exchange::{Outgoing, header_value};
 use crate::image::{Image, PublicFile};
-use crate::route::encode_path;
 use crate::value::hex;
+use crate::web::route::encode_path;
 
 /// A file as it is, or compressed.
 pub(super) struct Representation {

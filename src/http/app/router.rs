@@ -8,7 +8,7 @@ use percent_encoding::percent_encode;
 
 use crate::image::Image;
 use crate::isa::Address;
-use crate::route::{self, Method, Pattern, RESERVED, Shape, percent_decode};
+use crate::web::route::{self, Method, Pattern, RESERVED, Shape, percent_decode};
 
 /// A route or a hook.
 pub(super) struct Handler {

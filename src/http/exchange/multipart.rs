@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use memchr::memmem::{self, Finder};
 
-use crate::route::percent_decode;
+use crate::web::route::percent_decode;
 
 pub(super) struct Part<'a> {
     pub name: String,

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::exchange;
 use super::fields::{Encoding, Fields};
 use super::request::{Incoming, text_of};
-use crate::signature::Effect::Impure;
+use super::state::exchange;
+use crate::isa::signature::Effect::Impure;
 use crate::stdlib::json;
 use crate::value::types::{ARRAY, BYTES, JSON, STR};
 use crate::value::{Array, Json, OwnedArray, Str};
@@ -42,7 +42,7 @@ const BY_NAME: [Reader; 3] = [
 pub(in crate::http) fn request_readers() -> Natives {
     let mut natives = Natives::new();
     install(&mut natives);
-    super::session::install(&mut natives);
+    super::session_natives::install(&mut natives);
     natives
 }
 
@@ -209,6 +209,6 @@ fn parsed_once(
     }
     let (encoding, bytes) = source(request);
     call.spend(bytes.len());
-    super::hold(call, encoding.cost(&bytes))?;
+    super::state::hold(call, encoding.cost(&bytes))?;
     Ok(place(&mut exchange(call)?.request).insert(encoding.parse(&bytes).into()).clone())
 }

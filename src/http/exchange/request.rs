@@ -9,8 +9,8 @@ use hyper::header::{CONTENT_TYPE, COOKIE, HOST, HeaderValue};
 use hyper::http::request::Parts;
 
 use super::fields::Fields;
-use crate::route::{self, percent_decode};
 use crate::value::Json;
+use crate::web::route::{self, percent_decode};
 
 pub(in crate::http) struct Incoming {
     pub head: Parts,

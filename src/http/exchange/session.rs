@@ -1,4 +1,4 @@
-//! `session.*`: values that last between requests, in one encrypted and authenticated cookie.
+//! Sessions: values that last between requests, in one encrypted and authenticated cookie.
 //!
 //! Its value is base64url of a random nonce and, under XChaCha20-Poly1305, the second in which it
 //! was written and the values as JSON.
@@ -12,13 +12,8 @@ use chacha20poly1305::XChaCha20Poly1305;
 use chacha20poly1305::aead::{Aead, KeyInit};
 use hyper::header::{HeaderMap, HeaderValue, SET_COOKIE, VARY};
 
-use super::exchange;
 use super::request::Incoming;
-use crate::failure::FailureKind;
-use crate::signature::Effect::Impure;
-use crate::value::types::{NONE, STORABLE, STR};
-use crate::value::{Json, Str, Value, Writer};
-use crate::vm::{Call, NativeError, Natives};
+use crate::value::Json;
 
 const COOKIE: &str = "flint_session";
 /// Of a cookie's name and value together, browsers keep no more.
@@ -26,7 +21,7 @@ const MAX_COOKIE_BYTES: usize = 4096;
 const NONCE_BYTES: usize = 24;
 /// With the time and the tag.
 const SEAL_BYTES: usize = NONCE_BYTES + size_of::<u64>() + 16;
-const MAX_JSON_BYTES: usize = (MAX_COOKIE_BYTES - COOKIE.len() - 1) / 4 * 3 - SEAL_BYTES;
+pub(super) const MAX_JSON_BYTES: usize = (MAX_COOKIE_BYTES - COOKIE.len() - 1) / 4 * 3 - SEAL_BYTES;
 const MIN_SECRET_BYTES: usize = 32;
 
 #[derive(Debug, thiserror::Error)]
@@ -82,9 +77,15 @@ pub(in crate::http) struct Sessions {
 
 pub(in crate::http) struct Session {
     /// An object, or `null` while it is empty.
-    values: Json,
+    pub(super) values: Json,
     /// Seconds since 1970, if the cookie has to be written.
     stamp: Option<u64>,
+}
+
+impl Session {
+    pub(super) fn changed_to(values: Json) -> Session {
+        Session { values, stamp: Some(now()) }
+    }
 }
 
 fn now() -> u64 {
@@ -93,7 +94,7 @@ fn now() -> u64 {
 
 impl Sessions {
     /// A cookie that is forged, damaged or too old is an empty session.
-    fn open(&self, request: &Incoming) -> Session {
+    pub(super) fn open(&self, request: &Incoming) -> Session {
         let open = |cookie: &[u8]| {
             let sealed = URL_SAFE_NO_PAD.decode(cookie).ok()?;
             let (nonce, secret) = sealed.split_first_chunk::<NONCE_BYTES>()?;
@@ -139,54 +140,4 @@ impl Sessions {
         let secret = self.secrets.0[0].encrypt(&nonce.into(), &*plain).expect("it is short");
         URL_SAFE_NO_PAD.encode([&nonce[..], &secret].concat())
     }
-}
-
-pub(super) fn install(natives: &mut Natives) {
-    natives.define(
-        "session.get",
-        Impure.of(&[STR], STORABLE, "A value of the session, as `json.at` gives it."),
-        |call: &mut Call, key: &Str| {
-            session(call).map(|it| it.values.field(key).map_or(Json::NULL.into(), Json::unwrapped))
-        },
-    );
-    natives.define(
-        "session.set",
-        Impure.of(&[STR, STORABLE], NONE, "Stores a value in the session."),
-        set,
-    );
-    natives.define(
-        "session.clear",
-        Impure.of(&[], NONE, "Empties the session."),
-        |call: &mut Call| {
-            session(call)
-                .map(|session| *session = Session { values: Json::NULL, stamp: Some(now()) })
-        },
-    );
-}
-
-fn session<'c>(call: &'c mut Call<'_>) -> Result<&'c mut Session, NativeError> {
-    if exchange(call)?.session.is_none() {
-        let missing = || NativeError::from(SessionError::NoSecret).with_kind(FailureKind::Failed);
-        let sessions = call.find_state::<Sessions>().ok_or_else(missing)?.clone();
-        let exchange = exchange(call)?;
-        exchange.session = Some(sessions.open(&exchange.request).into());
-    }
-    Ok(exchange(call)?.session.as_mut().expect("it was just opened"))
-}
-
-fn set(call: &mut Call<'_>, key: &Str, value: &Value) -> Result<(), NativeError> {
-    let json =
-        value.to_json().ok_or_else(|| call.mismatch(1, "a value that JSON can hold", value))?;
-    let mut values = session(call)?.values.clone();
-    match json.is_null() {
-        true => values.make_object(0).remove(key),
-        false => values.make_object(1).insert(key, json.into_child(call)?),
-    }
-    let mut text = Writer::new();
-    text.json(&values, call)?;
-    if text.finish_briefly(call)?.len() > MAX_JSON_BYTES {
-        return Err(SessionError::TooLarge.into());
-    }
-    values.publish();
-    session(call).map(|session| *session = Session { values, stamp: Some(now()) })
 }

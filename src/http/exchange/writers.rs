@@ -8,9 +8,10 @@ use hyper::header::{
 
 use super::cookie::set_cookie;
 use super::headers::{appears_once, header_value};
-use super::{HTML, PLAIN_TEXT, exchange, hold};
+use super::response::{HTML, PLAIN_TEXT};
+use super::state::{exchange, hold};
 use crate::diagnostic::quote;
-use crate::signature::Effect::Impure;
+use crate::isa::signature::Effect::Impure;
 use crate::value::types::{ANY, DATA, INT, JSON, NONE, OBJECT, STR};
 use crate::value::{Census, Json, Object, Str, Value};
 use crate::vm::{Call, Data, NativeError, Natives};

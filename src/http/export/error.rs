@@ -3,8 +3,8 @@
 use hyper::StatusCode;
 
 use crate::diagnostic::{Location, printable};
-use crate::route::Method;
 use crate::vm::RuntimeError;
+use crate::web::route::Method;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ExportError {

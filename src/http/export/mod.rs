@@ -19,10 +19,10 @@ use super::exchange::request_readers;
 use crate::diagnostic::{Diagnostic, Location, printable, quote};
 use crate::image::Image;
 use crate::image::format::Route;
-use crate::route::{self, Method, Pattern};
 use crate::stdlib::ui::{self, Placement, Site};
 use crate::syntax::page::is_page;
 use crate::vm::{Call, Fault, Natives};
+use crate::web::route::{self, Method, Pattern};
 
 /// Where each page is declared, by its path.
 type Pages = BTreeMap<String, Location>;

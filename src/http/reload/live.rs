@@ -7,10 +7,10 @@ use std::sync::{Mutex, PoisonError};
 use hyper::header::{ACCEPT, CONTENT_TYPE, HeaderValue};
 use hyper::{Method, Request, StatusCode};
 
-use crate::html;
 use crate::http::app::{Answer, App};
 use crate::http::exchange::{HTML, Outgoing, PLAIN_TEXT};
 use crate::value::Json;
+use crate::web::html;
 
 const PATH: &str = "/.flint/live";
 const SCRIPT: &str = include_str!("live.js");

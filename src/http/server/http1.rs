@@ -16,7 +16,7 @@ use hyper_util::rt::TokioIo;
 
 use super::shared::Shared;
 use super::socket::Socket;
-use super::watch::{Activity, Phase, Underway, Watch};
+use super::timeouts::{Activity, Phase, Timeouts, Underway};
 use crate::http::app::{Answer, ToTheEnd};
 use crate::http::body::ResponseBody;
 
@@ -55,9 +55,9 @@ pub(super) async fn serve(
     socket: Socket,
     shared: &Arc<Shared>,
     client: IpAddr,
-    watch: &mut Watch,
+    timeouts: &mut Timeouts,
 ) -> Option<Phase> {
-    let activity = watch.activity.clone();
+    let activity = timeouts.activity.clone();
     let service = service_fn(|request| {
         activity.is_in_header.store(false, Relaxed);
         activity.note_request();
@@ -74,14 +74,14 @@ pub(super) async fn serve(
         let mut connection = Pin::new(&mut connection);
         // A request that is already here is read first.
         let mut outcome = connection.as_mut().poll(context);
-        if outcome.is_pending() && !is_ending && watch.is_ending() {
+        if outcome.is_pending() && !is_ending && timeouts.is_ending() {
             is_ending = true;
             connection.as_mut().graceful_shutdown();
             outcome = connection.poll(context);
         }
         match outcome {
             Poll::Ready(outcome) => Poll::Ready(Ok(outcome)),
-            Poll::Pending => watch.poll(context).map(Err),
+            Poll::Pending => timeouts.poll(context).map(Err),
         }
     });
     let ending = ending.await;

@@ -19,7 +19,7 @@ use tokio::time::timeout;
 
 use super::shared::Shared;
 use super::socket::Socket;
-use super::watch::{Phase, Underway, Watch};
+use super::timeouts::{Phase, Timeouts, Underway};
 use crate::http::body::{ResponseBody, STALL_LIMIT};
 
 const WINDOW_BYTES: u32 = 1 << 20;
@@ -34,7 +34,7 @@ pub(super) async fn serve(
     socket: Socket,
     shared: &Arc<Shared>,
     client: IpAddr,
-    watch: &mut Watch,
+    timeouts: &mut Timeouts,
 ) -> Option<Phase> {
     let mut builder = Builder::new();
     builder.initial_window_size(WINDOW_BYTES).initial_connection_window_size(WINDOW_BYTES);
@@ -42,14 +42,14 @@ pub(super) async fn serve(
     let mut handshake = pin!(builder.handshake::<_, Bytes>(socket));
     let shaken = poll_fn(|context| match handshake.as_mut().poll(context) {
         Poll::Ready(connection) => Poll::Ready(connection.ok()),
-        Poll::Pending => watch.poll(context).map(|_| None),
+        Poll::Pending => timeouts.poll(context).map(|_| None),
     });
     let (mut connection, mut is_ending) = (shaken.await?, false);
     let ending = poll_fn(|context| {
         loop {
             match connection.poll_accept(context) {
                 Poll::Ready(Some(Ok((request, reply)))) => {
-                    let underway = watch.activity.underway(Some(context.waker().clone()));
+                    let underway = timeouts.activity.underway(Some(context.waker().clone()));
                     tokio::spawn(serve_stream(request, reply, shared.clone(), client, underway));
                 }
                 Poll::Ready(Some(Err(error))) if error.is_library() => {
@@ -57,11 +57,11 @@ pub(super) async fn serve(
                     return Poll::Ready(None);
                 }
                 Poll::Ready(Some(Err(_)) | None) => return Poll::Ready(None),
-                Poll::Pending if !is_ending && watch.is_ending() => {
+                Poll::Pending if !is_ending && timeouts.is_ending() => {
                     is_ending = true;
                     connection.graceful_shutdown();
                 }
-                Poll::Pending => return watch.poll(context).map(Some),
+                Poll::Pending => return timeouts.poll(context).map(Some),
             }
         }
     });

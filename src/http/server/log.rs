@@ -11,7 +11,7 @@ use crate::diagnostic::{clip, printable, quote};
 use crate::http::app::Answer;
 use crate::http::outlet::Outlet;
 use crate::project::LogLevel;
-use crate::route::{parameters, percent_decode};
+use crate::web::route::{parameters, percent_decode};
 
 /// A request slower than this is a warning.
 const SLOW: Duration = Duration::from_secs(1);

@@ -8,7 +8,7 @@ mod shared;
 mod shortcut;
 mod signals;
 mod socket;
-mod watch;
+mod timeouts;
 mod workers;
 
 use std::future::poll_fn;
@@ -24,9 +24,9 @@ pub(crate) use shared::Shared;
 pub(crate) use signals::{Hangup, HeldSignals};
 use signals::{Signal, Signals};
 use socket::Socket;
+use timeouts::{Phase, Stopping, Timeouts};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::runtime::Runtime;
-use watch::{Phase, Stopping, Watch};
 use workers::Workers;
 
 use crate::project::LogLevel;
@@ -45,7 +45,7 @@ pub(crate) struct Server {
 
 impl Server {
     pub fn new(hangup: Hangup) -> io::Result<Server> {
-        let runtime = crate::reactor::runtime()?;
+        let runtime = crate::net::reactor::runtime()?;
         let signals = runtime.block_on(async { Signals::catch(hangup) })?;
         Ok(Server { signals, is_reload_due: false, runtime })
     }
@@ -160,25 +160,25 @@ async fn accept(listener: TcpListener, workers: Workers, shared: Arc<Shared>, st
 
 /// Serves a connection until it ends, or its time is up.
 async fn serve(stream: TcpStream, client: IpAddr, shared: Arc<Shared>, stopping: Stopping) {
-    let mut watch = Watch::new(shared.app().settings.idle, stopping);
-    let mut socket = Socket::new(stream, watch.activity.clone());
+    let mut timeouts = Timeouts::new(shared.app().settings.idle, stopping);
+    let mut socket = Socket::new(stream, timeouts.activity.clone());
     let version = poll_fn(|context| match socket.poll_is_http2(context) {
         Poll::Ready(is_http2) => Poll::Ready(is_http2.map_err(|_| None)),
-        Poll::Pending => watch.poll(context).map(|phase| Err(Some(phase))),
+        Poll::Pending => timeouts.poll(context).map(|phase| Err(Some(phase))),
     });
     let expired = match version.await {
-        Ok(false) => match shortcut::serve(&mut socket, &shared, &mut watch).await {
-            Ok(()) => http1::serve(socket, &shared, client, &mut watch).await,
+        Ok(false) => match shortcut::serve(&mut socket, &shared, &mut timeouts).await {
+            Ok(()) => http1::serve(socket, &shared, client, &mut timeouts).await,
             Err(expired) => expired,
         },
         Ok(true) => {
             // A client that has sent its preface is idle, and no longer new.
-            watch.activity.note_request();
-            Box::pin(http2::serve(socket, &shared, client, &mut watch)).await
+            timeouts.activity.note_request();
+            Box::pin(http2::serve(socket, &shared, client, &mut timeouts)).await
         }
         Err(expired) => expired,
     };
-    if expired == Some(Phase::Header) && !watch.is_ending() {
+    if expired == Some(Phase::Header) && !timeouts.is_ending() {
         shared.log.refusal(client, 408, &"the header did not end in time");
     }
 }

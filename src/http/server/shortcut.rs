@@ -21,7 +21,7 @@ use super::head::is_host;
 use super::log::Log;
 use super::shared::Shared;
 use super::socket::Socket;
-use super::watch::{Phase, Watch};
+use super::timeouts::{Phase, Timeouts};
 use crate::http::app::{Answer, App, FileRequest, Rendered};
 
 const MAX_FIELDS: usize = 48;
@@ -42,23 +42,23 @@ const SPECIAL_FIELDS: [&str; 8] = [
 pub(super) async fn serve(
     socket: &mut Socket,
     shared: &Shared,
-    watch: &mut Watch,
+    timeouts: &mut Timeouts,
 ) -> Result<(), Option<Phase>> {
     // A response that the client was not ready for, its `Date` line, and how much is sent.
     let mut unfinished: Option<(Arc<Rendered>, DateLine, usize)> = None;
-    let mut step = |context: &mut Context<'_>, watch: &Watch| loop {
+    let mut step = |context: &mut Context<'_>, timeouts: &Timeouts| loop {
         if let Some((response, date, sent)) = &mut unfinished {
             ready!(poll_send(socket, context, response, date, sent))?;
             unfinished = None;
         }
         let (bytes, app) = (ready!(socket.poll_peek(context))?, shared.app());
-        let is_open = app.has_files() && shared.live.is_none() && !watch.is_ending();
+        let is_open = app.has_files() && shared.live.is_none() && !timeouts.is_ending();
         let Some(response) = is_open.then(|| answer(bytes, &app, &shared.log)).flatten() else {
             return Poll::Ready(io::Result::Ok(()));
         };
         socket.drop_peeked();
-        watch.activity.is_in_header.store(false, Relaxed);
-        watch.activity.note_request();
+        timeouts.activity.is_in_header.store(false, Relaxed);
+        timeouts.activity.note_request();
         let (date, mut sent) = (date_line(), 0);
         // Only now is it cloned, since all threads would write to its count.
         if poll_send(socket, context, response, &date, &mut sent)?.is_pending() {
@@ -66,9 +66,9 @@ pub(super) async fn serve(
             return Poll::Pending;
         }
     };
-    poll_fn(|context| match step(context, watch) {
+    poll_fn(|context| match step(context, timeouts) {
         Poll::Ready(outcome) => Poll::Ready(outcome.map_err(|_| None)),
-        Poll::Pending => watch.poll(context).map(|phase| Err(Some(phase))),
+        Poll::Pending => timeouts.poll(context).map(|phase| Err(Some(phase))),
     })
     .await
 }

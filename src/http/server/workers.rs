@@ -6,7 +6,7 @@
 use std::io;
 use std::sync::Arc;
 
-use crate::reactor::Reactor;
+use crate::net::reactor::Reactor;
 
 /// Each connection holds a clone of its worker's `Arc`.
 pub(super) struct Workers(Vec<Arc<Reactor>>);

@@ -3,8 +3,8 @@
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 
-use super::{are_equal, hmac_sha256};
-use crate::signature::Effect::{Impure, Pure};
+use super::hashing::{are_equal, hmac_sha256};
+use crate::isa::signature::Effect::{Impure, Pure};
 use crate::stdlib::bytes::encode_base64;
 use crate::stdlib::system::now_millis;
 use crate::value::types::{DATA, NULL, OBJECT, STR, Types};

@@ -1,21 +1,18 @@
 //! `crypto.*` and `jwt.*`
 
+mod hashing;
 mod jwt;
 mod passwords;
 mod pool;
 
-use hmac::{Hmac, KeyInit, Mac};
-use sha2::{Digest, Sha256};
-use subtle::{Choice, ConstantTimeEq};
+use hashing::{are_equal, hmac_sha256, sha256};
 
 use super::bytes::CHUNK_BYTES;
-use crate::failure::FailureKind;
-use crate::signature::Effect::{Impure, Pure};
+use crate::isa::failure::FailureKind;
+use crate::isa::signature::Effect::{Impure, Pure};
 use crate::value::types::{BYTES, DATA, INT};
 use crate::value::{Allowance, Bytes, BytesBuilder};
 use crate::vm::{Call, Data, NativeError, Natives};
-
-type Hash = [u8; 32];
 
 pub(super) fn install(natives: &mut Natives) {
     natives.define(
@@ -46,39 +43,6 @@ pub(super) fn install(natives: &mut Natives) {
     );
     passwords::install(natives);
     jwt::install(natives);
-}
-
-fn feed(
-    call: &mut Call<'_>,
-    data: &[u8],
-    mut update: impl FnMut(&[u8]),
-) -> Result<(), NativeError> {
-    data.chunks(CHUNK_BYTES).try_for_each(|chunk| call.work(chunk.len()).map(|()| update(chunk)))
-}
-
-fn sha256(call: &mut Call<'_>, data: &[u8]) -> Result<Hash, NativeError> {
-    let mut hasher = Sha256::new();
-    feed(call, data, |chunk| hasher.update(chunk))?;
-    Ok(hasher.finalize().into())
-}
-
-fn hmac_sha256(call: &mut Call<'_>, key: &[u8], data: &[u8]) -> Result<Hash, NativeError> {
-    // HMAC hashes a key that is longer than a block. Done here, that can stop at the deadline.
-    const BLOCK_BYTES: usize = 64;
-    let hashed = (key.len() > BLOCK_BYTES).then(|| sha256(call, key)).transpose()?;
-    let mut mac = Hmac::<Sha256>::new_from_slice(hashed.as_ref().map_or(key, |hash| hash))?;
-    feed(call, data, |chunk| mac.update(chunk))?;
-    Ok(mac.finalize().into_bytes().into())
-}
-
-/// Only the lengths show in the time that it takes.
-fn are_equal(call: &mut Call<'_>, left: &[u8], right: &[u8]) -> Result<bool, NativeError> {
-    let mut is_same = Choice::from(u8::from(left.len() == right.len()));
-    for (left, right) in left.chunks(CHUNK_BYTES).zip(right.chunks(CHUNK_BYTES)) {
-        call.work(left.len())?;
-        is_same &= left.ct_eq(right);
-    }
-    Ok(is_same.into())
 }
 
 fn random_bytes(call: &mut Call<'_>, count: i64) -> Result<Bytes, NativeError> {

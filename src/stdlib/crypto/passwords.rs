@@ -5,8 +5,8 @@ use argon2::password_hash::{self, PasswordHasher, PasswordVerifier};
 use argon2::{Algorithm, Argon2, Params, Version};
 
 use super::pool;
-use crate::failure::FailureKind;
-use crate::signature::Effect::Suspends;
+use crate::isa::failure::FailureKind;
+use crate::isa::signature::Effect::Suspends;
 use crate::value::Str;
 use crate::value::types::{INT, STR};
 use crate::vm::{Call, NativeError, Natives};

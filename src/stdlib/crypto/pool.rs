@@ -10,7 +10,7 @@ use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
 use std::task::{Context, Poll, Waker};
 use std::thread;
 
-use crate::failure::FailureKind;
+use crate::isa::failure::FailureKind;
 use crate::vm::{NativeError, Overloaded};
 
 /// With the largest hash that we read, this many take 2 GiB.

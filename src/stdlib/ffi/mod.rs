@@ -16,7 +16,7 @@ use prototype::{CType, Prototype};
 
 use crate::arena::{Scalar, SlotId};
 use crate::diagnostic::quote;
-use crate::signature::Effect::Waits;
+use crate::isa::signature::Effect::Waits;
 use crate::value::types::{ANY, STR};
 use crate::value::{Json, Value};
 use crate::vm::{Call, NativeError, Natives, Return};

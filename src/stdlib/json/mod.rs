@@ -1,29 +1,25 @@
 //! `json.*`
 
+mod arguments;
 mod paths;
 mod sort;
 mod updates;
 
-use crate::signature::Effect::Pure;
-use crate::signature::Intrinsic::{
+use arguments::{child, index, items};
+
+use super::slice::slice;
+use crate::isa::signature::Effect::Pure;
+use crate::isa::signature::Intrinsic::{
     JsonArray, JsonBool, JsonFromInt, JsonFromStr, JsonGet, JsonHas, JsonLen, JsonNull, JsonObject,
     JsonToBool, JsonToFloat, JsonToInt, JsonToStr,
 };
-use crate::signature::Signature;
+use crate::isa::signature::Signature;
 use crate::value::types::{
     ARRAY, BOOL, CONTAINER, FLOAT, INT, JSON, JSON_INT, JSON_NUMBER, JSON_STR, KEY, NULL, OBJECT,
     STORABLE, STR, Types,
 };
-use crate::value::{Allowance, Array, Child, Json, Object, OwnedArray, OwnedObject, Str, Value};
+use crate::value::{Allowance, Array, Json, Object, OwnedArray, OwnedObject, Str, Value};
 use crate::vm::{Call, Fault, NativeError, Natives};
-
-#[derive(Debug, thiserror::Error)]
-enum IndexError {
-    #[error("index {0} is negative")]
-    Negative(i64),
-    #[error("index {0} is above the limit of {limit}", limit = Array::MAX_SET_INDEX)]
-    TooFar(usize),
-}
 
 #[derive(Debug, thiserror::Error)]
 #[error("the last key has no value")]
@@ -75,9 +71,9 @@ fn install_makers(natives: &mut Natives) {
         "json.slice",
         Pure.of(&[ARRAY, INT, INT], ARRAY, "The items from one index up to the other."),
         |call: &mut Call, _: &Value, from: i64, to: i64| {
-            let slice = super::slice(items(call)?, from, to);
-            call.charge(Array::cost(slice.len()))
-                .map(|()| Json::from(OwnedArray::of_items(slice.iter())))
+            let kept = slice(items(call)?, from, to);
+            call.charge(Array::cost(kept.len()))
+                .map(|()| Json::from(OwnedArray::of_items(kept.iter())))
         },
     );
     natives.define_raw(
@@ -184,30 +180,6 @@ fn define_reader<T: Into<Value>>(
     });
 }
 
-fn index(int: i64) -> Result<usize, IndexError> {
-    usize::try_from(int).map_err(|_| IndexError::Negative(int))
-}
-
-fn set_index(int: i64) -> Result<usize, IndexError> {
-    let index = index(int)?;
-    if index > Array::MAX_SET_INDEX { Err(IndexError::TooFar(index)) } else { Ok(index) }
-}
-
-/// An argument that is to be stored this many containers deep.
-#[inline(always)]
-fn child(call: &mut Call<'_>, position: usize, levels: usize) -> Result<Child, NativeError> {
-    let value = call.argument::<&Value>(position)?;
-    let json =
-        value.to_json().ok_or_else(|| call.mismatch(position, "int, float, str or json", value))?;
-    json.into_descendant(levels, call)
-}
-
-/// The items of the first argument.
-fn items<'a>(call: &mut Call<'a>) -> Result<&'a [Json], NativeError> {
-    let value = call.argument::<&Value>(0)?;
-    value.as_json().and_then(Json::items).ok_or_else(|| call.mismatch(0, "a JSON array", value))
-}
-
 fn new_array(call: &mut Call<'_>) -> Result<Json, NativeError> {
     let (mut array, count) = (OwnedArray::default(), call.values().len());
     call.charge(Array::cost(count))?;
@@ -262,13 +234,4 @@ fn keys(call: &mut Call<'_>, value: &Value) -> Result<Json, NativeError> {
         call.work(Array::ITEM_BYTES)
     })?;
     Ok(keys.into())
-}
-
-#[inline(always)]
-fn subject<'c>(call: &'c mut Call<'_>) -> Result<&'c mut Json, NativeError> {
-    if call.subject().as_json().is_none() {
-        return Err(call.subject_mismatch("json"));
-    }
-    let Value::Json(json) = call.subject() else { unreachable!("its type was just checked") };
-    Ok(json)
 }

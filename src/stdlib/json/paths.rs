@@ -1,8 +1,8 @@
 //! The `json` natives that follow a path of keys.
 
-use super::{child, index, set_index, subject};
-use crate::signature::Effect::{Pure, Updates};
-use crate::signature::Intrinsic::{JsonAppend, JsonAt, JsonPut};
+use super::arguments::{child, index, set_index, subject};
+use crate::isa::signature::Effect::{Pure, Updates};
+use crate::isa::signature::Intrinsic::{JsonAppend, JsonAt, JsonPut};
 use crate::value::types::{CONTAINER, JSON, JSON_INT, JSON_STR, KEY, STORABLE, Types};
 use crate::value::{Child, Json, Key, Value};
 use crate::vm::{Call, NativeError, Natives};

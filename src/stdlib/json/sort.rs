@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::items;
+use super::arguments::items;
 use crate::value::{Allowance, Array, Json, Node, OwnedArray, Str};
 use crate::vm::{Call, NativeError};
 

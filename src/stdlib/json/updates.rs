@@ -1,8 +1,8 @@
 //! The `json` natives that change one container.
 
-use super::{child, set_index, subject};
-use crate::signature::Effect::Updates;
-use crate::signature::Intrinsic::{JsonPush, JsonSet};
+use super::arguments::{child, set_index, subject};
+use crate::isa::signature::Effect::Updates;
+use crate::isa::signature::Intrinsic::{JsonPush, JsonSet};
 use crate::value::types::{ARRAY, CONTAINER, INT, JSON, KEY, OBJECT, STORABLE, STR};
 use crate::value::{Array, Json, Object, OwnedArray, OwnedObject, Str, Value};
 use crate::vm::{Call, NativeError, Natives};

@@ -8,7 +8,7 @@ use regex_automata::util::interpolate;
 use regex_automata::{PatternID, Span};
 
 use self::pattern::{Cache, Pattern};
-use crate::signature::Effect::Pure;
+use crate::isa::signature::Effect::Pure;
 use crate::value::types::{ARRAY, INT, NULL, STR, Types};
 use crate::value::{Allowance, Array, Json, OwnedArray, Str, Writer};
 use crate::vm::{Call, NativeError, Natives};

@@ -3,13 +3,13 @@
 use percent_encoding::{percent_decode_str, utf8_percent_encode};
 
 use crate::diagnostic::quote;
-use crate::html;
-use crate::route::RESERVED;
-use crate::signature::Effect::Pure;
-use crate::signature::Intrinsic::{StringEscapeHtml, StringFrom, StringFromInt};
+use crate::isa::signature::Effect::Pure;
+use crate::isa::signature::Intrinsic::{StringEscapeHtml, StringFrom, StringFromInt};
 use crate::value::types::{ANY, FLOAT, INT, STR};
 use crate::value::{Allowance, Str, Value, Writer, pieces};
 use crate::vm::{Call, NativeError, Natives};
+use crate::web::html;
+use crate::web::route::RESERVED;
 
 #[derive(Debug, thiserror::Error)]
 enum ConversionError {

@@ -4,8 +4,8 @@ mod convert;
 mod format;
 mod search;
 
-use crate::signature::Effect::{Pure, Updates};
-use crate::signature::Intrinsic::{
+use crate::isa::signature::Effect::{Pure, Updates};
+use crate::isa::signature::Intrinsic::{
     StringCodeAt, StringConcat, StringEquals, StringLen, StringSlice,
 };
 use crate::value::types::{ANY, ARRAY, INT, STR};

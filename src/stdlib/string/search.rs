@@ -4,7 +4,7 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use memchr::memmem::Finder;
 
-use crate::signature::Effect::Pure;
+use crate::isa::signature::Effect::Pure;
 use crate::value::types::{ARRAY, INT, STR};
 use crate::value::{Allowance, Array, Json, OwnedArray, Str, Writer};
 use crate::vm::{Call, NativeError, Natives};

@@ -3,10 +3,11 @@
 use std::borrow::Cow;
 
 use super::site::Site;
-use crate::controls::{Control, Kind};
 use crate::value::{Allowance, Json, Str, Value, pieces};
 use crate::vm::{Call, NativeError};
-use crate::{html, url};
+use crate::web::controls::{Control, Kind};
+use crate::web::html;
+use crate::web::url;
 
 /// What `ui.own_url` was given, until a control takes it.
 pub(super) struct OwnUrl(pub Option<Str>);

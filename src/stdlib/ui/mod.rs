@@ -9,13 +9,13 @@ use std::sync::Arc;
 use arguments::OwnUrl;
 pub(crate) use site::{Placement, Site};
 
-use crate::controls::{CONTROLS, Control, OWN_URL};
-use crate::html;
 use crate::image::PageHead;
-use crate::signature::Effect::{Impure, Updates};
+use crate::isa::signature::Effect::{Impure, Updates};
 use crate::value::Str;
 use crate::value::types::{ANY, NONE, STR, Types};
 use crate::vm::{Call, NativeError, Natives};
+use crate::web::controls::{CONTROLS, Control, OWN_URL};
+use crate::web::html;
 
 pub(crate) const STYLE: &str = include_str!("flint.css");
 pub(crate) const SCRIPT: &str = include_str!("flint.js");

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::route::{encode_path, percent_decode};
-use crate::url::split_scheme;
+use crate::web::route::{encode_path, percent_decode};
+use crate::web::url::split_scheme;
 
 /// How an exported page is stored.
 #[derive(Clone, Copy, PartialEq)]

@@ -4,9 +4,9 @@ use std::borrow::Cow;
 
 use super::error::{PageError, PageWarning};
 use crate::isa::Register;
-use crate::route::Method;
 use crate::syntax::SyntaxError;
 use crate::syntax::ast::{Argument, Instruction, Item, Line, Route, Section, Spanned};
+use crate::web::route::Method;
 
 /// The global label that the whole page stands under.
 pub(super) const ENTRY: &str = "__page";

@@ -13,15 +13,15 @@ use nom::sequence::preceded;
 use super::code::{At, Code, SCRATCH};
 use super::error::{PageError, PageWarning};
 use super::values::{self, Values};
-use crate::controls::{CONTROLS, Control, Kind, OWN_URL};
 use crate::diagnostic::{either, nearest, quote};
+use crate::isa::signature::Arity;
 use crate::isa::{Op, Register};
-use crate::signature::Arity;
 use crate::syntax::SyntaxError;
 use crate::syntax::ast::{Argument, Item, Line, Literal, Spanned};
 use crate::syntax::line::{self, finish};
 use crate::syntax::token::{name, space};
-use crate::url;
+use crate::web::controls::{CONTROLS, Control, Kind, OWN_URL};
+use crate::web::url;
 
 struct Block<'a> {
     control: &'static Control,

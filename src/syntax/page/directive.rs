@@ -12,14 +12,14 @@ use nom::combinator::{not, recognize};
 use nom::sequence::delimited;
 
 use super::code::{At, Code, Declared};
-use crate::route::Method;
 use crate::syntax::ast::Item;
 use crate::syntax::line::{end, finish, last, method, quoted_path};
 use crate::syntax::token::{Parsed, space};
+use crate::web::route::Method;
 
 fn keyword(input: &str) -> Parsed<'_, &str> {
     let word = alt((tag_no_case("use"), tag_no_case("page"), tag_no_case("route")));
-    let goes_on = satisfy(|c| c == '-' || crate::name::continues(c));
+    let goes_on = satisfy(|c| c == '-' || crate::syntax::name::continues(c));
     delimited(space, recognize((char('@'), word)), not(goes_on)).parse(input)
 }
 

@@ -13,13 +13,13 @@ use nom::combinator::all_consuming;
 
 use super::code::{At, Code};
 use super::error::PageWarning;
-use crate::controls::{Control, Kind};
 use crate::diagnostic::quote;
 use crate::isa::{JsonLiteral, Register};
 use crate::syntax::ast::{Argument, Literal, Spanned};
 use crate::syntax::error::CURLY_QUOTES;
 use crate::syntax::line::{self, TrailingComma};
 use crate::syntax::token::{Parsed, literal, offset_in, string};
+use crate::web::controls::{Control, Kind};
 
 pub(super) type Values<'a> = Vec<Spanned<'a, Argument<'a>>>;
 

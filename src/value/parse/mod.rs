@@ -3,10 +3,11 @@
 mod numbers;
 mod objects;
 mod strings;
+mod templates;
 
 use std::str::FromStr;
 
-use self::objects::{Path, Templates};
+use self::templates::{Path, Templates};
 use super::allowance::Unlimited;
 use super::error::MAX_DEPTH;
 use super::nesting::Child;

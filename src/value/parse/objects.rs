@@ -1,61 +1,14 @@
-//! JSON objects.
-//!
-//! Large documents are mostly arrays of like records. So we keep a record as a template for the next
-//! one at the same path. While that one is written as the template's were, there is no key
-//! to make, look up or sort: each value goes to its known slot in a copy of the template.
+//! JSON objects, by a template where one fits.
 
 use super::Parser;
+use super::templates::{Path, Template};
 use crate::value::nesting::Child;
 use crate::value::{Allowance, Json, Object, OwnedObject, Str};
 
-const TEMPLATE_COUNT: usize = 64;
 const MAX_TEMPLATE_FIELDS: usize = 64;
 /// A template is made from every so many records that fit none, which bounds what unlike records
 /// lose. The first that it is made from is the second.
 const MISSES_PER_TEMPLATE: u8 = 8;
-
-/// A hash of the way from the top to a value, in which the items of an array are all alike.
-#[derive(Clone, Copy)]
-pub(super) struct Path {
-    hash: u8,
-    is_in_array: bool,
-}
-
-impl Path {
-    pub const ROOT: Path = Path { hash: 0, is_in_array: false };
-
-    pub fn item(self) -> Path {
-        Path { is_in_array: true, ..self.field(usize::MAX / 3) }
-    }
-
-    fn field(self, position: usize) -> Path {
-        Path {
-            hash: self.hash.wrapping_mul(37).wrapping_add(position as u8).wrapping_add(1),
-            ..self
-        }
-    }
-}
-
-struct Template<'a> {
-    /// An object with the keys, whose values are `null`.
-    blank: OwnedObject,
-    /// In the order of the text: all that was written before each value, which is its key with
-    /// the punctuation and the space around it, and that key's slot.
-    keys: Vec<(&'a str, usize)>,
-}
-
-/// For each hash of a path, its template and a count of the records that did not fit.
-#[derive(Default)]
-pub(super) struct Templates<'a>(Vec<(Option<Box<Template<'a>>>, u8)>);
-
-impl<'a> Templates<'a> {
-    fn at(&mut self, path: Path) -> &mut (Option<Box<Template<'a>>>, u8) {
-        if self.0.is_empty() {
-            self.0.resize_with(TEMPLATE_COUNT, Default::default);
-        }
-        &mut self.0[usize::from(path.hash) % TEMPLATE_COUNT]
-    }
-}
 
 impl<'a, A: Allowance> Parser<'a, A> {
     #[inline(never)]

@@ -1,23 +1,14 @@
 //! The sites that have more than registers, as one VM's interpreter has bound them.
 
-use super::Run;
-use crate::isa::{Fetched, Literal, Op, Slot};
+use super::cursor::{Bindings, Run};
+use crate::isa::{Fetched, Op, Slot};
 use crate::vm::error::Fault;
 use crate::vm::exit::Exit;
-use crate::vm::machine::Machine;
-use crate::vm::site::{BoundSite, INTERPRETED_LITERALS, unknown_native};
+use crate::vm::machine::{INTERPRETED_LITERALS, Machine};
+use crate::vm::site::{BoundSite, unknown_native};
 
 /// So many calls may stage a literal before the slots are given out anew, the first time.
 const FIRST_PATIENCE: u64 = 1 << 10;
-
-#[derive(Default)]
-pub(super) struct Bindings {
-    sites: Vec<Option<Box<BoundSite>>>,
-    /// The literals that have a slot of their own, in the order of those slots.
-    resident: Vec<Literal>,
-    /// How many calls have had to stage one.
-    misses: u64,
-}
 
 impl Bindings {
     pub fn get(&self, index: usize) -> Option<&BoundSite> {

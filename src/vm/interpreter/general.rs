@@ -1,6 +1,6 @@
 //! What each instruction does, in every case.
 
-use super::{Cursor, Run, Window};
+use super::cursor::{Cursor, Run, Window};
 use crate::isa::{Address, Fetched, Flags, Op};
 use crate::vm::arithmetic::{
     add, addf, and, div, divf, mul, mulf, or, rem, shl, shr, sub, subf, xor,

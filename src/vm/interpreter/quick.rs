@@ -4,16 +4,28 @@
 
 use std::hint::cold_path;
 
-use super::{Cursor, Handler, general, sites};
+use super::cursor::{Cursor, Handler, Window};
+use super::{general, sites};
 use crate::isa::{Address, Fetched, Flags, Op, Slot};
 use crate::value::Value;
 use crate::vm::arithmetic::{
     Operation, add, addf, and, div, divf, mul, mulf, or, rem, shl, shr, sub, subf, xor,
 };
 
+impl<'a> Cursor<'_, 'a> {
+    /// Goes on with the handler of the current word.
+    #[inline(always)]
+    pub(super) fn dispatch(self) -> Window<'a> {
+        match self.word() {
+            Some(word) => HANDLERS[usize::from(word.opcode())](self.machine, self.run, self.window),
+            None => self.window,
+        }
+    }
+}
+
 macro_rules! handlers {
     (|$cursor:ident, $word:ident| $($($op:ident)|+ => $shortcut:expr,)* ; $($plain:ident)*) => {
-        pub(super) static HANDLERS: [Handler; 256] = {
+        static HANDLERS: [Handler; 256] = {
             let mut table: [Handler; 256] = [general::any; 256];
             $(
                 let handler: Handler = |machine, run, window| {

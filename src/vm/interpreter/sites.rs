@@ -5,27 +5,17 @@
 
 use std::mem::ManuallyDrop;
 
-use super::{Cursor, Run, Window, general};
+use super::cursor::{Cursor, Run, Site, SiteHandler, Window};
+use super::general;
+use crate::isa::signature::{Intrinsic, PerIntrinsic};
 use crate::isa::{Fetched, Op, Slot};
-use crate::signature::{Intrinsic, PerIntrinsic};
 use crate::value::types::NONE;
 use crate::value::{Array, Node, Value};
 use crate::vm::intrinsics::{self, Arguments};
 use crate::vm::machine::Machine;
 
-type SiteHandler = for<'a> fn(&mut Machine, &mut Run<'a>, Window<'a>, Arguments) -> Window<'a>;
-
 /// In place of the instruction, for a site that has no handler yet.
 const UNBOUND: Op = Op::Hlt;
-
-#[derive(Clone, Copy)]
-pub(super) struct Site {
-    handler: SiteHandler,
-    arguments: Arguments,
-    intrinsic: Option<Intrinsic>,
-    /// The instruction that suits the intrinsic: `ncallr` if it has a result.
-    op: Op,
-}
 
 /// The handler for `ncall` and for `ncallr`.
 pub(super) fn call<'a>(machine: &mut Machine, run: &mut Run<'a>, window: Window<'a>) -> Window<'a> {

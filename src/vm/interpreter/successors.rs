@@ -3,7 +3,7 @@
 //! An indirect jump costs several times what a predicted branch does. Every word still has its own
 //! opcode, address and unit of fuel. At the end of the window there is no word, which gives `None`.
 
-use super::Cursor;
+use super::cursor::Cursor;
 use crate::isa::{Fetched, Flags, Op, Slot};
 use crate::vm::arithmetic::{add, addf, sub};
 

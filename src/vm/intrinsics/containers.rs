@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use super::{Arguments, brief};
+use super::arguments::{Arguments, brief};
 use crate::isa::Slot;
 use crate::value::{Array, Json, Object, OwnedArray, OwnedObject, Value};
 use crate::vm::host::Host;

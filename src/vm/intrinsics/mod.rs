@@ -3,48 +3,19 @@
 //! Both engines come here first. A case gives `None`, having changed nothing, where the call would
 //! fail, copy a container, need a census or work for long. The native itself then runs.
 
+mod arguments;
 mod containers;
+
+use arguments::MAX_TEXT_BYTES;
+pub(super) use arguments::{Arguments, brief};
 
 use super::host::Host;
 use super::machine::Machine;
 use crate::arena::SlotId;
-use crate::html;
 use crate::isa::Slot;
-use crate::signature::{Intrinsic, PerIntrinsic};
+use crate::isa::signature::{Intrinsic, PerIntrinsic};
 use crate::value::{Json, Str, TextBuilder, Value};
-
-/// The most text that a case goes through. Each then takes so little time that fuel measures it.
-const MAX_TEXT_BYTES: usize = 256;
-
-/// The slots of a call's arguments, a byte each from the lowest, and their count in the highest.
-#[derive(Clone, Copy, Default)]
-#[repr(transparent)]
-pub(super) struct Arguments(pub u64);
-
-impl Arguments {
-    /// Gives nothing if they are too many.
-    pub fn new(slots: &[u8]) -> Option<Arguments> {
-        let mut bytes = [slots.len() as u8; Intrinsic::MAX_ARGUMENTS + 1];
-        bytes[..Intrinsic::MAX_ARGUMENTS].get_mut(..slots.len())?.copy_from_slice(slots);
-        Some(Arguments(u64::from_le_bytes(bytes)))
-    }
-
-    #[inline(always)]
-    pub fn len(self) -> usize {
-        self.slot(Intrinsic::MAX_ARGUMENTS).index()
-    }
-
-    #[inline(always)]
-    pub fn slot(self, position: usize) -> Slot {
-        Slot((self.0 >> (8 * position)) as u8)
-    }
-
-    /// The first three, whatever the count.
-    #[inline(always)]
-    pub fn slots(self) -> [Slot; 3] {
-        [self.slot(0), self.slot(1), self.slot(2)]
-    }
-}
+use crate::web::html;
 
 /// [`attempt`], for one intrinsic.
 pub(super) type Usual = fn(&mut Machine, &mut Host, Slot, Arguments) -> bool;
@@ -160,12 +131,6 @@ pub(super) fn run<const INDEX: usize>(
     };
     machine.at(to).set(result);
     Some(())
-}
-
-/// The text, if it is brief enough to compare or copy here.
-#[inline(always)]
-pub(super) fn brief(value: &Value) -> Option<&Str> {
-    value.as_text().filter(|text| text.is_short() || text.len() <= MAX_TEXT_BYTES)
 }
 
 #[inline(always)]

@@ -1,7 +1,7 @@
 //! The inline cases of the natives that read and write arenas: ints of any size, and `decimal`.
 
+use super::emitter::{Emitter, field};
 use super::variable::Variable;
-use super::{Emitter, field};
 use crate::arena::Scalar;
 use crate::arena::layout::{
     ENTRY_BYTES, ENTRY_FIELD_COUNT, ENTRY_FIELD_STRIDE, ENTRY_FIELDS, ENTRY_ID, ENTRY_ITEM_BYTES,

@@ -1,6 +1,6 @@
 //! Arithmetic on ints. Wherever it would fail, the code leaves.
 
-use super::Emitter;
+use super::emitter::Emitter;
 use super::variable::Variable;
 use crate::value::types::INT;
 use crate::vm::jit::x64::Condition::{Above, BelowOrEqual, Equal, Negative, Overflow};

@@ -3,10 +3,8 @@
 //! They use Flint's stack and never the processor's, so the code can be entered and left at any
 //! depth of calls. An address that is not among the expected ones is left to the interpreter.
 
-use std::ops::RangeInclusive;
-
+use super::emitter::{Emitter, JumpTable, State, field};
 use super::variable::Variable;
-use super::{Emitter, State, field};
 use crate::flow::NodeId;
 use crate::isa::Address;
 use crate::value::layout::{PAYLOAD, VALUE_BYTES, tag};
@@ -14,21 +12,12 @@ use crate::vm::jit::runtime::DEPTH_LIMIT;
 use crate::vm::jit::snapshot::Cause;
 use crate::vm::jit::x64::Condition::{Above, AboveOrEqual, NotEqual};
 use crate::vm::jit::x64::Gpr::{Rax, Rcx, Rdx};
-use crate::vm::jit::x64::{Alu, Label, Operand};
+use crate::vm::jit::x64::{Alu, Operand};
 
 /// Up to this many targets, testing each in turn is quicker than a table.
 const FEW_TARGETS: usize = 4;
 /// Targets that lie further apart than this are left to the interpreter.
 const MAX_TABLE_ROWS: u32 = 1 << 17;
-
-/// One row of eight bytes for each address: the number of the dispatch node that leads there, if
-/// any, and the distance to the code for that edge.
-pub(super) struct JumpTable {
-    label: Label,
-    addresses: RangeInclusive<u32>,
-    /// The dispatch nodes that use it. Their numbers start at 1.
-    users: Vec<NodeId>,
-}
 
 impl Emitter<'_> {
     pub(super) fn call(&mut self) {

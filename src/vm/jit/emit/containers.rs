@@ -2,9 +2,9 @@
 //!
 //! Each takes the label of the call to the runtime, and goes there for any other case.
 
+use super::emitter::{Emitter, field};
 use super::variable::{CURSOR, Variable};
-use super::{Emitter, field};
-use crate::signature::Intrinsic;
+use crate::isa::signature::Intrinsic;
 use crate::value::layout::{
     CAPACITY, COUNT, DEEPEST, FIELD_BYTES, FIELD_VALUE, FIELDS, IS_EXACT, ITEM_BYTES, ITEMS,
     LENGTH, MAX_DEPTH, TAIL, kind, tag,

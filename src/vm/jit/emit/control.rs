@@ -1,6 +1,6 @@
 //! Edges between nodes.
 
-use super::Emitter;
+use super::emitter::Emitter;
 use super::variable::Variable;
 use crate::flow::NodeId;
 use crate::isa::Register;

@@ -2,8 +2,8 @@
 
 use std::mem::offset_of;
 
+use super::emitter::{Emitter, field};
 use super::variable::ALIASES;
-use super::{Emitter, field};
 use crate::isa::Register;
 use crate::value::Value;
 use crate::value::layout::PAYLOAD;

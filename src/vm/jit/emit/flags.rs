@@ -4,23 +4,15 @@
 //! Flint's are stored only where some other jump may read them.
 
 use super::arithmetic::Right;
+use super::emitter::{Compared, Emitter, field};
 use super::floats::{XMM0, XMM1};
 use super::variable::Variable;
-use super::{Emitter, field};
 use crate::isa::{Access, Flags, Word};
 use crate::vm::jit::x64::Condition::{
     Above, AboveOrEqual, Below, Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual, Parity,
 };
 use crate::vm::jit::x64::Gpr::{Rax, Rcx};
-use crate::vm::jit::x64::{Alu, Operand, Xmm};
-
-#[derive(Clone, Copy)]
-pub(super) enum Compared {
-    /// The processor's flags hold the outcome.
-    Ints,
-    /// Each jump compares them in the order that suits it.
-    Floats(Xmm, Xmm),
-}
+use crate::vm::jit::x64::{Alu, Operand};
 
 impl Emitter<'_> {
     pub(super) fn compare_ints(&mut self, left: Variable, right: Right) {

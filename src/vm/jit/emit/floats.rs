@@ -1,6 +1,6 @@
 //! Arithmetic on floats, and the `math` natives.
 
-use super::Emitter;
+use super::emitter::Emitter;
 use super::variable::Variable;
 use crate::value::layout::tag;
 use crate::value::types::{FLOAT, INT, NUMBER};

@@ -3,20 +3,13 @@
 //! Each goes through a trampoline that saves the homes which a call may change. The call itself is
 //! then one instruction, which matters since most are in rare cases and only take up room.
 
-use super::{Emitter, field};
+use super::emitter::{Emitter, Trampoline, field};
 use crate::isa::Register;
 use crate::value::types::FLOAT;
 use crate::vm::jit::homes::CHANGED_BY_CALLS;
 use crate::vm::jit::runtime::Helper;
 use crate::vm::jit::x64::Gpr::{Rax, Rcx, Rdi, Rsi, Rsp};
 use crate::vm::jit::x64::{Operand, Xmm};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Trampoline {
-    helper: Helper,
-    saves_floats: bool,
-    saves_scratch: bool,
-}
 
 impl Emitter<'_> {
     /// Calls a function with the visit, `rsi` and `rdx`. Its answer is in `rax`.

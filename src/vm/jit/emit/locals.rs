@@ -2,8 +2,8 @@
 
 use std::mem::offset_of;
 
+use super::emitter::{Emitter, field};
 use super::variable::Variable;
-use super::{Emitter, field};
 use crate::flow::FrameShape;
 use crate::isa::{MAX_FRAMES, Register};
 use crate::value::layout::{PAYLOAD, VALUE_BYTES, tag};

@@ -5,6 +5,7 @@ mod arithmetic;
 mod calls;
 mod containers;
 mod control;
+mod emitter;
 mod exits;
 mod flags;
 mod floats;
@@ -14,116 +15,24 @@ mod natives;
 mod operands;
 mod paths;
 mod storage;
+mod tables;
 mod values;
 mod variable;
 
 use std::collections::BTreeMap;
-use std::mem::offset_of;
 
 use self::arithmetic::IntOp;
-use self::flags::Compared;
-use self::helpers::Trampoline;
-use self::variable::{TemporaryTypes, Variable};
-use super::homes::{FUEL, Homes, MACHINE};
+use self::emitter::{Compared, Emitter, State};
+pub(super) use self::tables::{Entry, Tables};
+use self::variable::Variable;
+use super::homes::{FUEL, Homes};
 use super::plan::Plan;
-use super::runtime::{Shadow, Site};
-use super::snapshot::{Cause, Snapshot};
-use super::x64::{Alu, Assembler, Condition, Gpr, Label, Memory, Shift, Sse};
-use crate::flow::{InlinedCall, Instruction, Node, NodeId, NodeKind, PerNode, RegisterTypes};
-use crate::isa::{Address, Op, REGISTER_COUNT};
+use super::snapshot::Cause;
+use super::x64::{Alu, Assembler, Condition, Shift, Sse};
+use crate::flow::{Instruction, NodeKind, RegisterTypes};
+use crate::isa::{Address, Op};
 use crate::value::types::NONE;
 use crate::vm::linked::Linked;
-
-/// A field of the `Machine`, or of the `Shadow` on the processor's stack.
-macro_rules! field {
-    (Machine.$($path:tt)+) => {
-        $crate::vm::jit::emit::in_machine(std::mem::offset_of!($crate::vm::machine::Machine, $($path)+))
-    };
-    (Shadow.$($path:tt)+) => {
-        $crate::vm::jit::emit::in_shadow(std::mem::offset_of!($crate::vm::jit::runtime::Shadow, $($path)+))
-    };
-}
-use field;
-
-const fn in_machine(offset: usize) -> Memory {
-    MACHINE.at(offset as i32)
-}
-
-const fn in_shadow(offset: usize) -> Memory {
-    const { assert!(offset_of!(Shadow, visit) == 0) };
-    Gpr::Rsp.at(offset as i32)
-}
-
-/// A place where a run can come into machine code.
-#[derive(Clone)]
-pub(super) struct Entry {
-    pub offset: u32,
-    /// What the code assumes there.
-    pub types: RegisterTypes,
-    /// See [`State::unpaid`].
-    pub unpaid: i32,
-}
-
-/// What machine code refers to by index.
-#[derive(Default)]
-pub(super) struct Tables {
-    pub snapshots: Vec<Snapshot>,
-    pub sites: Vec<Site>,
-    pub inlined: Vec<InlinedCall>,
-    /// The code takes this many memory cells to be there, and does not check.
-    pub cells_assumed: usize,
-    /// Likewise for the places of literals, though each may be empty.
-    pub literals_assumed: usize,
-}
-
-impl Tables {
-    pub fn bytes(&self) -> usize {
-        size_of_val(&*self.snapshots) + size_of_val(&*self.sites) + size_of_val(&*self.inlined)
-    }
-}
-
-/// What is known at one point of the code. Where ways join, only the types remain.
-#[derive(Clone)]
-struct State {
-    types: RegisterTypes,
-    /// Instructions that have run and were not yet taken from the fuel. Straight code subtracts
-    /// nothing. A jump makes up the difference to the count that its target starts with.
-    unpaid: i32,
-    constants: [Option<i64>; REGISTER_COUNT],
-    temporaries: TemporaryTypes,
-    /// The alias that takes a native's result, and the local that is yet to get it.
-    unstored: Option<(Variable, u8)>,
-    /// The newest frame has at least this many locals.
-    locals: usize,
-    /// The comparison that the next instruction can branch on without reading the flags.
-    compared: Option<Compared>,
-}
-
-struct Emitter<'a> {
-    asm: Assembler,
-    code: &'a Linked,
-    plan: &'a Plan<'a>,
-    homes: Homes,
-    tables: Tables,
-    /// Each join's label, and the unpaid count with which it is reached.
-    joins: PerNode<Option<(Label, i32)>>,
-    /// The label of each snapshot's side exit.
-    exits: Vec<Label>,
-    trampolines: Vec<(Trampoline, Label)>,
-    /// The words of each value that is to lie among the code.
-    constants: BTreeMap<[i64; 3], Label>,
-    /// The table that leads from an address to its code, if some dispatch node needs it.
-    jump_table: Option<calls::JumpTable>,
-
-    /// The node that is being translated, and those after it.
-    id: NodeId,
-    rest: &'a [NodeId],
-    state: State,
-    /// The side exit before this instruction, while the state is still the one that it has.
-    exit: Option<Label>,
-    /// Whether control runs on from what was written last.
-    is_open: bool,
-}
 
 pub(super) struct Translation {
     /// The code, which starts with the function that enters it.
@@ -174,31 +83,7 @@ pub(super) fn translate(code: &Linked, plan: &Plan<'_>, homes: Homes) -> Option<
     Some(Translation { bytes: assembled.bytes, tables: emitter.tables, entries })
 }
 
-impl State {
-    fn new(types: RegisterTypes, unpaid: i32) -> State {
-        State {
-            types,
-            unpaid,
-            constants: [None; _],
-            temporaries: [NONE; _],
-            unstored: None,
-            locals: 0,
-            compared: None,
-        }
-    }
-}
-
 impl<'a> Emitter<'a> {
-    fn current(&self) -> &'a Node<'a> {
-        &self.plan.graph.nodes[self.id]
-    }
-
-    /// Moves on to the next node, if there is one.
-    fn advance(&mut self) -> bool {
-        self.exit = None;
-        self.rest.split_off_first().map(|id| self.id = *id).is_some()
-    }
-
     fn node(&mut self) {
         let node = self.current();
         if let NodeKind::Dispatch(_) = node.kind {
@@ -240,34 +125,6 @@ impl<'a> Emitter<'a> {
         self.asm.bind(label);
         self.asm.test(FUEL);
         self.leave_if(Condition::Negative);
-    }
-
-    /// Writes code for a rare case, out of the way. It must end with a jump.
-    fn cold(&mut self, write: impl FnOnce(&mut Self)) -> Label {
-        let saved = (self.state.clone(), self.exit);
-        self.asm.enter_cold();
-        let label = self.asm.here();
-        write(self);
-        self.asm.leave_cold();
-        (self.state, self.exit) = saved;
-        label
-    }
-
-    /// Runs `rare` out of the way if the condition holds, and `usual` if not.
-    fn either(
-        &mut self,
-        condition: Condition,
-        rare: impl FnOnce(&mut Self),
-        usual: impl FnOnce(&mut Self),
-    ) {
-        let done = self.asm.label();
-        let rare = self.cold(|this| {
-            rare(this);
-            this.asm.jump(done);
-        });
-        self.asm.jump_if(condition, rare);
-        usual(self);
-        self.asm.bind(done);
     }
 
     /// Gives nothing, before it has changed a register, for one that needs the interpreter.

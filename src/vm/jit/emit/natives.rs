@@ -4,12 +4,12 @@
 //! runtime and goes on, so an unusual case costs a call and never a side exit. Only a case that
 //! is sure to fail leaves, and the first use of a long literal.
 
-use super::Emitter;
+use super::emitter::Emitter;
 use super::floats::{Rounding, XMM0};
 use super::variable::{RESULT, Variable};
 use crate::flow::{Instruction, NativeCall};
+use crate::isa::signature::Intrinsic;
 use crate::isa::{Argument, Literal, Op, Slot};
-use crate::signature::Intrinsic;
 use crate::value::layout::{TAIL, kind, tag};
 use crate::value::types::{ANY, BOOL, FLOAT, INT, JSON_INT, JSON_STR, NULL, STR, Types};
 use crate::vm::intrinsics::Arguments;

@@ -1,7 +1,7 @@
 //! Makes literals and locals look like registers to the code for a native.
 
+use super::emitter::{Emitter, field};
 use super::variable::{LITERAL_POSITIONS, RESULT, Variable};
-use super::{Emitter, field};
 use crate::flow::{Instruction, NativeCall, literal_types};
 use crate::isa::{Argument, JsonLiteral, Literal, Op};
 use crate::value::layout::{ITEM_BYTES, PAYLOAD, TAIL, kind, tag};

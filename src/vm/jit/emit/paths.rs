@@ -1,7 +1,7 @@
 //! The inline cases of `json.at`, `json.put` and `json.append`, a search for each step of the path.
 
-use super::Emitter;
 use super::containers::{CHILD, Otherwise};
+use super::emitter::Emitter;
 use super::variable::{CURSOR, Variable};
 use crate::value::layout::{TAIL, kind, tag};
 use crate::value::types::{CONTAINER, INT, JSON, Types};

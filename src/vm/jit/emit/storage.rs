@@ -1,7 +1,7 @@
 //! Memory cells and the stack. As in the interpreter, a spare slot of the stack holds some int.
 
+use super::emitter::{Emitter, field};
 use super::variable::Variable;
-use super::{Emitter, field};
 use crate::value::layout::{PAYLOAD, VALUE_BYTES, tag};
 use crate::value::types::{ANY, FLOAT, INT};
 use crate::vm::jit::snapshot::Cause;

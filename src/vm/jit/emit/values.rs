@@ -3,8 +3,8 @@
 //! Counting and copying use only `rdx`, so the other scratch registers can hold addresses and
 //! results meanwhile.
 
+use super::emitter::{Emitter, field};
 use super::variable::Variable;
-use super::{Emitter, field};
 use crate::flow::Instruction;
 use crate::isa::{Op, Word};
 use crate::value::Str;

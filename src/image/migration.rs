@@ -18,7 +18,7 @@ pub(crate) fn parse_file_name(file_name: &str) -> Option<(&str, Option<Engine>)>
         Some((name, engine)) => (name, Some(Engine::named(engine)?)),
     };
     let is_valid = name.starts_with(|c: char| c.is_ascii_digit())
-        && name.chars().all(|c| c == '-' || crate::name::continues(c));
+        && name.chars().all(|c| c == '-' || crate::syntax::name::continues(c));
     is_valid.then_some((name, engine))
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use crate::diagnostic::count;
-use crate::failure::FailureKind;
+use crate::isa::failure::FailureKind;
 use crate::value::types::{ANY, NONE, Types};
 
 /// The natives that a program is checked against, by name.

@@ -1,7 +1,7 @@
-//! The watch that closes a connection when its client goes quiet.
+//! Closes a connection when its client goes quiet.
 //!
-//! At any moment a connection is in one phase, and each phase has its time. The watch looks after
-//! each poll of the connection, so those times are exact, and it has one timer, which it seldom moves.
+//! At any moment a connection is in one phase, and each phase has its time. The phase is read after
+//! each poll of the connection, so those times are exact. There is one timer, which seldom has to move.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -87,7 +87,7 @@ pub(super) struct Stopping {
     pub has_begun: Arc<AtomicBool>,
 }
 
-pub(super) struct Watch {
+pub(super) struct Timeouts {
     pub activity: Arc<Activity>,
     idle: Duration,
     phase: Phase,
@@ -99,10 +99,10 @@ pub(super) struct Watch {
     is_armed: bool,
 }
 
-impl Watch {
-    pub fn new(idle: Duration, stopping: Stopping) -> Watch {
+impl Timeouts {
+    pub fn new(idle: Duration, stopping: Stopping) -> Timeouts {
         let (now, mut receiver) = (Instant::now(), stopping.receiver.clone());
-        Watch {
+        Timeouts {
             activity: Arc::default(),
             idle: idle.min(AGES),
             phase: Phase::New,
