@@ -7,10 +7,13 @@ pub mod outcome;
 
 use flint::{Compiler, Image, Jit, Limits, Natives, Program, Vm};
 
-/// Compiles a file. Whatever compiles must run and link, and whatever does not must say so briefly.
+/// Compiles a file. Whatever compiles must run, link and be checked, and whatever does not must say so briefly.
 pub fn compile(name: &str, bytes: &[u8]) {
     match Compiler::new().compile_sources([(name, bytes)]) {
-        Ok(build) => exercise(&build.image, Jit::Off),
+        Ok(build) => {
+            exercise(&build.image, Jit::Off);
+            assert!(flint::fuzzing::check(name, bytes).is_some());
+        }
         Err(error) => {
             let text = error.to_string();
             assert!(text.len() < 20_000 && !text.contains("image is invalid"), "{text}");
