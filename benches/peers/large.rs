@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::Path;
+use std::process::Command;
 
 use crate::measure::{Outcome, best_of, command, time};
 
@@ -78,6 +79,14 @@ pub fn run() -> Outcome {
             millis(auto),
             auto / off
         );
+    }
+    for name in ["large", "short"] {
+        time(&mut flint(&format!("build {name}.fl --no-cache")))?;
+        time(&mut flint(&format!("build {name}.fl --no-cache --exe")))?;
+        let runs = [Command::new(here.join(name)), flint(&format!("run {name}.flb"))];
+        let [alone, run] = best_of(200, runs, "")?;
+        let (label, millis) = (format!("{name}, --exe"), millis(alone));
+        println!("{label:16}{millis:7.1} ms  {:6.2} times as long as flint run", alone / run);
     }
     Ok(())
 }
