@@ -27,7 +27,7 @@ pub(crate) struct Excerpt {
     pub text: String,
     pub marked: Range<usize>,
     /// Whether the start of the line was cut off.
-    pub starts_late: bool,
+    pub lacks_start: bool,
 }
 
 impl Location {
@@ -64,7 +64,7 @@ impl Excerpt {
         text += &clip(marked, CONTEXT_CHARS);
         let marked = start..text.len();
         text += &clip(after, CONTEXT_CHARS);
-        Excerpt { text, marked, starts_late: cut > 0 }
+        Excerpt { text, marked, lacks_start: cut > 0 }
     }
 }
 
@@ -99,7 +99,7 @@ pub struct Diagnostic {
     pub hint: Option<String>,
     /// The other side of a conflict, such as a label's first definition.
     pub related: Option<Location>,
-    /// The name by which a comment can allow it.
+    /// The warning's name, which an `; allow:` comment uses to turn it off.
     pub(crate) name: Option<&'static str>,
     /// What to write in place of the marked text, where the hint is that exact.
     pub(crate) replacement: Option<String>,
@@ -172,7 +172,7 @@ pub(crate) fn clip(text: &str, chars: usize) -> String {
     }
 }
 
-/// The candidate that `name` is most likely a slip for.
+/// The candidate that `name` is most likely a misspelling of.
 pub(crate) fn nearest<'a>(
     name: &str,
     candidates: impl IntoIterator<Item = &'a str>,

@@ -13,7 +13,7 @@ pub(crate) enum UnitError {
 
 const BINARY_UNITS: [(&str, u64); 3] = [("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10)];
 
-/// How long one may still wait. Without a deadline, that is for ever.
+/// The time until a deadline, or `Duration::MAX` if there is none.
 pub(crate) fn time_left(deadline: Option<Instant>) -> Duration {
     deadline.map_or(Duration::MAX, |at| at.saturating_duration_since(Instant::now()))
 }

@@ -10,7 +10,7 @@ pub(super) struct Finding {
     pub name: &'static str,
     pub message: String,
     pub hint: String,
-    /// The one that was meant, if that is all that has to change.
+    /// The mnemonic that was meant, if replacing it is the whole fix.
     pub mnemonic: Option<&'static str>,
 }
 

@@ -13,7 +13,7 @@ pub(super) fn check(
         let message = "the function returns with its frame open".into();
         return Some(Finding::new(at, NAME, message, "put `leave` before it"));
     }
-    // A function that has put its return address aside may mean to close its caller's frame.
+    // A function that has popped its return address may mean to close its caller's frame.
     let may_mean_another =
         function.is_continued || function.is_called && state.top_of_stack().is_none();
     let closes_none =

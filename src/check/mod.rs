@@ -32,7 +32,7 @@ use crate::value::types::Types;
 pub(crate) struct Checker<'c> {
     pub image: &'c Image,
     pub signatures: &'c Signatures,
-    /// The one that the manifest names.
+    /// The database engine, if the manifest names one.
     pub engine: Option<Engine>,
     /// The text of a file. One that came in a precompiled image has none, and gets no warnings.
     pub source_of: &'c dyn Fn(&FileInfo) -> Option<Arc<Source>>,
@@ -60,7 +60,7 @@ impl<'c> Checker<'c> {
         Analysis::new(Program::new(Code { module, signatures }))
     }
 
-    /// The types that a register may hold before a line runs, or else after it.
+    /// The types that a register may hold before a line runs, or after it if `is_after` is set.
     pub fn types_at(
         &self,
         path: &str,

@@ -1,4 +1,5 @@
-//! `numbered_cell`: a cell that has a name, and is reached by a number that the compiler chose.
+//! `numbered_cell`: a named cell is reached by a literal address, although the compiler chooses
+//! where it lies.
 
 use super::finding::{Finding, Point};
 use crate::diagnostic::quote;
@@ -33,7 +34,7 @@ pub(super) fn check(Point { at, instruction, program, .. }: Point<'_, '_>) -> Op
     Some(Finding::new(at, "numbered_cell", message, hint))
 }
 
-/// The literal that a register was given on the one way to an instruction.
+/// The int literal that a register holds at `at`, if the straight-line code just before sets it.
 fn number_in(program: &Program<'_>, at: Address, register: Register) -> Option<u32> {
     for before in (0..at.0).rev().take(REACH).map(Address) {
         let marks = program.marks[before.next().index()];

@@ -15,13 +15,13 @@ pub(super) fn check(analysis: &Analysis<'_>, lines: &Lines<'_>) -> Vec<Finding> 
     }
     let liveness = Liveness::new(program);
     let lost_from = |at: Address| {
-        // These two need a destination, whether or not their value is wanted.
+        // `ntry` and `pop` must name a destination even when the value is not wanted.
         let set = program.code.as_written(at).filter(|it| !it.op.tries() && it.op != Op::Pop)?;
         let (register, fate) = (set.destination()?, liveness.at(at.next()));
         let is_dead = (fate.read | fate.kept) & register.bit() == 0;
         let call = is_dead.then(|| destroying_call(analysis, &liveness, at, register)).flatten()?;
         let is_missed = liveness.at(call.next()).used & register.bit() != 0;
-        // An argument that a function ignores is set on the line of its call.
+        // `call f, x` sets its arguments on the line of the call, and a function may ignore one.
         let mut on_its_line =
             (at.0..=call.0).map(Address).take_while(|it| lines[it.index()] == lines[at.index()]);
         let is_argument = on_its_line
@@ -35,7 +35,7 @@ pub(super) fn check(analysis: &Analysis<'_>, lines: &Lines<'_>) -> Vec<Finding> 
     (0..program.code.module.end().0).map(Address).filter_map(lost_from).collect()
 }
 
-/// The first call that overwrites a register, on the straight way from where it was set.
+/// The first call that overwrites a register, in the straight-line code after `set`.
 fn destroying_call(
     analysis: &Analysis<'_>,
     liveness: &Liveness,

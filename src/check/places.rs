@@ -65,7 +65,7 @@ pub(super) fn locate(
     warnings
 }
 
-/// `; allow: type, stack`, perhaps among other words.
+/// Whether the statement's comment turns off the warning `name`, as `; allow: type, stack` does.
 fn allows(statement: &Statement<'_>, name: &str) -> bool {
     let lists = statement.comment.into_iter().flat_map(|comment| comment.split("allow:").skip(1));
     let is_it = |item: &str| {
@@ -75,7 +75,7 @@ fn allows(statement: &Statement<'_>, name: &str) -> bool {
     lists.flat_map(|list| list.split(',')).any(is_it)
 }
 
-/// Which of a line's statements an instruction is. A template can have several on one.
+/// The statement that an instruction came from. A template can have several on one line.
 fn statement_of<'s, 'a>(
     module: &Module<'_>,
     lines: &[u32],

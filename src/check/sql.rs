@@ -17,9 +17,10 @@ type Complaint = (String, &'static str);
 pub(super) struct Schema<'i> {
     image: &'i Image,
     engine: Option<Engine>,
-    /// Made for the first statement.
+    /// A scratch database with the migrations applied. It is made when the first statement is
+    /// checked.
     rehearsal: Option<Rehearsal>,
-    /// What is wrong with each statement, for a count of values and with or without its columns.
+    /// A cache of results, by the SQL, the count of values, and whether its columns are read.
     verdicts: HashMap<(String, usize, bool), Option<Complaint>>,
 }
 

@@ -19,7 +19,8 @@ pub(super) struct Returns(Vec<Suspect>);
 
 impl Returns {
     pub fn note(&mut self, Point { at, instruction, state, function, .. }: Point<'_, '_>) {
-        // With a frame open, what is missing is the `leave`, which drops what was pushed.
+        // With a frame open, the real mistake is the missing `leave`, which would drop what was
+        // pushed. The `frame` check reports that.
         if instruction.effect().control == Control::Return
             && !state.has_open_frame()
             && let Some(top) = state.top_of_stack().filter(|top| !top.may_be_made_address())

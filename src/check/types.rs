@@ -8,7 +8,7 @@ use crate::value::types::{
 
 const NAME: &str = "type";
 
-/// From, to, and how. The first that fits is the hint.
+/// The type found, the type wanted, and a hint. The first row that fits is used.
 const CONVERSIONS: [(Types, Types, &str); 14] = [
     (STR, INT, "convert it with `string.to_int`"),
     (STR, FLOAT, "convert it with `string.to_float`"),

@@ -15,8 +15,8 @@ pub(super) fn check(program: &Program<'_>, lines: &Lines<'_>) -> Vec<Finding> {
         let Some(word) = module.word(at).filter(|word| is_new && !word.is(Op::EndFile)) else {
             continue;
         };
-        // Nobody wrote a page's last steps, which count as its first line, and nobody misses the
-        // line break after its last `%>`.
+        // Two things in a page are not worth a warning: the generated code at its end, which is
+        // attributed to line 1, and blank text such as the line break after the last `%>`.
         if is_page(&module.file_at(at).info.id.path) {
             if word.is(Op::MovText)
                 && module.string(word.index()).is_some_and(|it| it.trim().is_empty())

@@ -94,7 +94,8 @@ pub(super) fn execute(args: &Args) -> Outcome {
     }
 
     let cannot_write = |path: &Path, error| Failure::cannot("write", path, Status::Failed, error);
-    // The rule goes first, so that the image is newer than the folder that the rule lands in.
+    // Writing the depfile can update a folder that is itself an input. It is written first, so that
+    // Make finds the image newer than that folder.
     if let Some(path) = &args.depfile {
         let (files, folders) = target.looked_at();
         make_rule(&output, &files, &folders)
@@ -115,7 +116,7 @@ pub(super) fn execute(args: &Args) -> Outcome {
     run::run(&output, args.sources, Input { image, origin }, &args.run_options, held)
 }
 
-/// The build, from the cache if it is there, and words that say which.
+/// Loads the build from the cache or compiles it. The text says which, for the status line.
 fn obtain(target: &Target, args: &Args) -> Outcome<(Build, &'static str)> {
     let Some(cache) = args.cache.open()?.filter(|_| !args.no_cache) else {
         return Ok((target.compile()?, "cache off"));

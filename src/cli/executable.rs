@@ -16,7 +16,7 @@ struct Args {
     options: run::Options,
 }
 
-/// Nothing if this is `flint` itself.
+/// Runs the embedded image. `None` if this is plain `flint`, which has none.
 pub(super) fn execute() -> Option<Outcome> {
     let (path, image) = own_image()?;
     let held = HeldSignals::new();

@@ -57,7 +57,7 @@ fn refusal(mistake: Box<Diagnostic>) -> Failure {
     Failure::rendered(Status::Refused, render::diagnostic(&mistake))
 }
 
-/// Says whether the style was another.
+/// Formats a file. Returns whether it needed a change.
 fn file(path: &Path, only_checks: bool) -> Outcome<bool> {
     let name = path.strip_prefix(".").unwrap_or(path).to_string_lossy();
     let mut bytes = Vec::new();
@@ -71,7 +71,8 @@ fn file(path: &Path, only_checks: bool) -> Outcome<bool> {
     Ok(formatted != bytes)
 }
 
-/// What does not parse is passed on whole, since an editor may put the output in its place.
+/// An editor may replace its buffer with the output, so input that does not parse is echoed
+/// unchanged.
 fn standard_input(args: &Args) -> Outcome<bool> {
     let mut bytes = Vec::new();
     (io::stdin().read_to_end(&mut bytes)).map_err(|error| {

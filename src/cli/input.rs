@@ -28,7 +28,7 @@ pub(super) struct Input {
 pub(super) enum Origin {
     /// The sources that it was compiled from just now.
     Sources(Box<Target>),
-    /// A `.flb` file, which it may still be a mapping of.
+    /// A `.flb` file. The image may still be a mapping of that file.
     ImageFile,
     Executable,
 }
@@ -46,7 +46,7 @@ enum FileKind {
     Executable,
 }
 
-/// By its name, or failing that by its first bytes.
+/// Tells a file's kind by its extension, or failing that by its first bytes.
 fn kind_of(path: &Path) -> FileKind {
     let mut start = [0; MAGIC.len()];
     match path.extension().and_then(|extension| extension.to_str()) {

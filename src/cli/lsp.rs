@@ -19,7 +19,7 @@ pub(super) fn execute() -> Outcome {
         natives::signatures(),
     ) {
         Ok(true) => Ok(()),
-        // The protocol asks for this where the client leaves without `shutdown`.
+        // The protocol asks for status 1 if the client leaves without `shutdown`.
         Ok(false) => Err(Failure::silent(Status::Failed as u8)),
         Err(error) => Err(Failure::writing_output(&error)),
     }

@@ -91,7 +91,7 @@ fn execute(command: Command) -> Outcome {
 }
 
 fn completions(shell: clap_complete::Shell) -> Outcome {
-    // Into memory first: the generator panics on a closed pipe.
+    // The generator panics on a closed pipe, so it writes to memory first.
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Cli::command(), "flint", &mut script);
     terminal::print(String::from_utf8_lossy(&script))

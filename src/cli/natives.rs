@@ -27,7 +27,8 @@ pub(crate) fn all(ffi_from: Option<&Path>, database: Option<Database>) -> Native
     natives
 }
 
-/// Every native that some way of running provides. Those that need a folder or a host reach none.
+/// Every native that any combination of flags provides. The `fs` and `fetch` natives are allowed no
+/// folder and no host.
 pub(crate) fn every_one() -> Natives {
     let mut natives = all(Some(Path::new(".")), Database::new("sqlite::memory:").ok());
     stdlib::fs::install(&mut natives, None);
@@ -54,7 +55,8 @@ pub(super) fn database_of(image: &Image) -> Outcome<Option<Database>> {
             Failure::new(Status::Usage, format_args!("invalid {DATABASE_URL}: {error}"))
         })?,
         None => {
-            // Without a manifest, the root file names the project. No name leads out of the folder.
+            // Without a manifest, the root file names the database. Only the stem is used, so a
+            // name in an image cannot lead out of the working folder.
             let name = Some(image.project().name.as_str()).filter(|name| !name.is_empty());
             let name = Path::new(name.unwrap_or(image.modules()[0].name())).file_stem();
             Database::in_file(format!("./{}.db", name.unwrap_or_default().display()).as_ref())

@@ -51,12 +51,13 @@ fn with_location<'a>(group: Group<'a>, location: &Location, note: Option<&'a str
     let Some((excerpt, line)) = location.excerpt.as_ref().zip(location.line) else {
         return group.element(origin);
     };
-    if excerpt.starts_late {
-        // The renderer would take the column from the piece that we kept.
+    if excerpt.lacks_start {
+        // The renderer counts columns from the start of a snippet, which is wrong if the line's
+        // start was cut off. So the excerpt goes in a note.
         let near = format!("in `…{}`", printable(&excerpt.text));
         return group.element(origin).element(Level::NOTE.message(near));
     }
-    // As many bytes as they replace, so that the mark stays where it is.
+    // Each byte of a control character becomes a `?`, so that the marked range stays valid.
     let harmless = |c: char| match c {
         c if c != '\t' && acts_on_display(c) => "?".repeat(c.len_utf8()),
         c => c.to_string(),

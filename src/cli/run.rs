@@ -63,8 +63,8 @@ pub(super) fn run(
             return Err(Failure::new(Status::Usage, message));
         }
         // A server must not depend on a mapped file, and loads a copy of its own.
-        let at_hand = Some(input.image).filter(|_| !matches!(input.origin, Origin::ImageFile));
-        return server::production(path, sources, at_hand, &options.serving, held);
+        let initial = Some(input.image).filter(|_| !matches!(input.origin, Origin::ImageFile));
+        return server::production(path, sources, initial, &options.serving, held);
     }
     drop(held);
     let flags = &options.serving.limits;

@@ -57,7 +57,7 @@ struct Builder {
     args: Args,
     working_folder: Option<PathBuf>,
     watcher: Watcher,
-    /// Those of the last good build, which were shown.
+    /// The warnings of the last good build, so that the same ones are not shown again.
     warnings: Vec<Diagnostic>,
     /// What the last build gave: an image, or the errors that were shown.
     last: Option<Result<Image, String>>,
@@ -69,7 +69,8 @@ struct Built {
 }
 
 impl Builder {
-    /// On a terminal, it waits for broken sources to be mended. A script would wait for ever.
+    /// The first build. If it fails on a terminal, this waits for the sources to be fixed.
+    /// Elsewhere it returns the failure, since a script would hang.
     fn first(&mut self) -> Outcome<Built> {
         let can_wait = io::stderr().is_terminal() && has_sources(&self.args.path);
         loop {
@@ -103,7 +104,7 @@ impl Builder {
 
     /// Gives nothing if the image is the one that is being served.
     fn build(&mut self) -> Outcome<Option<Built>> {
-        // The working folder may be a new one under its old name.
+        // The working folder may have been deleted and made again, so it is entered again by name.
         let _ = self.working_folder.as_ref().map(std::env::set_current_dir);
         let Args { path, sources, options } = &self.args;
         let target = sources.target(path).inspect_err(|_| self.watcher.lose_track())?;
@@ -133,7 +134,7 @@ impl Builder {
     }
 }
 
-/// Or else the command line is what has to be mended.
+/// Whether the path names a file or a project. If not, waiting for an edit would not help.
 fn has_sources(path: &Path) -> bool {
     path.is_file() || path.canonicalize().is_ok_and(|folder| nearest_project(&folder).is_some())
 }

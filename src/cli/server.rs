@@ -54,7 +54,7 @@ impl Options {
         Ok(App::new(image, &self.limits.natives(path, natives::database_of(image)?)?, settings))
     }
 
-    /// The one given, unless a flag or a variable says otherwise.
+    /// The address from `--addr` or the environment, or else `fallback`.
     pub fn address(&self, fallback: &str) -> Outcome<String> {
         let mut chosen = self.addr.clone();
         for name in ["FLINT_ADDR", "ASMB_ADDR"] {
@@ -92,11 +92,12 @@ pub(super) fn listen_and_run(
     server.run(listener, shared, reload).map_err(cannot_serve)
 }
 
-/// Serves what is at `path`, and loads that again on SIGHUP. `at_hand` saves the first load.
+/// Serves what is at `path`, and loads it again on SIGHUP. If `initial` holds the image already,
+/// the first load is skipped.
 pub(super) fn production(
     path: &Path,
     sources: SourceArgs,
-    at_hand: Option<Image>,
+    initial: Option<Image>,
     options: &Options,
     held: HeldSignals,
 ) -> Outcome {
@@ -104,12 +105,12 @@ pub(super) fn production(
     drop(held);
     let (path, own_options) = (path.to_owned(), options.clone());
     let load =
-        move |at_hand: Option<Image>| match at_hand.map_or_else(|| sources.snapshot(&path), Ok)? {
+        move |initial: Option<Image>| match initial.map_or_else(|| sources.snapshot(&path), Ok)? {
             image if image.has_routes() => own_options.app(&path, &image, false),
             _ => Err(Failure::cannot("serve", &path, Status::Refused, "it has no routes")),
         };
     let load_first = load.clone();
-    let Some(app) = server.prepare(move || load_first(at_hand)).map_err(cannot_serve)? else {
+    let Some(app) = server.prepare(move || load_first(initial)).map_err(cannot_serve)? else {
         return Ok(());
     };
     let shared = share(app?, LogLevel::Info, None)?;

@@ -32,7 +32,8 @@ pub(super) fn say(text: &str) {
     let _ = anstream::stderr().write_all(text.as_bytes());
 }
 
-/// Shows a failure now, for a command that goes on with other work. Only its status is left.
+/// Shows a failure now, for a command that goes on with other work. Returns a silent failure with
+/// the same status.
 pub(super) fn show(failure: &Failure) -> Failure {
     say(failure.styled_text());
     Failure::silent(failure.status())

@@ -13,7 +13,7 @@ use crate::db::Database;
 use crate::diagnostic::{printable, quote};
 use crate::image::Image;
 use crate::project::Target;
-use crate::testing::{Bench, Report, Test, TestFailure};
+use crate::testing::{Report, Setup, Test, TestFailure};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -66,7 +66,7 @@ pub(super) fn execute(args: &Args) -> Outcome {
         for test in Test::all_in(image).filter(|test| test.name.contains(wanted)) {
             let (_folder, database) =
                 needs_database.then(|| fresh_database(&app)).transpose()?.unzip();
-            let report = test.run(bench(args, &home, &app, database)?);
+            let report = test.run(setup(args, &home, &app, database)?);
             *if report.failure.is_some() { &mut failed } else { &mut passed } += 1;
             terminal::print_styled(&describe(&test, &report, file, image))?;
         }
@@ -91,8 +91,8 @@ fn fresh_database(app: &Image) -> Outcome<(TempDir, Database)> {
     Ok((folder, natives::migrated(database, app)?))
 }
 
-fn bench(args: &Args, home: &Path, app: &Image, database: Option<Database>) -> Outcome<Bench> {
-    Ok(Bench {
+fn setup(args: &Args, home: &Path, app: &Image, database: Option<Database>) -> Outcome<Setup> {
+    Ok(Setup {
         natives: args.limits.natives(home, database)?,
         limits: args.limits.for_script(app),
         jit: args.limits.jit()?,

@@ -53,7 +53,8 @@ pub(super) fn rewrite(instruction: &Instruction<'_>, locals: &Locals<'_>) -> Opt
     let effect = op.effect();
     for (argument, accepted) in instruction.arguments.iter().zip(effect.reads) {
         let Argument::Literal(literal) = &argument.value else { continue };
-        // A register would only put the same error off until the run.
+        // If the literal has the wrong type, moving it to a register would only delay the error
+        // until run time.
         match (literal, op) {
             (Literal::Text(_), Op::Cmp | Op::Cmpf) => {
                 return Some("compare strings with `string.equals` or `string.compare`".into());

@@ -35,11 +35,13 @@ pub(super) struct Reference {
 #[derive(Clone, Copy)]
 pub(super) enum User {
     Instruction(Address),
-    /// The same, where a local has that name. It may have been meant instead.
+    /// As `Instruction`, but a local has the same name. If there is no such label, the error says
+    /// that a local cannot be a target.
     LabelNamedAsLocal(Address),
     /// A JSON literal where no label can stand. It is an error if a label has that name.
     JsonLiteral,
-    /// A register such as `R1` that a `call` has put on the stack. Likewise an error.
+    /// A callee such as `R1` that was taken for a register and pushed. It is an error if a label
+    /// has that name.
     WaitingRegister,
     /// An instruction that names, say, `R1` or `null`. It becomes this form if there is such a
     /// label, and stays as it is otherwise.
@@ -62,7 +64,7 @@ pub(super) struct Builder<'s> {
     known: Vec<Option<&'s Signature>>,
     signatures: Option<&'s Signatures>,
     cell_count: u32,
-    /// Whether that was said already.
+    /// Whether `TooManyCells` has been reported.
     out_of_cells: bool,
 }
 
@@ -180,8 +182,8 @@ impl<'s> Builder<'s> {
         self.code[at.index()] = word.to_raw();
     }
 
-    /// The code labels that instructions refer to, from the reference with this index on, as far as
-    /// they are defined yet.
+    /// Maps each instruction to the code label that it names, for the references from index `first`
+    /// on. Labels that are not defined yet are left out.
     pub fn known_targets(&self, first: usize) -> HashMap<Address, Address> {
         let target =
             |reference: &Reference| match (reference.user, self.symbols.value(reference.symbol)?) {

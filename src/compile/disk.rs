@@ -17,7 +17,8 @@ pub(crate) type Unsaved = BTreeMap<PathBuf, Arc<str>>;
 /// Where a symbolic link may lead.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Links {
-    /// So that building a stranger's project cannot put our own files in its image.
+    /// Only to places inside the project, so that building a stranger's project cannot copy the
+    /// user's other files into its image.
     InsideRoot,
     Anywhere,
 }
@@ -51,7 +52,7 @@ pub(crate) struct Disk {
     /// Absolute, with no symbolic links.
     pub root: PathBuf,
     pub unsaved: Unsaved,
-    /// The file that the user named, which like the manifest is trusted wherever it links to.
+    /// The file that the user named. Like the manifest, it may be a link to anywhere.
     named: Option<String>,
     links: Links,
 }
@@ -76,9 +77,11 @@ impl Disk {
         inputs.loaded().keys().map(|path| self.root.join(path)).collect()
     }
 
-    /// The path that a file has in the tree that this one mirrors with links.
+    /// Bazel and Nix build in a tree of links that mirrors the real project. This returns a file's
+    /// path in the real project, which is found by following the link of the manifest or the named
+    /// file.
     ///
-    /// Two names for one file there thus give one path here too, and the same image.
+    /// A file with two names is thus linked once, and the image is the same as the real project's.
     fn name_in_original(&self, real: &Path) -> Option<String> {
         let mut anchors = [Some(MANIFEST), self.named.as_deref()].into_iter().flatten();
         let anchor = anchors.find_map(|name| self.root.join(name).canonicalize().ok())?;

@@ -12,7 +12,7 @@ use crate::units::Size;
 
 /// Where files come from. Paths are relative to the project's root, with `/` between parts.
 pub(crate) trait Files: Send + Sync {
-    /// The file's one true path, so that a file with two names is linked once.
+    /// The file's canonical path, so that a file with two names is linked once.
     fn resolve(&self, path: &str) -> Result<String, ReadError>;
 
     /// Reads a resolved path.
@@ -53,7 +53,7 @@ impl From<io::Error> for ReadError {
 }
 
 impl ReadError {
-    /// The error for a file that no `use` names.
+    /// A diagnostic that points at the file itself, for when there is no `use` line to point at.
     pub fn at(&self, path: &str) -> Diagnostic {
         let line = match self {
             ReadError::Encoding(error) => Some(error.line),

@@ -20,12 +20,14 @@ static FORMS: LazyLock<HashMap<u64, Vec<Op>>> = LazyLock::new(|| {
     forms
 });
 
-/// An `enter` is read as the plain form, and encoded as the other if it names registers.
+/// Every mnemonic with its opcode, except `EnterSaving`. An `enter` always matches `Op::Enter`, and
+/// is encoded as `EnterSaving` if it names registers.
 pub(super) fn mnemonics() -> impl Iterator<Item = (&'static str, Op)> {
     Op::spellings().filter(|(_, op)| *op != Op::EnterSaving)
 }
 
-/// A mnemonic in lower case, as a number. Each has under eight letters, so longer names match none.
+/// Packs the first eight bytes of a name, in lower case, into a number. Every mnemonic is shorter
+/// than that, so a name that gets cut off matches none.
 fn key(mnemonic: &str) -> u64 {
     mnemonic.bytes().take(8).fold(0, |key, byte| key << 8 | u64::from(byte.to_ascii_lowercase()))
 }

@@ -1,4 +1,4 @@
-//! How much the compiler takes.
+//! Limits on the size of the compiler's input.
 
 pub(super) const MAX_SOURCE_BYTES: u64 = 256 << 20;
 /// Keeps every address and pool offset well inside 32 bits.

@@ -56,7 +56,8 @@ pub(super) fn link<'p>(root: Arc<Source>, options: Options<'p>, inputs: &Inputs)
     let place = Place { file: 0, start: 0, end: 0 };
     linker.meet(&Input::Source(root.clone()), place);
     linker.visit(Pending { unit: Unit::Source(root), depth: 0, place });
-    // A library's file can be out of reach, when the one that used it was linked from elsewhere.
+    // `visit` skips a file that is linked already, and so can miss a library's files that only that
+    // one uses. Every file of a library must be linked, so the rest are added here.
     while let Some((library, place)) = linker.libraries.pop() {
         for index in 0..module_of(&library).files.len() {
             linker.visit(Pending { unit: Unit::Compiled(library.clone(), index), depth: 0, place });

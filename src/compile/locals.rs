@@ -2,7 +2,8 @@
 //!
 //! At run time only the newest frame can be reached, and a name is just a slot of it. So once a
 //! function is complete, we follow its control flow to see which `enter` opened the newest frame at
-//! each use. A name takes its slot from there, and is refused if it could stand for another's.
+//! each use. A name takes its slot from that `enter`, and is refused if on some path the slot
+//! belongs to another local.
 
 use hashbrown::HashMap;
 
@@ -12,12 +13,13 @@ use super::report::Place;
 use crate::diagnostic::quote;
 use crate::isa::{Address, Control, FrameChange, RawWord, Word};
 
-/// The most frames that we keep apart at one instruction.
+/// The most candidates for the newest frame that we track at one instruction.
 const MAX_CANDIDATES: usize = 16;
 
 #[derive(Default)]
 pub(super) struct Frames<'a> {
-    /// Every name so far, with the slot that it had last. That is a use's slot until we know better.
+    /// Every name so far, with its slot in the last `enter` that named it. A use gets that slot
+    /// until [`Frames::resolve`] finds the right one.
     pub names: Locals<'a>,
     entered: HashMap<Address, Locals<'a>>,
     pub uses: Vec<Use<'a>>,
@@ -44,7 +46,8 @@ enum Newest {
 pub(super) struct NewestFrames {
     start: Address,
     before: Vec<Vec<Newest>>,
-    /// Whether a part of it may return with a frame open, which its caller could then use.
+    /// Whether the function may return with a frame open. It may call its own local labels, so such
+    /// a frame could be open after any call.
     returns_with_a_frame: bool,
 }
 
@@ -58,7 +61,8 @@ impl<'a> Frames<'a> {
         self.entered.is_empty()
     }
 
-    /// The slot that a use means. One that only other functions lead to keeps what it has.
+    /// The slot that a use means. If no path from an `enter` of this function reaches the use, it
+    /// keeps its provisional slot.
     pub fn resolve(&self, used: &Use<'a>, newest: &NewestFrames) -> Result<u8, Problem> {
         let name = || quote(used.name);
         let candidates = &newest.before[used.at.index() - newest.start.index()];
@@ -91,7 +95,7 @@ impl<'a> Frames<'a> {
 }
 
 impl NewestFrames {
-    /// `words` is the function, from `start` on, and `targets` tells where its jumps lead. A call is
+    /// `words` is the function, from `start` on, and `targets` says where its jumps lead. A call is
     /// taken to leave the frames as they were.
     pub fn new(
         start: Address,
@@ -103,7 +107,8 @@ impl NewestFrames {
             before: vec![Vec::new(); words.len()],
             returns_with_a_frame: false,
         };
-        // The `leave`s that close each frame. They must hear when what lies below it changes.
+        // The `leave`s that close each `enter`'s frame. A `leave` uncovers the frames from before
+        // the `enter`, so it is visited again whenever those change.
         let mut closers: HashMap<Address, Vec<Address>> = HashMap::new();
         let mut pending = Vec::from_iter(newest.add(start, &[Newest::Outer]));
         while let Some(at) = pending.pop() {
@@ -145,8 +150,9 @@ impl NewestFrames {
         newest
     }
 
-    /// Whether some way leads here on which the function has no frame open. No run need take it: it
-    /// may pass a call that never returns, or need a condition both to hold and not to.
+    /// Whether some path reaches `at` with no frame of this function open. The path may be
+    /// impossible: it may pass a call that never returns, or need a condition to be both true and
+    /// false.
     pub fn may_be_closed(&self, at: Address) -> bool {
         self.at(at).contains(&Newest::Outer)
     }
@@ -159,7 +165,7 @@ impl NewestFrames {
         &self.before[at.index() - self.start.index()]
     }
 
-    /// Gives the address back if it is in the function and has gained a candidate.
+    /// Adds candidates at `at`. Returns the address if it gained any, and so must be visited again.
     fn add(&mut self, at: Address, frames: &[Newest]) -> Option<Address> {
         let known = self.before.get_mut(at.index().checked_sub(self.start.index())?)?;
         let count = known.len();

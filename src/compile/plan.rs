@@ -149,7 +149,8 @@ fn report_route_conflicts(modules: &[Builder<'_>], findings: &mut Findings) {
     });
     let (mut seen, mut owners) = (HashMap::new(), HashMap::new());
     let conflicts = routes.filter_map(|(file, route, locate)| {
-        // A path may have several `BEFORE`s, and a hook that comes again with its file is still one.
+        // A path may have several `BEFORE` hooks. And when two modules use one file, its hooks
+        // appear twice without being in conflict.
         let first_copy = *owners.entry((&file.id, file.hash)).or_insert(file);
         if route.method == Method::Before
             || route.method.is_hook() && !std::ptr::eq(first_copy, file)

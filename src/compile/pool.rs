@@ -10,7 +10,8 @@ use crate::image::format::Pool;
 pub(super) struct Interner {
     bytes: Vec<u8>,
     bounds: Vec<[u8; 4]>,
-    /// Each entry's index and part of its hash, which spares a look at its bytes when growing.
+    /// Each entry's index and 32 bits of its hash, so that the table can grow without hashing
+    /// again.
     table: HashTable<(u32, u32)>,
     hasher: DefaultHashBuilder,
 }
@@ -57,7 +58,8 @@ impl Interner {
     }
 }
 
-/// The table takes its position from a hash's low bits and its tag from the high ones.
+/// `HashTable` takes the bucket from a hash's low bits and a tag from its high bits, so both halves
+/// get the 32 bits that we store.
 fn widen(hash: u32) -> u64 {
     u64::from(hash) << 32 | u64::from(hash)
 }

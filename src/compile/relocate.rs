@@ -26,7 +26,8 @@ pub(super) fn add_file(builder: &mut Builder<'_>, library: &Module<'_>, file: &F
         builder.file().info.data.push(Datum { cell: cell - info.cells.start + cells_start, value });
     }
 
-    // A library can name one long entry many times, so each is looked up once.
+    // Many words may name one long string or call site, and hashing it for each would be slow, so
+    // its new index is remembered.
     let mut moved = hashbrown::HashMap::new();
     for word in (info.code.start..info.code.end).filter_map(|at| library.word(Address(at))) {
         let immediate = match word.immediate_kind() {
@@ -82,7 +83,8 @@ fn moved_argument(builder: &mut Builder<'_>, library: &Module<'_>, argument: Arg
     })
 }
 
-/// Points a copied file at where the library's other files ended up, which `index_of` knows.
+/// Rewrites a copied file's code and cell addresses from the library's layout to the module's.
+/// `index_of` gives a file's index in the module.
 pub(super) fn fix_addresses(
     builder: &mut Builder<'_>,
     library: &Module<'_>,

@@ -10,7 +10,8 @@ use crate::diagnostic::{Diagnostic, Location, count};
 /// How many errors, and how many warnings, a build shows.
 pub(super) const MAX_SHOWN: usize = 20;
 
-/// A piece of one of the module's files. In a file from an image, there is only the file.
+/// A byte range in one of the module's files. A file from an image has no text, so its range is
+/// empty.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Place {
     pub file: u32,

@@ -8,7 +8,7 @@ use crate::image::LabelValue;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Symbol(u32);
 
-/// What global names hang from.
+/// The parent of all global names.
 const ROOT: Symbol = Symbol(u32::MAX);
 
 #[derive(Clone, Copy)]
@@ -19,8 +19,8 @@ pub(super) struct Definition {
 
 /// Names as a tree that branches at each dot.
 ///
-/// `.done` under `main` is then the same node as `main.done`, and looking it up costs nothing for
-/// the length of `main`.
+/// `.done` under `main` is then the same node as `main.done`, and the time to look it up does not
+/// depend on the length of `main`.
 #[derive(Default)]
 pub(super) struct Symbols {
     /// Each entry is a parent's number and then one part of a name.
@@ -57,7 +57,8 @@ impl Symbols {
         self.definitions[symbol.0 as usize].map(|definition| definition.value)
     }
 
-    /// The last part of the defined name that is most like this one and differs only there.
+    /// For a "did you mean" hint: among the defined names with the same parent, the last part that
+    /// is most like this symbol's.
     pub fn nearest(&self, symbol: Symbol) -> Option<&str> {
         let node = |index| {
             let (parent, part) = self.nodes.get(index).split_at(4);

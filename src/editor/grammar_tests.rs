@@ -1,4 +1,4 @@
-//! Holds the words of the TextMate grammars against our tables.
+//! Checks that the TextMate grammars list the same words as our tables.
 
 use std::collections::BTreeSet;
 

@@ -76,7 +76,8 @@ impl<'a> Listing<'a> {
             let is_register = name.starts_with('r') && Register::from_name(name).is_some();
             let usable =
                 name.len() <= MAX_NAME_BYTES && !is_register && crate::syntax::name::is_valid(name);
-            // A label from one file must not hide a literal that a linked one has.
+            // A label named `null`, `true` or `false` would hide that JSON literal from the other
+            // files, since the listing is one file.
             let usable = usable && JsonLiteral::from_name(name).is_none();
             match value {
                 LabelValue::Code(at) if name.starts_with('.') => {

@@ -15,7 +15,8 @@ use crate::web::route::{Method, split_wildcard};
 
 /// As in PNG, these bytes also expose a transfer that changed line ends or dropped the top bit.
 pub(crate) const MAGIC: [u8; 8] = *b"\x89FLB\r\n\x1a\n";
-/// What we write. Version 1 lacks the parts, and the instructions and arguments that came with them.
+/// The version that we write. Version 1 has no [`Part`]s, and fewer instructions and kinds of
+/// argument.
 pub(crate) const VERSION: u32 = 2;
 const SITE_PART: &str = "site";
 const PUBLIC_PART: &str = "public";
@@ -94,7 +95,7 @@ pub(crate) struct Module<'a> {
     pub constants: &'a [u8],
     #[serde(borrow)]
     pub strings: Pool<'a>,
-    /// Each is a native's index as a `u32`, then one byte for each argument's register.
+    /// The calls of natives. Each is a native's index as a `u32`, and then its encoded arguments.
     #[serde(borrow)]
     pub sites: Pool<'a>,
     #[serde(deserialize_with = "texts")]
@@ -197,7 +198,8 @@ impl Body<'_> {
             (SITE_PART, (self.site != SiteSettings::default()).then(|| encoded(&self.site))),
             (PUBLIC_PART, (!self.public.is_empty()).then(|| encoded(&self.public))),
         ];
-        // A reader that skipped either would serve a site without its guards or its files.
+        // Both parts are required: a reader that skipped one would serve a site without its
+        // security settings or its files.
         let parts: Vec<Part<'_>> = (contents.iter())
             .filter_map(|(name, bytes)| {
                 Some(Part { name: (*name).into(), is_required: true, bytes: bytes.as_ref()? })
@@ -244,7 +246,8 @@ impl Body<'_> {
         if rest.is_empty() { Ok(body) } else { Err(Defect::ExtraBytes.into()) }
     }
 
-    /// Version 1 has no wildcards. Encoded, a star still matches itself, wherever it is linked to.
+    /// Version 1 has no wildcards, so a `*name` in its routes is literal text. Percent-encoding the
+    /// star keeps that meaning, even when the file is linked into a newer image.
     fn keep_stars_literal(&mut self) {
         let files = self.modules.iter_mut().flat_map(|module| &mut module.files);
         for Route { path, .. } in files.flat_map(|file| &mut file.info.routes) {

@@ -14,8 +14,8 @@ use std::{io, mem, thread};
 
 use memmap2::{Mmap, MmapOptions};
 
-/// A run that has lasted this long hardly notices a copy, and is safer with one: a writer waits
-/// only so long (45 s by default), which a stopped process would miss.
+/// A lease holds a writer back only for a while (45 s by default), and a stopped process would miss
+/// that deadline. So a run makes its copy after this long, when the cost hardly shows.
 const COPY_AFTER: Duration = Duration::from_millis(200);
 /// How long a writer may go unnoticed.
 const LOOK_EVERY: Duration = Duration::from_millis(5);
@@ -75,14 +75,15 @@ struct Lease(File);
 impl Lease {
     fn take(file: &File) -> io::Result<Lease> {
         let lease = Lease(file.try_clone()?);
-        // The kernel announces a writer with SIGIO, which would kill us. A handler would cut short
-        // the sleeps of C calls, so we ask for a signal that is ignored by default.
+        // The kernel announces a writer with SIGIO, which kills by default. A handler would
+        // interrupt sleeps in C code that the program calls, so we ask for SIGURG, which is ignored
+        // by default.
         lease.control(F_SETSIG, libc::SIGURG)?;
         lease.control(libc::F_SETLEASE, libc::F_RDLCK)?;
         Ok(lease)
     }
 
-    /// Once a writer waits, the kernel reports the state that it wants the lease to go to.
+    /// Whether a writer is waiting. If so, `F_GETLEASE` no longer reports a read lease.
     fn is_wanted(&self) -> bool {
         self.control(libc::F_GETLEASE, 0).ok() != Some(libc::F_RDLCK)
     }

@@ -31,7 +31,7 @@ pub(crate) fn decode(table: &[u8]) -> impl Iterator<Item = u32> {
 
 /// The same as counting what `decode` yields, but fast enough for every load.
 pub(super) fn count(table: &[u8]) -> usize {
-    // Summing in bytes lets the compiler use whole vectors.
+    // Summing into a `u8` vectorises well, and a chunk of 128 cannot overflow it.
     let in_chunk = |chunk: &[u8]| chunk.iter().map(|byte| u8::from(*byte < 0x80)).sum::<u8>();
     table.chunks(128).map(|chunk| usize::from(in_chunk(chunk))).sum()
 }

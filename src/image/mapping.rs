@@ -63,7 +63,8 @@ fn private_copy(mut file: File, header: &[u8], length: usize) -> io::Result<Stor
     Ok(Storage::Mapped(copy.make_read_only()?.into()))
 }
 
-/// Opens a file whose header fits it, so that no other file is ever read or mapped whole.
+/// Opens a file and checks its header and length, so that a file that is no image is never read or
+/// mapped whole.
 fn open_checked(path: &Path) -> Result<(File, Vec<u8>, usize), LoadError> {
     if path.extension().is_some_and(|extension| extension == "flintbc") {
         return Err(LoadError::OldBytecode);

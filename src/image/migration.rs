@@ -1,4 +1,4 @@
-//! The names of migrations: `NNN_name.sql`, or `NNN_name.ENGINE.sql` to take its place on one engine.
+//! The names of migrations. `NNN_name.ENGINE.sql` replaces `NNN_name.sql` on that database engine.
 
 use std::collections::BTreeMap;
 

@@ -10,7 +10,7 @@ use super::fields::{as_bytes, text, texts};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct SiteSettings {
     pub same_origin: bool,
-    /// As browsers send them, or just `*`.
+    /// Origins in the form of an `Origin` header, or just `*`.
     #[serde(deserialize_with = "texts")]
     pub cors_origins: Vec<String>,
     pub cors_credentials: bool,
@@ -41,7 +41,7 @@ pub(crate) struct PublicFile<'a> {
     pub hash: [u8; 32],
     #[serde(serialize_with = "as_bytes")]
     pub content: &'a [u8],
-    /// Empty where it would not be much smaller.
+    /// The gzipped content. Empty if compression saves too little.
     #[serde(serialize_with = "as_bytes")]
     pub gzip: &'a [u8],
 }

@@ -1,6 +1,6 @@
 //! The one pass that a body must survive to become an `Image`.
 //!
-//! The format's page in the manual lists these rules.
+//! `docs/image-format.md` lists these rules.
 
 use hashbrown::HashSet;
 
@@ -82,7 +82,8 @@ fn verify_bounds(
     require(last == Some(pool.bytes.len()), Defect::Bounds(name))
 }
 
-/// The files' code follows one after another with an `endfile` between, and so do their cells.
+/// Checks that the files' code is contiguous, with an `endfile` between files, and that their cells
+/// are contiguous too.
 fn verify_layout(module: &Module<'_>) -> Result<(), Defect> {
     let fits = module.words().len() <= i32::MAX as usize;
     require(module.code.len().is_multiple_of(8) && fits, Defect::Length("code"))?;

@@ -1,7 +1,7 @@
 //! The build cache: one file for each image, named by a hash of all that went into it.
 //!
-//! An entry is the image, its warnings as JSON, their length, and a seal. It is written by rename,
-//! so builds need no lock, and whatever does not check out is a miss.
+//! An entry is the image, its warnings as JSON, their length, and a keyed hash called the seal. It
+//! is written by rename, so builds need no lock. An entry that fails any check is a miss.
 
 use std::fs::{self, File};
 use std::io::{self, Read};
@@ -14,10 +14,10 @@ use crate::image::format::HEADER_BYTES;
 use crate::image::{Image, Mode, is_draft_name, open_regular, replace_file};
 
 pub(crate) const DEFAULT_MAX_BYTES: u64 = 1 << 30;
-/// Every store lists the folder, so its count of entries is capped too.
+/// Storing an entry lists the whole folder, so the count of entries is capped to keep that quick.
 const MAX_ENTRIES: usize = 4096;
 const EXTENSION: &str = "flint-cache";
-/// A draft this old was left by a build that was killed.
+/// A temporary file this old was left by a build that was killed.
 const ABANDONED_AFTER: Duration = Duration::from_secs(3600);
 
 pub(crate) type Key = blake3::Hash;
@@ -33,7 +33,8 @@ impl Target {
             hasher.update(&(field.len() as u64).to_le_bytes()).update(field);
         };
         add(env!("FLINT_BUILD_ID").as_bytes());
-        // Within one build of the compiler this text is stable, and no new option can miss it.
+        // The `Debug` text is stable within one build of the compiler, and includes any option that
+        // is added later.
         add(format!("{:?}", (&self.plan, Vec::from_iter(self.warnings()))).as_bytes());
         for asset in &self.assets {
             [asset.source.as_bytes(), asset.hash.as_bytes()].into_iter().for_each(&mut add);
@@ -42,7 +43,7 @@ impl Target {
             let (resolved, hash) = match &input {
                 Ok(Input::Source(source)) => (&source.path, source.hash),
                 Ok(Input::Library(library)) => (&library.path, library.image.content_hash()),
-                // The compiler can say where it is used.
+                // Compiling gives a better error, which points at the `use` of the unreadable file.
                 Err(error) => {
                     return Err(self.compile().err().unwrap_or_else(|| error.at(&path).into()));
                 }
@@ -118,7 +119,7 @@ impl Cache {
         Some(Build { image: Image::from_bytes(bytes).ok()?, warnings, inputs: Vec::new() })
     }
 
-    /// Moves an entry to the back of the line for eviction. Only that depends on file times.
+    /// Marks an entry as recently used. File times decide only the order of eviction, never a hit.
     pub fn touch(&self, key: Key) {
         let _ = File::open(self.path(key)).and_then(|file| file.set_modified(SystemTime::now()));
     }
@@ -137,7 +138,8 @@ impl Cache {
         }
         fs::create_dir_all(&self.folder)?;
         let path = self.path(key);
-        // Whatever has the entry's name goes, and is not written through as a link or a pipe.
+        // `replace_file` would write through a link or a pipe with this name, so that is removed
+        // first.
         if path.symlink_metadata().is_ok_and(|old| !old.is_file()) {
             fs::remove_file(&path)?;
         }
@@ -195,7 +197,7 @@ fn is_entry_name(name: &str) -> bool {
         .is_some_and(|(key, extension)| extension == EXTENSION && Key::from_hex(key).is_ok())
 }
 
-/// Another build may have been quicker.
+/// Removes a file. It is no error if another build has removed it already.
 fn remove(path: &Path) -> io::Result<()> {
     fs::remove_file(path)
         .or_else(|error| if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) })

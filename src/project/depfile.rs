@@ -16,7 +16,8 @@ pub(crate) fn make_rule(
         // Make would take a leading `~` for a home folder.
         let is_plain = |below: &&Path| !below.to_string_lossy().starts_with('~');
         let path = path.strip_prefix(&here).ok().filter(is_plain).unwrap_or(path);
-        // A folder has a second name, which ends in a way that Make can always read.
+        // Make cannot read a name that ends in `)` or a space, but a folder can be written
+        // `name/.`.
         escape(path).or_else(|error| if is_folder { escape(&path.join(".")) } else { Err(error) })
     };
     let (present, absent): (Vec<_>, Vec<_>) = folders.iter().partition(|folder| folder.is_dir());
@@ -30,15 +31,17 @@ pub(crate) fn make_rule(
     rule.push('\n');
     rule.extend(inputs.iter().map(|input| format!("\n{}\n", as_target(input))));
     for folder in absent {
-        // Named outright, a missing folder would make the output stale every time. The variable
-        // keeps commas and parentheses in its name from ending the function's arguments.
+        // As a plain prerequisite, a missing folder would make the output stale every time, so
+        // `wildcard` tests for it. The variable keeps commas and parentheses in its name from
+        // ending the function's arguments.
         rule += &format!("\nflint_folder := {}\n", name(folder, true)?);
         rule += &format!("{output} $(if $(wildcard $(flint_folder)),$(flint_folder))\n");
     }
     Ok(rule)
 }
 
-/// Only in a target does `%` make a pattern, and `&:` a group.
+/// Escapes a name for use as a target, where `%` would make a pattern rule and `&:` a grouped
+/// target.
 fn as_target(name: &str) -> String {
     name.replace('%', "\\%") + if name.ends_with('&') { " :" } else { ":" }
 }
@@ -46,7 +49,7 @@ fn as_target(name: &str) -> String {
 fn escape(path: &Path) -> io::Result<String> {
     let has_no_escape =
         |c: char| c.is_ascii_control() || ";=|".contains(c) || c == '\\' && cfg!(unix);
-    // To Make, `a(b)` is a member of an archive, and a space at the end of a line is nothing.
+    // Make reads `a(b)` as a member of an archive, and drops a space at the end of a line.
     let name =
         path.to_str().filter(|name| !name.contains(has_no_escape) && !name.ends_with([')', ' ']));
     let name = name

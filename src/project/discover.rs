@@ -9,12 +9,12 @@ use crate::diagnostic::{Diagnostic, Location, printable};
 use crate::syntax::page;
 
 const MAX_DEPTH: usize = 32;
-/// Links between folders can give each of them more names than any search could visit.
+/// Symbolic links can give a folder exponentially many paths, so a search has to stop somewhere.
 const MAX_FOLDERS: usize = 100_000;
 const MAX_WARNINGS: usize = 20;
 
 pub(super) const ROUTE_ENDINGS: &[&str] = &[".fl"];
-/// The second is found so that it can be refused, and is not passed over in silence.
+/// `.SQL` is not a valid ending. It is searched for so that it gets an error and is not ignored.
 pub(super) const MIGRATION_ENDINGS: &[&str] = &[".sql", ".SQL"];
 
 /// Where RFC 8615 has sites keep such files as `security.txt`.
@@ -39,7 +39,7 @@ pub(super) fn is_source_name(name: &str) -> bool {
 }
 
 /// The sources and pages at any depth below a folder. Links are not followed, since they may lead
-/// to another's files.
+/// out of the project.
 pub(crate) fn code_below(folder: &Path) -> Result<Vec<PathBuf>, CompileError> {
     let (mut files, mut pending) = (Vec::new(), vec![folder.to_owned()]);
     while let Some(folder) = pending.pop() {

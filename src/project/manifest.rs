@@ -28,7 +28,7 @@ pub(crate) struct Manifest {
     pub named_folders: Vec<(String, Location)>,
     pub limits: StoredLimits,
     pub site: SiteSettings,
-    /// The database that the SQL is written for. Only the checker asks.
+    /// The database that the SQL is written for. Only the checker uses this.
     pub engine: Option<Engine>,
 }
 
@@ -215,7 +215,7 @@ fn texts(value: &DeValue<'_>) -> Result<Vec<String>, BadValue> {
     items.map(|item| item.get_ref().as_str().map(str::to_owned).ok_or(BadValue::List)).collect()
 }
 
-/// In the form in which browsers send them.
+/// Reads a list of origins, normalised to the form of a browser's `Origin` header.
 fn origins(value: &DeValue<'_>) -> Result<Vec<String>, BadValue> {
     let tidy = |origin: &String| {
         let origin = origin.to_ascii_lowercase();
@@ -266,7 +266,7 @@ fn millis(value: &DeValue<'_>) -> Result<u64, BadValue> {
     }
 }
 
-/// Reads decoded text. The diagnostics beside the manifest are warnings.
+/// Parses decoded text, and returns the manifest with its warnings.
 pub(crate) fn parse(source: &str) -> Result<(Manifest, Vec<Diagnostic>), CompileError> {
     let locate = |span: Range<usize>| {
         let span = source.floor_char_boundary(span.start)..source.ceil_char_boundary(span.end);
@@ -308,7 +308,8 @@ pub(crate) fn parse(source: &str) -> Result<(Manifest, Vec<Diagnostic>), Compile
                     named_folder(key.get_ref(), value.get_ref())
                         .map(|it| (it, locate(value.span()))),
                 ),
-                // A wrong level harms nothing, and Flint 0.4 took any.
+                // A bad log level is only a warning: it is harmless, and Flint 0.4 manifests may
+                // have one.
                 Err(error @ BadValue::LogLevel) => findings.warn(
                     bad_value(key.get_ref(), value, error).with_hint(Some("`info` is used".into())),
                 ),
@@ -329,7 +330,7 @@ pub(crate) fn parse(source: &str) -> Result<(Manifest, Vec<Diagnostic>), Compile
 fn named_folder(key: &str, value: &DeValue<'_>) -> Option<String> {
     folder(value).ok().filter(|folder| match key {
         "routes" | "pages" | "public" => true,
-        // No build reads these, so `services = "services"` says nothing about the project.
+        // No build reads these folders, so one that just has its conventional name need not exist.
         "services" | "repositories" | "components" => folder != key,
         _ => false,
     })

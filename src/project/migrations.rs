@@ -1,4 +1,4 @@
-//! Finds a project's migrations, and names what looks like one and will not run.
+//! Finds a project's migrations, and warns of files that look like migrations but will not run.
 
 use super::discover::{Discovery, MIGRATION_ENDINGS, Reach};
 use crate::compile::{CompileError, Disk, Inputs};
@@ -23,7 +23,8 @@ pub(super) fn read(
             return Err(Diagnostic::error(NAMING, Location::new(path, None)).into());
         }
         let sql = inputs.load_source(&path).map_err(|error| error.at(&path))?.text.clone();
-        // No error, since a database that has it recorded would then take any mending for an edit.
+        // This is only a warning. A database may have recorded the migration already, and would
+        // then refuse the corrected file as an edited migration.
         if let Some(line) = sql.lines().position(|line| line.contains('\0')) {
             let message = "this line holds a NUL character, so the migration cannot be applied";
             let hint = "part of the file may be UTF-16; save all of it as UTF-8";

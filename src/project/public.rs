@@ -11,11 +11,11 @@ use crate::diagnostic::{Diagnostic, Location};
 use crate::image::PublicFile;
 use crate::units::Size;
 
-/// A server holds all of them in memory.
+/// A server holds all public files in memory, so their total size is limited.
 const MAX_TOTAL_BYTES: u64 = 1 << 30;
 /// What fits in one packet anyway is not worth compressing.
 const MIN_COMPRESSED_BYTES: usize = 256;
-/// So much of a file tells whether it is compressed already.
+/// This much of a file is compressed as a trial, to skip files that are compressed already.
 const SAMPLE_BYTES: usize = 16 << 10;
 
 pub(super) struct Asset {
@@ -49,7 +49,7 @@ pub(super) fn read(
 }
 
 impl Asset {
-    /// Nothing unless it saves a tenth.
+    /// The gzipped content, or an empty vector unless that saves a tenth.
     pub fn gzip(&self) -> Vec<u8> {
         let compress = |bytes: &[u8]| {
             let mut encoder = GzEncoder::new(Vec::new(), Compression::default());

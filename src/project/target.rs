@@ -27,7 +27,7 @@ pub(crate) struct Target {
     disk: Disk,
     discovery: Discovery,
     default_output: PathBuf,
-    /// Or else a single file.
+    /// Whether this builds a whole project, and not a single file.
     pub is_project: bool,
 }
 
@@ -89,7 +89,7 @@ impl Target {
         }
     }
 
-    /// The code around a file, as an editor has it: that of its project, or without one the file.
+    /// The target for a file in an editor: its project, or the file alone if it has none.
     pub fn in_editor(file: &Path, unsaved: Unsaved) -> Result<Target, CompileError> {
         let folder = file.parent().unwrap_or(file);
         let mut disk = Disk::at(nearest_project(folder).unwrap_or(folder), Links::InsideRoot);
@@ -171,7 +171,7 @@ impl Target {
         Ok(build)
     }
 
-    /// Those that come before compiling: of the manifest, the migrations and the folders.
+    /// The warnings found before compiling, about the manifest, the migrations and the folders.
     pub(super) fn warnings(&self) -> impl Iterator<Item = &Diagnostic> {
         self.warnings.iter().chain(&self.discovery.warnings)
     }
@@ -186,7 +186,7 @@ impl Target {
         Ok(build)
     }
 
-    /// Gives nothing unless calls are checked against some natives.
+    /// Runs `work` with a checker for `image`. `None` if the plan has no signatures of natives.
     #[cfg(feature = "cli")]
     pub fn with_checker<T>(&self, image: &Image, work: impl FnOnce(Checker<'_>) -> T) -> Option<T> {
         let loaded = self.inputs.loaded();

@@ -9,7 +9,7 @@ type Stored = (String, StoredPlace, Option<String>, Option<StoredPlace>);
 
 pub(super) fn encode(warnings: &[Diagnostic]) -> serde_json::Result<Vec<u8>> {
     let place = |Location { file, line, column, excerpt }| {
-        (file, line, column, excerpt.map(|it: Excerpt| (it.text, it.marked, it.starts_late)))
+        (file, line, column, excerpt.map(|it: Excerpt| (it.text, it.marked, it.lacks_start)))
     };
     let store = |Diagnostic { message, location, hint, related, .. }| -> Stored {
         (message, place(location), hint, Option::map(related, place))
@@ -20,7 +20,7 @@ pub(super) fn encode(warnings: &[Diagnostic]) -> serde_json::Result<Vec<u8>> {
 pub(super) fn decode(bytes: &[u8]) -> Option<Vec<Diagnostic>> {
     let place = |(file, line, column, excerpt): StoredPlace| {
         let excerpt =
-            excerpt.map(|(text, marked, starts_late)| Excerpt { text, marked, starts_late });
+            excerpt.map(|(text, marked, lacks_start)| Excerpt { text, marked, lacks_start });
         Location { file, line, column, excerpt }
     };
     let restore = |(message, location, hint, related): Stored| {

@@ -1,4 +1,4 @@
-//! The syntax tree. It borrows from the source, and a borrowed piece is also a place in it.
+//! The syntax tree. Its strings are slices of the source, so each one also serves as a span.
 
 use std::borrow::Cow;
 
@@ -43,7 +43,8 @@ pub(crate) struct Instruction<'a> {
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Argument<'a> {
-    /// Written in lower case, so it can be nothing else.
+    /// A register in lower case. One in upper case could also be a label, and is parsed as a
+    /// `Name`.
     Register(Register),
     /// `[r3]`
     Cell(Register),

@@ -39,7 +39,7 @@ pub(crate) enum Found {
     End,
     #[error("`{0}`")]
     Text(String),
-    /// With its number, since it may be invisible or look like another.
+    /// Shown with its code point, since it may be invisible or look like another character.
     #[error("the character `{}` (U+{:04X})", .0.escape_debug(), u32::from(*.0))]
     Character(char),
 }

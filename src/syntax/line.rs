@@ -29,7 +29,8 @@ pub(super) fn parse(text: &str, number: u32) -> Line<'_> {
     Line { number, label, item }
 }
 
-/// Turns the result of a parser that insists at every step into its value or its mistake.
+/// Turns a parser's result into its value or its syntax error. The parser should use `expect` at
+/// every step, since a plain mismatch gets only a vague message.
 pub(super) fn finish<'a, T>(
     input: &'a str,
     parsed: Parsed<'a, T>,

@@ -6,7 +6,7 @@ pub(super) fn has_long_string(text: &str) -> bool {
     memchr::memmem::find(text.as_bytes(), long_string::QUOTES.as_bytes()).is_some()
 }
 
-/// Each line with its number. One that holds a long string takes in all the lines of that.
+/// Each line with its number. A line with a long string extends over all the lines of the string.
 pub(super) fn lines(text: &str, mut number: u32) -> impl Iterator<Item = (&str, u32)> {
     let (mut rest, has_long_string) = (Some(text), has_long_string(text));
     std::iter::from_fn(move || {

@@ -50,7 +50,7 @@ pub(super) fn lines(inside: &str) -> impl Iterator<Item = &str> {
         Some((body, last)) if is_blank(last) => (body, last),
         _ => (inside, ""),
     };
-    // Nobody can see spaces at the end of a line, so they make no difference here.
+    // Trailing spaces are invisible, so a first line of only spaces is dropped like an empty one.
     let starts_below = inside.split_once('\n').is_some_and(|(first, _)| is_blank(first));
     body.split('\n').enumerate().skip(starts_below.into()).map(move |(index, line)| {
         let shared = line.chars().zip(indentation.chars()).take_while(|(own, other)| own == other);
@@ -58,7 +58,7 @@ pub(super) fn lines(inside: &str) -> impl Iterator<Item = &str> {
     })
 }
 
-/// Reads the long string that `input` starts with. `unescape` adds one line's text to it.
+/// Reads the long string that `input` starts with. `unescape` appends one line to the result.
 pub(super) fn parse<'a, E>(
     input: &'a str,
     unescape: impl Fn(&'a str, &mut String) -> Result<(), E>,

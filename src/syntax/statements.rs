@@ -39,7 +39,7 @@ pub(crate) struct Statement<'a> {
     pub context: Context,
     /// Without its colon.
     pub label: Option<&'a str>,
-    /// The first word after that.
+    /// The first word after the label.
     pub head: Option<&'a str>,
     /// Words, strings, commas, brackets and arrows.
     pub tokens: Vec<&'a str>,
@@ -82,7 +82,7 @@ impl<'a> Statement<'a> {
         self.context.is_among_cells()
     }
 
-    /// Whether its first word is the name of a cell, as `title db "Home"` has it in a page of controls.
+    /// Whether the head is a cell's name, as in `title db "Home"` in a `.flint.ui` page.
     pub fn names_cell(&self, is_page: bool) -> bool {
         let is_keyword =
             |token: &&str| ["db", "data", "res"].iter().any(|it| it.eq_ignore_ascii_case(token));

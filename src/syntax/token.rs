@@ -40,7 +40,8 @@ pub(super) fn mistake(span: &str, error: SyntaxError) -> Err<Refusal<'_>> {
     Err::Failure(Refusal(Some(Box::new(Spanned { value: error, span }))))
 }
 
-/// Skips space, then insists on `parser`.
+/// Skips space and runs `parser`. If it does not match, that is a syntax error, with no
+/// backtracking.
 pub(super) fn expect<'a, T>(
     wanted: &'static str,
     mut parser: impl Parser<&'a str, Output = T, Error = Refusal<'a>>,
@@ -81,7 +82,8 @@ pub(super) fn name(input: &str) -> Parsed<'_, &str> {
     recognize((opt(char('.')), satisfy(starts_name), take_while(continues_name))).parse(input)
 }
 
-/// A name such as `page-title`. Only a page's cells may have one, so `db` or `res` has to follow.
+/// A name such as `page-title`. Only a page's cells may have one, so it matches only before another
+/// word, such as `db` or `res`.
 pub(super) fn hyphenated_name(input: &str) -> Parsed<'_, &str> {
     let parts = recognize((name, char('-'), take_while(|c| c == '-' || continues_name(c))));
     terminated(parts, peek((space1, name))).parse(input)

@@ -16,7 +16,7 @@ pub(crate) struct Test<'a> {
 }
 
 /// What a test runs in.
-pub(crate) struct Bench {
+pub(crate) struct Setup {
     pub natives: Natives,
     pub limits: Limits,
     pub jit: Jit,
@@ -59,7 +59,7 @@ impl Test<'_> {
 
     pub fn run(
         &self,
-        Bench { mut natives, limits, jit, app: (routes, settings) }: Bench,
+        Setup { mut natives, limits, jit, app: (routes, settings) }: Setup,
     ) -> Report {
         let app = App::new(&routes, &natives, settings);
         request::install(&mut natives, Some(app));

@@ -22,9 +22,10 @@ pub(crate) enum Kind {
     Flag,
     /// What a field is filled with. It may be left out, or be `null`.
     Filled,
-    /// What is wrong with a field. It may be left out, or be anything that `jz` jumps on.
+    /// A field's error message. There is none if it is left out, or is a value that `jz` jumps on.
     Problem,
-    /// What is chosen in a group: the value before this, an array that has it, or `true`.
+    /// Whether a checkbox or radio button is checked. It is if this argument equals the control's
+    /// value, is an array that holds the value, or is `true`.
     Chosen,
 }
 
@@ -38,7 +39,8 @@ impl Kind {
         matches!(self, Number | Flag | Problem)
     }
 
-    /// In the state of a field, a page's bare `null`, `true` and `false` are JSON, and not text.
+    /// Whether the argument gives a form field's state. There, a page's bare `null`, `true` and
+    /// `false` are JSON, and not text.
     pub fn is_state(self) -> bool {
         matches!(self, Filled | Problem | Chosen)
     }
@@ -54,8 +56,8 @@ pub(crate) struct Control {
     pub inside: &'static [&'static str],
     pub parameters: &'static [(&'static str, Kind)],
     /// `{0}` stands for the first argument, and `[0|…]` for markup that is written only if that is
-    /// given. `{@}` stands for the icon, the styles and the script, `{l}` for the language, and `{n}` for
-    /// the class of a number.
+    /// given. `{@}` stands for the icon, the styles and the script, `{l}` for the language, and `{n}`
+    /// for the class of a number.
     pub html: &'static str,
     /// A block's closing native, and its markup.
     pub end: Option<(&'static str, &'static str)>,

@@ -13,8 +13,8 @@ pub(crate) fn needs_escaping(text: &str) -> bool {
     text.bytes().any(is_reserved)
 }
 
-/// Writes the escaped text, a run at a time. Each entity has a call of its own, in which its length
-/// is known, so that it is copied without a call of `memcpy`.
+/// Writes the escaped text, a run at a time. Each entity has its own call of `write`, so that its
+/// length is a constant and the copy needs no `memcpy`.
 #[inline(always)]
 pub(crate) fn escape(mut text: &str, mut write: impl FnMut(&str)) {
     while let Some(at) = text.bytes().position(is_reserved) {

@@ -28,7 +28,7 @@ pub(crate) enum Method {
 }
 
 impl Method {
-    /// Those of HTTP.
+    /// The HTTP methods, without the hooks.
     pub const ALL: [Method; 7] = {
         use Method::*;
         [Get, Post, Put, Patch, Delete, Head, Options]
@@ -105,7 +105,7 @@ pub(crate) fn segments(path: &str) -> impl Iterator<Item = Segment<'_>> {
     fixed.chain(wildcard.map(Segment::Wildcard))
 }
 
-/// All before a wildcard, and its name. Any other `*` stands for itself.
+/// Splits off a final `*name`: returns the path before it, and the name. Any other `*` is literal.
 pub(crate) fn split_wildcard(path: &str) -> (&str, Option<&str>) {
     match path.rsplit_once("/*").filter(|(_, name)| is_parameter_name(name)) {
         Some((_, name)) => (&path[..path.len() - name.len() - 1], Some(name)),

@@ -7,7 +7,8 @@ pub(crate) fn split_scheme(url: &str) -> Option<(String, &str)> {
     let mut letters = start.chars().filter(|c| !matches!(c, '\t' | '\n' | '\r'));
     let is_scheme = start.starts_with(|c: char| c.is_ascii_alphabetic())
         && letters.clone().all(|c| c.is_ascii_alphanumeric() || matches!(c, '+' | '-' | '.'));
-    // No scheme that we know is longer, and the text may be of any length.
+    // The text may be of any length, and 16 letters are enough to tell every scheme that we test
+    // for.
     is_scheme.then(|| (letters.by_ref().take(16).map(|c| c.to_ascii_lowercase()).collect(), rest))
 }
 
@@ -30,7 +31,7 @@ pub(crate) fn runs_script(url: &str, is_image: bool) -> bool {
     })
 }
 
-/// A host as it stands in an origin.
+/// Drops the scheme's default port from a host, as browsers do in an origin.
 pub(crate) fn without_usual_port<'h>(scheme: &str, host: &'h str) -> &'h str {
     match scheme {
         "http" => host.strip_suffix(":80"),

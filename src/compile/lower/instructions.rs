@@ -68,7 +68,8 @@ impl<'a> Lowering<'a, '_, '_> {
         }
         let sources: Vec<_> =
             arguments.iter().map(|argument| self.register_of(&argument.value)).collect();
-        // An address that the arguments would overwrite waits on the stack.
+        // If the arguments would overwrite the register that holds the callee's address, the
+        // address is pushed first, and `CallPop` calls it.
         let is_overwritten =
             |own: &Register| sources.get(own.index()).is_some_and(|source| *source != Some(*own));
         let waiting = self.register_of(&callee.value).filter(is_overwritten);
@@ -162,7 +163,7 @@ impl<'a> Lowering<'a, '_, '_> {
         word
     }
 
-    /// The slot of a name that is in scope, for now.
+    /// Records a use of a local and returns a provisional slot, which `end_function` may correct.
     fn local(&mut self, name: &'a str, span: &str, argument: Option<usize>) -> u8 {
         let (at, place, slot) =
             (self.builder.next_address(), self.place(span), self.frames.names[name]);
@@ -179,7 +180,7 @@ impl<'a> Lowering<'a, '_, '_> {
         }
     }
 
-    /// An argument of a native or of `call`. After an error, it is some register.
+    /// An argument of a native or of `call`. After an error, `r0` stands in for it.
     fn argument(
         &mut self,
         argument: &Spanned<'a, Argument<'a>>,
@@ -270,7 +271,8 @@ impl<'a> Lowering<'a, '_, '_> {
     }
 }
 
-/// In an `enter`, a name such as `r01` declares a local.
+/// The register that an operand of `enter` saves. A padded name such as `r01` is no register here,
+/// and declares a local.
 fn saved_register(operand: &Argument<'_>) -> Option<Register> {
     match operand {
         Argument::Register(register) => Some(*register),

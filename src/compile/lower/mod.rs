@@ -70,7 +70,7 @@ struct Lowering<'a, 'b, 's> {
     /// The global code label above.
     scope: Option<Symbol>,
     frames: Frames<'a>,
-    /// The address of that label, and how many references there were before it.
+    /// The address of the `scope` label, and how many references the builder had at that point.
     function_start: (Address, usize),
     /// A data label that still waits for its `data` or `res`.
     open_label: Option<Place>,
@@ -94,7 +94,8 @@ impl<'a> Lowering<'a, '_, '_> {
         self.builder.report.warnings.add(self.place(span), None, || problem);
     }
 
-    /// Whether the last instruction goes on to this line. A page has code of ours before its own.
+    /// Whether the previous instruction falls through to this line. Pages are exempt, since they
+    /// always start with generated code.
     fn is_amid_code(&mut self) -> bool {
         let file = &self.builder.file().info;
         let (start, is_page) = (file.code.start as usize, page::is_page(&file.id.path));
@@ -226,7 +227,8 @@ impl<'a> Lowering<'a, '_, '_> {
         }
     }
 
-    /// Settles what the names of locals mean in the code since the last global label.
+    /// Gives each use of a local its final slot, now that the control flow since the last global
+    /// label is known.
     fn end_function(&mut self) {
         let (start, references) = self.function_start;
         self.function_start = (self.builder.next_address(), self.builder.references.len());

@@ -58,7 +58,7 @@ pub(super) fn lay_out<'a>(
     text
 }
 
-/// Of its last line, since a long string has several.
+/// The width of the code's last line. It has several if it holds a long string.
 fn width(code: &str) -> usize {
     code.chars().rev().take_while(|c| *c != '\n').count()
 }

@@ -4,7 +4,7 @@ type WriteUnit = fn(u16) -> [u8; 2];
 
 pub(super) struct Saved {
     has_mark: bool,
-    /// Nothing for UTF-8.
+    /// Writes a UTF-16 unit in the file's byte order. `None` for UTF-8.
     utf16: Option<WriteUnit>,
     line_end: &'static str,
 }

@@ -17,7 +17,7 @@ use crate::project::Target;
 pub(super) struct Published(BTreeMap<String, Vec<Value>>);
 
 impl Published {
-    /// Checks all that is open again, and gives the parameters of the notifications to send.
+    /// Checks every open document again, and returns the parameters of the notifications to send.
     pub fn update(&mut self, workspace: &Workspace) -> Vec<Value> {
         let mut fresh = Published::default();
         let (mut programs, mut covered) = (BTreeSet::new(), BTreeSet::<PathBuf>::new());
@@ -37,7 +37,7 @@ impl Published {
                 fresh.check(workspace, &target);
                 covered.extend(target.looked_at().0);
             }
-            // A test or a script is part of no module.
+            // A test or a script is part of no module, so it is checked as a root of its own.
             if !covered.contains(&document.path) {
                 target.plan.roots = Vec::from_iter(target.name_of(&document.path));
                 fresh.check(workspace, &target);

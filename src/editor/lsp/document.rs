@@ -133,7 +133,8 @@ impl Document {
         json!({"range": self.range(span), "newText": text.replace('\n', self.line_end)})
     }
 
-    /// One edit, of the lines from the first that changes to the last. None if it does not parse.
+    /// One edit that spans the changed lines, or no edit if the text is formatted or does not
+    /// parse.
     pub fn formatting(&self) -> Vec<Value> {
         let Some(new) = format_text(self.name(), &self.text).filter(|new| **new != *self.text)
         else {

@@ -20,7 +20,8 @@ const NATIVES: [&str; 3] = [
     include_str!("../../../docs/database.md"),
 ];
 
-/// The rows of a page's tables, each as what its first cell has in backticks, and the other cells.
+/// The table rows in a page of the manual. Each is the backticked names in its first cell, and the
+/// text of its other cells.
 fn rows(
     page: &'static str,
 ) -> impl Iterator<Item = (impl Iterator<Item = &'static str>, &'static str)> {
@@ -38,11 +39,11 @@ pub(super) fn instruction_forms(mnemonic: &str) -> impl Iterator<Item = (&'stati
         .filter(|(form, _)| {
             form.split(' ').next().is_some_and(|it| it.eq_ignore_ascii_case(mnemonic))
         })
-        // The stack's table has a cell for before and one for after.
+        // The table of stack instructions has "before" and "after" cells, which an arrow joins.
         .map(|(form, text)| (form, text.replace('|', "→")))
 }
 
-/// Such as `string.find str, str, [int] -> int`, and the parameters in that.
+/// A usage line such as `string.find str, str, [int] -> int`, and its parameters one by one.
 pub(super) fn native_usage(name: &str, signature: &Signature) -> (String, Vec<String>) {
     let (min, max) = (signature.arity.min, signature.arity.max());
     let parameter = |position| match (signature.parameter(position), max) {
@@ -111,7 +112,8 @@ fn control_text(control: &Control) -> String {
     format!("{kind}{}. It calls `{}`.", place.unwrap_or_default(), control.native)
 }
 
-/// For a destination, that is what it holds afterward.
+/// The types that a register may hold here. For a destination, they are those after the
+/// instruction.
 fn register_text(cursor: Cursor<'_>, name: &str) -> Option<String> {
     let (statement, register) = (cursor.statement()?, Register::from_name(name)?);
     let only_writes = |(mnemonic, op): (&str, Op)| {
@@ -126,11 +128,13 @@ fn register_text(cursor: Cursor<'_>, name: &str) -> Option<String> {
     Some(code(&format!("{register}: {}", types().filter(|it| *it != NONE).unwrap_or(ANY))))
 }
 
-/// The cursor's file, compiled. Where that fails, the lines with errors are left out, but for `kept`.
+/// Compiles the cursor's file. If that fails, tries again without the lines that have errors,
+/// except for line `kept`.
 fn compiled(Cursor { workspace, document, .. }: Cursor<'_>, kept: u32) -> Option<(Target, Image)> {
     let mut target = workspace.target(&document.path).ok()?;
     let file = target.name_of(&document.path)?;
-    // A file usually compiles by itself, which is quicker and outlasts errors elsewhere.
+    // A file usually compiles by itself, which is quicker and works despite errors in other
+    // modules.
     let modules = std::mem::replace(&mut target.plan.roots, vec![file.clone()]);
     let alone = match target.compile() {
         Ok(build) => return Some((target, build.image)),
@@ -158,7 +162,7 @@ fn compiled(Cursor { workspace, document, .. }: Cursor<'_>, kept: u32) -> Option
     target.compile().ok().map(|build| (target, build.image))
 }
 
-/// The line that defines it, and the comments right above that.
+/// The line that defines the name under the cursor, and the comments right above that line.
 fn definition_text(cursor: Cursor<'_>) -> Option<String> {
     let files = Files::around(cursor, Reach::Modules);
     let (document, name) = Index::new(&files).definition(cursor)?;
@@ -170,7 +174,7 @@ fn definition_text(cursor: Cursor<'_>) -> Option<String> {
     Some(code(text(line)) + &comments.join("\n"))
 }
 
-/// A signature whose parameters follow each other in its label.
+/// The protocol's `SignatureInformation`. The parameters must appear in `label`, in order.
 fn described(label: &str, parameters: &[impl AsRef<str>], text: &str) -> Value {
     let mut from = label.find(' ').unwrap_or(label.len());
     let place = |parameter: &str| {
@@ -201,7 +205,8 @@ fn of_native(
     Some((vec![described(&label, &parameters, signature.summary)], active))
 }
 
-/// What a function takes is in the comment above it.
+/// Signature help for a `call`. A function declares no parameters, so this shows the comment above
+/// it.
 fn of_function(
     cursor: Cursor<'_>,
     statement: &Statement<'_>,

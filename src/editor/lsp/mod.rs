@@ -39,7 +39,7 @@ struct Server<W> {
     output: W,
 }
 
-/// Says whether the client shut the server down before it left.
+/// Serves until the client leaves. Returns whether it sent `shutdown` first.
 pub(crate) fn serve(
     input: impl BufRead + Send + 'static,
     output: impl Write,
@@ -49,7 +49,8 @@ pub(crate) fn serve(
     let (workspace, published) = (Workspace::new(signatures), Published::default());
     let mut server = Server { workspace, published, phase: Phase::New, is_stale: false, output };
     loop {
-        // Edits that wait are taken first, so that quick typing is checked once.
+        // Diagnostics are published only when no message is waiting, so a burst of edits is checked
+        // once.
         let message = match messages.try_recv() {
             Ok(message) => Some(message),
             Err(_) => server.publish().map(|()| messages.recv().ok())?,

@@ -1,4 +1,4 @@
-//! What each word of a file is, read from its statements alone, so that it works on half-typed text.
+//! What each word of a file is, read from its statements alone, so that half-typed text works too.
 
 use hashbrown::HashSet;
 
@@ -59,7 +59,8 @@ pub(super) fn words(document: &Document) -> Vec<Word<'_>> {
     let mut statements: Vec<Statement<'_>> = document.statements().collect();
     let is_page = Kind::of(document.name()) == Some(Kind::Controls);
     if is_page {
-        // As the compiler orders a page: `.render` goes on under the label that comes before the first helper.
+        // Scopes must match the compiler's, which places `.render` just before the first helper.
+        // See `syntax/page/sections.rs`.
         let called: HashSet<&str> = statements
             .iter()
             .filter(|it| it.is("call"))

@@ -28,11 +28,11 @@ pub(super) struct Files {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Reach {
     Modules,
-    /// Its tests and scripts too, wherever they lie.
+    /// The modules, and also tests and scripts anywhere in the project.
     All,
 }
 
-/// Some files and all that a relation leads to from them, the nearest first.
+/// The transitive closure of `related` from some files, in breadth-first order.
 fn closure<I: Iterator<Item = usize>>(
     mut reached: Vec<usize>,
     related: impl Fn(usize) -> I,
@@ -91,7 +91,7 @@ impl Files {
         files
     }
 
-    /// The files whose global labels one can see: those that it uses, and then the rest of each
+    /// The files whose global labels `file` can see: those that it uses, and then the rest of each
     /// module that it is part of.
     pub fn visible_from(&self, file: usize) -> Vec<usize> {
         let used = |file: usize| self.used[file].iter().map(|(_, other)| *other);
@@ -108,7 +108,7 @@ struct Symbol<'a> {
     name: &'a str,
 }
 
-/// A name as it is written. `outer.inner` is two, of which the second may follow a dot of its own.
+/// One occurrence of a symbol's name. `outer.inner` holds two: `outer` and `.inner`.
 struct Mention<'a> {
     file: usize,
     text: &'a str,
@@ -257,7 +257,7 @@ pub(super) fn rename(cursor: Cursor<'_>, wanted: &str) -> Result<Value, Refusal>
     let touched: BTreeSet<usize> = mentions.iter().map(|it| it.file).collect();
     let neighbours: BTreeSet<usize> =
         touched.iter().flat_map(|file| index.visible_from(*file).iter().copied()).collect();
-    // A local hides a label of its name, so the two kinds must not meet either.
+    // A local hides a label with the same name, so a local and a label can clash too.
     let clashes = |(file, word): (usize, &Word<'_>)| match (symbol.scope, word.role) {
         _ if word.text != name || name == symbol.name => false,
         (Some(scope), Role::Local | Role::LocalLabel | Role::Label) => {
@@ -278,7 +278,8 @@ pub(super) fn rename(cursor: Cursor<'_>, wanted: &str) -> Result<Value, Refusal>
         return Err(refuse("that name is in use"));
     }
     if symbol.scope.is_none() {
-        // Each module that uses a library may define a label that the library calls.
+        // A library may call a label that each module using it defines for itself. Renaming one of
+        // those definitions would break the other modules.
         let owners = &index.owners[symbol.name];
         let is_ambiguous = |file: &usize| {
             !owners.contains(file)

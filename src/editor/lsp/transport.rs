@@ -1,6 +1,7 @@
-//! Reads the client's messages, and passes over whatever is none.
+//! Reads the client's messages, and skips malformed ones.
 //!
-//! The reader of `lsp-server` stops at the first bad one, and allocates whatever length it is told.
+//! The reader in `lsp-server` is not used, since it stops at the first bad message and allocates
+//! whatever length a header claims.
 
 use std::io::{self, BufRead, Read};
 use std::sync::mpsc::{Receiver, channel};
@@ -34,7 +35,7 @@ fn next_body(input: &mut impl BufRead) -> io::Result<Option<Vec<u8>>> {
             return Ok(None);
         }
         let line = String::from_utf8_lossy(&bytes).to_ascii_lowercase();
-        // After a wrong length, the header follows the rest of a body on its line.
+        // If the last length was too short, the rest of that body precedes this header on its line.
         if let Some((_, number)) = line.rsplit_once("content-length:") {
             length = number.trim().parse().ok().filter(|length| *length <= MAX_MESSAGE_BYTES);
         } else if let Some(length) = length.filter(|_| line.trim().is_empty()) {

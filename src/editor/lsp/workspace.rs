@@ -27,7 +27,7 @@ pub(super) struct Cursor<'w> {
 }
 
 impl<'w> Cursor<'w> {
-    /// Whether it is in a piece of the text, or at either end of that.
+    /// Whether the cursor is inside a piece of the text, or at either end of the piece.
     pub fn touches(self, piece: &str) -> bool {
         let span = self.document.span_of(piece);
         (span.start..=span.end).contains(&self.offset)
@@ -37,7 +37,7 @@ impl<'w> Cursor<'w> {
         self.document.statements().find(|statement| self.touches(statement.whole))
     }
 
-    /// How many commas of the statement lie before it.
+    /// The index of the operand that the cursor is in.
     pub fn operand(self, statement: &Statement<'_>) -> usize {
         statement
             .tokens
@@ -97,7 +97,7 @@ impl Workspace {
         self.target_with(file, None)
     }
 
-    /// The same, perhaps with another text in the file.
+    /// As [`Workspace::target`], with `text` in place of the file's contents if it is given.
     pub fn target_with(&self, file: &Path, text: Option<&str>) -> Result<Target, CompileError> {
         let texts = self.documents.values().map(|it| (it.path.clone(), it.text.clone()));
         let unsaved: Unsaved =
@@ -118,7 +118,7 @@ impl Workspace {
         Ok(target)
     }
 
-    /// As the editor has it, or else as it is on disk.
+    /// A file's text from the editor if it is open, and otherwise from disk.
     pub fn file(&self, target: &Target, name: &str) -> Document {
         let path: PathBuf = target.root().join(name);
         self.documents.values().find(|it| it.path == path).cloned().unwrap_or_else(|| {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-/// With the bytes that say 64-bit and little-endian.
+/// The ELF magic, followed by the bytes that mean 64-bit and little-endian.
 pub(super) const MAGIC: &[u8] = b"\x7fELF\x02\x01";
 /// Linkers put the table of segments at the start of the file.
 pub(super) const MAX_HEADER_BYTES: u64 = 4096;
@@ -50,14 +50,14 @@ pub(super) fn find_image(start: &[u8]) -> Option<(u64, u64)> {
     segments(start)?.1.into_iter().find(is_image).map(|it| (it.offset, it.file_bytes))
 }
 
-/// Gives nothing if the file has no entry to spare.
+/// Appends the image as a loadable segment. `None` if the segment table has no entry to spare.
 pub(super) fn with_image(mut file: Vec<u8>, image: &[u8]) -> Option<Vec<u8>> {
     let (table, mut segments) = segments(&file)?;
     // The table cannot grow where it lies. A note is only for tools, so its entry is free to take.
     segments.remove(segments.iter().rposition(|it| it.kind == PT_NOTE)?);
 
-    // What no segment holds is symbols and the list of sections. Without them the file is smaller,
-    // and `strip` leaves it alone, where it would have cut the image off.
+    // Only the symbols and the section table lie past the last segment. Dropping them makes the
+    // file smaller, and keeps `strip` from rewriting it and cutting the image off.
     file.truncate(segments.iter().map(|it| it.offset + it.file_bytes).max()? as usize);
     [SECTIONS_OFFSET, SECTION_COUNTS].into_iter().for_each(|field| file[field].fill(0));
 

@@ -27,7 +27,7 @@ pub(crate) enum ExecutableError {
     NoRoom,
 }
 
-/// The bytes of an executable that runs `image`. They depend on that and on this binary alone.
+/// The bytes of an executable that runs `image`. They depend only on the image and on this binary.
 pub(crate) fn build(image: &Image) -> Result<Vec<u8>, ExecutableError> {
     if !cfg!(all(target_os = "linux", target_pointer_width = "64", target_endian = "little")) {
         return Err(ExecutableError::Platform);

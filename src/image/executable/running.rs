@@ -11,7 +11,7 @@ use std::ptr::{slice_from_raw_parts, with_exposed_provenance};
 use super::elf::IMAGE_FLAGS;
 use crate::image::{Image, LoadError};
 
-/// The path that this process was started by, and its image. Nothing in `flint` itself.
+/// The path that this process was started by, and its embedded image. `None` in plain `flint`.
 pub(crate) fn own_image() -> Option<(PathBuf, Result<Image, LoadError>)> {
     let mut found: Option<*const [u8]> = None;
     // SAFETY: `find` gets the pointer that it expects, and `found` outlives the call.
@@ -24,7 +24,8 @@ pub(crate) fn own_image() -> Option<(PathBuf, Result<Image, LoadError>)> {
     Some((own_path(), image))
 }
 
-/// Is called for the executable and then for each library, until it returns something but 0.
+/// The callback for `dl_iterate_phdr`, which starts with the executable. Returning 1 stops it
+/// before the libraries.
 unsafe extern "C" fn find(object: *mut libc::dl_phdr_info, _: usize, found: *mut c_void) -> c_int {
     // SAFETY: the C library passes a valid description, with that many entries in its table.
     let (base, table) = unsafe {
@@ -41,8 +42,9 @@ unsafe extern "C" fn find(object: *mut libc::dl_phdr_info, _: usize, found: *mut
     1
 }
 
-/// Maps all the pages in one call. If a copy of the file stopped halfway, this fails, where reading
-/// them would kill us. Linux before 5.14 does not know the call, and goes without.
+/// Reading a page of a truncated executable would kill the process. So all the pages are faulted in
+/// first, by a call that returns an error instead. Linux before 5.14 lacks the call, and goes
+/// unchecked.
 fn read_in(segment: *const [u8]) -> Result<(), LoadError> {
     // SAFETY: the range is a mapping of ours, and this advice changes nothing in it.
     let outcome = unsafe {
@@ -54,7 +56,8 @@ fn read_in(segment: *const [u8]) -> Result<(), LoadError> {
     Ok(())
 }
 
-/// Its links are not resolved, so that a reload follows one that has been changed since.
+/// The executable's path with symbolic links unresolved, so that a reload follows a link that has
+/// been changed since the start.
 fn own_path() -> PathBuf {
     // SAFETY: it reads a table that the kernel gave us.
     let name = unsafe { libc::getauxval(libc::AT_EXECFN) };

@@ -12,7 +12,7 @@ use crate::web::route::Method;
 pub(super) const ENTRY: &str = "__page";
 /// Holds the HTML so far.
 const HTML: Register = Register::R14;
-/// The registers that a page's own code may not count on, in the order in which we use them.
+/// The registers that generated code overwrites, in the order in which it takes them.
 pub(super) const SCRATCH: [Register; 5] =
     [Register::R15, Register::R13, Register::R12, Register::R11, Register::R10];
 
@@ -29,7 +29,7 @@ impl<'a> At<'a> {
     }
 }
 
-/// A route as a page declares it. Without a path, that follows from the file's name.
+/// A route as a page declares it. If it has no path, the file's name gives one.
 pub(super) type Declared<'a> = (Spanned<'a, Method>, Option<Spanned<'a, Cow<'a, str>>>);
 
 pub(super) struct Code<'a> {
@@ -92,12 +92,13 @@ impl<'a> Code<'a> {
         self.instruction(at, "ncallr", head.into_iter().chain(arguments));
     }
 
-    /// Calls a native that takes the HTML so far, and returns it longer.
+    /// Calls a native that appends to the HTML so far.
     pub fn extend_html(&mut self, at: At<'a>, native: &'a str, arguments: &[Register]) {
         self.call(at, HTML, native, &[&[HTML], arguments].concat());
     }
 
-    /// The register that holds a value: its own, or else `scratch`. A name is that of a cell.
+    /// Returns a register that holds `value`, loading it into `scratch` unless it is a register
+    /// already. A name stands for the contents of that cell.
     pub fn load(&mut self, at: At<'a>, value: Argument<'a>, scratch: Register) -> Register {
         if let Argument::Register(register) = value {
             return register;

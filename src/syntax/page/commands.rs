@@ -26,7 +26,8 @@ use crate::web::url;
 struct Block<'a> {
     control: &'static Control,
     at: At<'a>,
-    /// What the commands in it see as their parent: its own name, or that of its second half.
+    /// The parent that commands inside the block see. It is the control's name, except that `tabs`
+    /// becomes `tabs_body` after that command.
     part: &'static str,
 }
 
@@ -54,7 +55,7 @@ fn head(text: &str) -> Option<(&str, &str)> {
     preceded(space, recognize((name, opt(char('*'))))).parse(rest).ok()
 }
 
-/// A line of `.text`, or the error for it if it is a command.
+/// Passes on a line of `.text`, but turns a `.render` command there into an error.
 pub(super) fn refuse_in_text<'a>(at: At<'a>, mut line: Line<'a>) -> Line<'a> {
     if let Some((_, span)) = head(at.span)
         && let Some(command) = command_named(span)
@@ -99,7 +100,7 @@ impl<'a, 'c> Renderer<'a, 'c> {
         }
     }
 
-    /// The rest of a line, or nothing after an error.
+    /// Parses a command's arguments. On a syntax error, reports it and returns `None`.
     fn values(&mut self, at: At<'a>, rest: &'a str) -> Option<Values<'a>> {
         let parsed = finish(rest, values::parse(rest, &self.cell_names));
         parsed.map_err(|mistake| self.code.item(at.line, Err(mistake))).ok()
@@ -121,7 +122,8 @@ impl<'a, 'c> Renderer<'a, 'c> {
         let parts = self.open.iter().map(|block| block.part);
         let control = Control::meant(command, parts).expect("a command has a row");
         self.check_place(at, command, control);
-        // A block counts as open whatever is wrong with it, so that its `end` is no second error.
+        // A block with a mistake in it still opens, or its `end` would be reported as a second
+        // error.
         match self.open.last_mut() {
             _ if control.end.is_some() => self.open.push(Block { control, at, part: control.name }),
             Some(tabs) if control.name == "tabs_body" && tabs.part == "tabs" => {
@@ -173,8 +175,8 @@ impl<'a, 'c> Renderer<'a, 'c> {
         found > arity.max
     }
 
-    /// Warns of literals that will not reach the browser as they are. Any other URL is the author's
-    /// own, and is let through whatever its scheme.
+    /// Warns of literals that will not reach the browser as written. A literal URL comes from the
+    /// page's author, so any scheme is allowed unless it runs a script.
     fn check_literals(&mut self, at: At<'a>, control: &Control, values: &Values<'a>) {
         for ((_, kind), Spanned { value, span }) in control.parameters.iter().zip(values) {
             let Argument::Literal(Literal::Text(text)) = value else { continue };
@@ -197,7 +199,8 @@ impl<'a, 'c> Renderer<'a, 'c> {
     }
 
     fn call(&mut self, at: At<'a>, control: &Control, values: Vec<Argument<'a>>) {
-        // A scratch register that is itself an argument must last until it is read.
+        // A scratch register may itself be an argument, and loading another into it would destroy
+        // it.
         let free: Vec<Register> =
             SCRATCH.into_iter().filter(|it| !values.contains(&Argument::Register(*it))).collect();
         let call_for_each = |code: &mut Code<'a>, native| {
@@ -212,7 +215,8 @@ impl<'a, 'c> Renderer<'a, 'c> {
             call_for_each(self.code, control.native);
             row.end.into_iter().for_each(|(native, _)| self.code.extend_html(at, native, &[]));
         } else if control.name == "footer" {
-            // Given a text, the native would close the footer too.
+            // The native would close the footer if it got the text, so the text is added
+            // separately.
             self.code.extend_html(at, control.native, &[]);
             call_for_each(self.code, control_named("text").native);
         } else {

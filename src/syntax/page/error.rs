@@ -20,7 +20,7 @@ pub(crate) enum PageError {
     Warning(PageWarning),
 }
 
-/// What a page compiles with, though it is probably not what was meant.
+/// Something in a page that compiles, but is probably a mistake.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub(crate) enum PageWarning {
     #[error("`{command}` belongs {home}")]

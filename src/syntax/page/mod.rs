@@ -1,6 +1,7 @@
 //! Pages. Each is parsed to the ordinary syntax tree of a module with its routes.
 //!
-//! Every line that we add borrows its place from the piece of the page that it stands for.
+//! A generated line takes the span of the piece of the page that it stands for, so that errors
+//! point there.
 
 mod code;
 mod commands;
@@ -22,7 +23,7 @@ const TEMPLATE_ENDING: &str = ".flint.html";
 const CONTROLS_ENDING: &str = ".flint.ui";
 pub(crate) const ENDINGS: &[&str] = &[TEMPLATE_ENDING, CONTROLS_ENDING];
 
-/// What a file's name may hold and a route's path may not, or not with that meaning.
+/// Characters of a file's name that a route's path forbids or gives a special meaning.
 const SPECIAL: &AsciiSet = &CONTROLS.add(b' ').add(b'#').add(b'%').add(b'*').add(b':').add(b'?');
 
 #[derive(Clone, Copy, PartialEq)]
@@ -46,7 +47,7 @@ pub(crate) fn is_page(path: &str) -> bool {
 
 /// Parses the page in the file at `path`. Routes follow the paths below `folder`.
 ///
-/// `made_name` keeps the one name that may have to be put together.
+/// The lines borrow all their text, so `made_name` owns the one label name that is built here.
 pub(crate) fn parse<'a>(
     path: &str,
     folder: &str,

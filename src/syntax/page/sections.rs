@@ -1,7 +1,8 @@
 //! `*.flint.ui`: its sections, and the order in which their code is laid out.
 //!
-//! That order is `.text` up to its first helper, `.render`, and the rest of `.text`. The first two
-//! then share their local labels and their frame.
+//! A helper is a global label that the page calls. The order is `.text` up to its first helper,
+//! then `.render`, then the rest of `.text`. The first two thus share their local labels and their
+//! frame.
 
 use std::cell::OnceCell;
 
@@ -26,7 +27,7 @@ const RENDER: &str = ".__render";
 /// The lines of each section, in order.
 #[derive(Default)]
 struct Sections<'a> {
-    /// With the lines that start `.data` and `.bss`.
+    /// The declarations in `.data` and `.bss`, along with the `section` lines.
     cells: Vec<Line<'a>>,
     text: Vec<Line<'a>>,
     render: Vec<At<'a>>,
@@ -51,7 +52,8 @@ pub(super) fn parse<'a>(text: &'a str, code: &mut Code<'a>, made_name: &'a OnceC
     renderer.finish();
     code.send();
 
-    // One helper may fall into the next, as in any file.
+    // Main code that follows a helper must go on to `.render`, so it gets a jump where it ends. One
+    // helper may still fall through into the next, as in any file.
     let mut in_helper = true;
     for line in rest {
         let starts_helper = is_helper(&line).unwrap_or(in_helper);

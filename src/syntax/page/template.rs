@@ -52,7 +52,7 @@ pub(crate) struct Island<'a> {
     pub is_shown: bool,
 }
 
-/// In order. A tag that is not closed ends with its line.
+/// The pieces of code in a template, in order. An unclosed tag ends at the next line break or `<`.
 pub(crate) fn islands(text: &str) -> Vec<Island<'_>> {
     let (mut input, mut line) = skip_directives(text, &mut Code::new(text));
     let top = text[..text.len() - input.len()]
@@ -84,7 +84,7 @@ fn breaks(piece: &str) -> u32 {
     piece.matches('\n').count() as u32
 }
 
-/// Gives what follows the last directive, and the number of its first line.
+/// Parses the directives at the top. Returns the rest of the text and the number of its first line.
 fn skip_directives<'a>(text: &'a str, code: &mut Code<'a>) -> (&'a str, u32) {
     let (mut body, mut offset) = ((text, 1), 0);
     for (line, number) in text.split_inclusive('\n').zip(1..) {
@@ -102,7 +102,8 @@ fn markup(input: &str) -> Parsed<'_, &str> {
     alt((take_until("<%"), rest)).parse(input)
 }
 
-/// All up to the first `%>` outside a string. It stops at a `<%`, which shows that one is missing.
+/// The code up to the first `%>` outside a string. It also stops at a `<%`, which means that a `%>`
+/// is missing.
 fn block<'a>(input: &'a str) -> Parsed<'a, &'a str> {
     let inner = |stops| preceded(not(alt((tag("%>"), tag("<%")))), none_of(stops));
     let plain = || take_till(|c| matches!(c, '"' | '\\' | '\n'));
@@ -115,7 +116,8 @@ fn block<'a>(input: &'a str) -> Parsed<'a, &'a str> {
         Ok((rest, string))
     };
     let comment = recognize((char(';'), many0_count(inner("\n"))));
-    // A string that does not close is its line's mistake, and no quote after it can close either.
+    // An unclosed string is reported when its line is parsed. No later quote on the line can close
+    // either, so none of them is tried as the start of a string.
     let open_string = recognize((char('"'), many0_count(inner("\n"))));
     recognize(many0_count(alt((long, string, open_string, comment, recognize(inner(""))))))
         .parse(input)
