@@ -56,8 +56,8 @@ pub(crate) struct Control {
     pub inside: &'static [&'static str],
     pub parameters: &'static [(&'static str, Kind)],
     /// `{0}` stands for the first argument, and `[0|…]` for markup that is written only if that is
-    /// given. `{@}` stands for the icon, the styles and the script, `{l}` for the language, and `{n}`
-    /// for the class of a number.
+    /// given. `{@}` stands for the icon, the styles and the script, `{l}` for the language, and
+    /// `{n}` for the class of a number.
     pub html: &'static str,
     /// A block's closing native, and its markup.
     pub end: Option<(&'static str, &'static str)>,
