@@ -25,8 +25,8 @@ pub(crate) struct Instruction<'a> {
     /// Its int, or the bits of its float, if it has such an operand.
     pub constant: Option<i64>,
     pub call: Option<NativeCall<'a>>,
-    /// The frame that it opens. For `leave`, that of the nearest `enter` above: whoever relies on
-    /// which registers it restores has to check that as the program runs.
+    /// The frame that an `enter` opens. For `leave` it is a guess, taken from the nearest `enter`
+    /// above, so code that relies on it must check it at run time.
     pub frame: FrameShape,
 }
 
@@ -35,9 +35,9 @@ pub(crate) struct NativeCall<'a> {
     /// An index into the module's natives.
     pub native: usize,
     pub signature: &'a Signature,
-    /// Their number is one that the native takes.
+    /// The count is already checked against the native's arity.
     pub arguments: Arguments<'a>,
-    /// Whether the run goes on if it fails.
+    /// Whether this is an `ntry`, so that the run goes on if the native fails.
     is_tried: bool,
 }
 
@@ -53,7 +53,7 @@ impl NativeCall<'_> {
         self.arguments.filter_map(Argument::register)
     }
 
-    /// The types with which the run can go on past the call.
+    /// The types that an argument can have without stopping the run. `ntry` accepts any.
     pub fn accepts(&self, position: usize) -> Types {
         if self.is_tried { ANY } else { self.signature.parameter(position) }
     }
@@ -68,7 +68,7 @@ impl NativeCall<'_> {
         self.signature.result_for(&first[..count])
     }
 
-    /// The intrinsic, if this call can go its way.
+    /// The native's intrinsic, unless the call is an `ntry` or has too many arguments for one.
     pub fn intrinsic(&self) -> Option<Intrinsic> {
         let fits = !self.is_tried && self.arguments.count() <= Intrinsic::MAX_ARGUMENTS;
         self.signature.intrinsic.filter(|_| fits)
@@ -99,7 +99,7 @@ impl<'a> Code<'a> {
         (gives_enough && call.arguments.enumerate().all(is_accepted)).then_some(instruction)
     }
 
-    /// The same, but also a call of a native that is sure to fail.
+    /// Like `instruction`, but also returns a call of a native that is sure to fail.
     pub fn as_written(&self, at: Address) -> Option<Instruction<'a>> {
         let word = self.module.word(at)?;
         let op = word.op().filter(|op| op.effect().control != Control::Stop)?;
@@ -160,7 +160,7 @@ impl Instruction<'_> {
         operands.map(|(at, types)| (self.word.register(at), types)).chain(arguments)
     }
 
-    /// Whether its result is whatever the program has put somewhere, of any type.
+    /// Whether it loads a stored value, whose type therefore cannot be inferred.
     pub fn fetches(&self) -> bool {
         match self.effect().result {
             Some(Written::Stored) => true,
@@ -177,7 +177,7 @@ impl Instruction<'_> {
         Register::in_mask(if closes { self.frame.saved } else { 0 })
     }
 
-    /// Whether it calls a native that there is not, or with a wrong count of arguments.
+    /// Whether it calls a native that does not exist, or passes a wrong number of arguments.
     pub fn calls_unknown_native(&self) -> bool {
         self.call.is_none() && self.op.operands().last() == Some(&Operand::Site)
     }

@@ -6,7 +6,7 @@ use super::inlining::Bodies;
 use super::{Code, Instruction};
 use crate::isa::{Address, Control, Op, Word};
 
-/// Where a run is.
+/// Where exploration starts: a run's current address and its call stack.
 #[derive(Clone)]
 pub(crate) struct Start {
     pub at: Address,
@@ -17,16 +17,18 @@ pub(crate) struct Start {
 
 #[derive(Default)]
 pub(super) struct Explored<'a> {
-    /// There is no instruction at an address where the run ends, or that lies beyond the size.
+    /// The instruction at each address reached. It is `None` where the run ends, and where the size
+    /// limit cut exploration short.
     pub addresses: BTreeMap<Address, Option<Instruction<'a>>>,
-    /// Where a jump or a call through a register is likely to go, if there is one.
+    /// The likely targets of jumps and calls through a register, if the code has any such jump.
     pub function_values: Option<Vec<Address>>,
     pub bodies: Bodies,
     pub is_cut_short: bool,
 }
 
-/// Goes depth first, into a function before past its call and round a loop before out of it. What
-/// is left out then is seldom run in turns with what is in.
+/// The size limit may cut the search short, and crossing the cut is slow. So it goes depth first,
+/// into a callee before past the call and round a loop before out of it, which keeps together the
+/// code that runs together.
 pub(super) fn explore<'a>(code: &Code<'a>, start: &Start, max_size: usize) -> Explored<'a> {
     let mut found = Explored::default();
     let mut pending = vec![start.at];
@@ -67,7 +69,8 @@ pub(super) fn explore<'a>(code: &Code<'a>, start: &Start, max_size: usize) -> Ex
     found
 }
 
-/// What `lea` loads. Where that is a row of jumps, the program may add an index to it.
+/// The addresses that any `lea` loads. If one starts a row of `jmp`s, the program may use the row
+/// as a jump table, so each of those counts too.
 fn function_values(code: &Code<'_>, most: usize) -> Vec<Address> {
     let is_jump = |at: &Address| code.module.word(*at).is_some_and(|word| word.is(Op::Jmp));
     let words = code.module.words().iter().copied().map(Word::from_raw);

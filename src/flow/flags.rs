@@ -5,8 +5,9 @@ use crate::isa::Access;
 
 /// For each node, whether a jump may read the flags before they are next set.
 ///
-/// It starts from "they may" and only ever proves otherwise, so it can stop at any time. Two passes
-/// settle ordinary loops. Beyond the graph, and at an address from a register, anything may follow.
+/// Every node starts as live and a pass only proves nodes dead, so the result is safe without
+/// reaching a fixed point. Two passes settle ordinary loops. The flags stay live outside the graph
+/// and at dispatch nodes, where anything may follow.
 pub(crate) fn live_flags(graph: &Graph<'_>) -> PerNode<bool> {
     let mut is_live = graph.per_node(true);
     for id in graph.ids().rev().chain(graph.ids().rev()) {

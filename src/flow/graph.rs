@@ -1,8 +1,8 @@
 //! The graph of control flow, with a node for each instruction.
 //!
-//! A return address is a plain int, so a `ret` can go anywhere. The graph holds where it goes in a
-//! program that does not tamper with it: to the sites of the calls of its own function. Whoever
-//! relies on that has to check it as the program runs.
+//! A return address is a plain int, so a `ret` can go anywhere. The graph assumes that the program
+//! does not tamper with it, so that each `ret` goes back to a call of its own function. Code that
+//! relies on this must check it at run time.
 
 use std::ops::{Index, IndexMut};
 
@@ -37,15 +37,15 @@ pub(crate) enum NodeKind<'a> {
     Instruction(Instruction<'a>),
     /// The run ends here, or goes on beyond the graph.
     Outside,
-    /// Where a function's `ret`s, or all jumps through a register, fan out to these. One node for
-    /// them keeps the number of edges linear.
+    /// The possible targets of a function's `ret`s, or of all jumps through a register. Routing
+    /// those jumps through one shared node keeps the number of edges linear.
     Dispatch(Vec<NodeId>),
 }
 
 pub(crate) struct Node<'a> {
     pub at: Address,
     pub kind: NodeKind<'a>,
-    /// The call that this is a copy for.
+    /// The inlined call whose copy of a function this node belongs to.
     pub inlined: Option<InlinedId>,
     /// Where control goes if it does not jump, and where if it does.
     pub next: Option<NodeId>,
@@ -94,7 +94,7 @@ pub(crate) struct Graph<'a> {
     pub nodes: PerNode<Node<'a>>,
     pub root: NodeId,
     pub inlined: Vec<InlinedCall>,
-    /// For each node, one that stands for all those of its function.
+    /// For each node, the representative node of its function.
     pub functions: PerNode<NodeId>,
 }
 
@@ -201,7 +201,7 @@ impl<'a> Builder<'a> {
         let mut functions = Functions(PerNode((0..=computed.0).map(NodeId).collect()));
         self.nodes[computed].cases().iter().for_each(|value| functions.unite(computed, *value));
 
-        // A node in the function that is called, and where that returns to.
+        // Each call, as a node in the callee and the node that it returns to.
         let mut calls = Vec::new();
         let mut returns = Vec::new();
         for id in (0..computed.0).map(NodeId) {

@@ -45,7 +45,7 @@ impl Bodies {
         if level > MAX_INLINED_DEPTH {
             return None;
         }
-        // Until it is measured, a function counts as unfit. So one that calls itself stays unfit.
+        // A function counts as not inlinable while it is being measured, which rules out recursion.
         self.0.insert(entry, None);
         let body = self.measure(code, entry, level).map(Rc::new);
         self.0.insert(entry, body.clone());

@@ -28,7 +28,7 @@ impl IndexMut<Register> for RegisterTypes {
 impl RegisterTypes {
     pub const UNKNOWN: RegisterTypes = RegisterTypes([ANY; REGISTER_COUNT]);
 
-    /// What holds on either of two ways in.
+    /// The union of the types on two edges into a node.
     pub fn or(self, other: RegisterTypes) -> RegisterTypes {
         RegisterTypes(std::array::from_fn(|index| self.0[index].or(other.0[index])))
     }
@@ -41,8 +41,8 @@ impl RegisterTypes {
         Some(self)
     }
 
-    /// The types of an instruction's result, if it accepted these operands. `stored` is what an
-    /// instruction that `fetches` is taken to find, and `ANY` for any other.
+    /// The types of an instruction's result, if it accepted these operands. `stored` is the guessed
+    /// type for an instruction that `fetches`, and `ANY` for any other.
     pub fn result_of(&self, instruction: &Instruction<'_>, stored: Types) -> Types {
         match instruction.effect().result {
             None => NONE,
@@ -57,7 +57,7 @@ impl RegisterTypes {
         }
     }
 
-    /// The same for a native, wherever its result goes.
+    /// The types of a native's result, whether it goes to a register or a local.
     pub fn result_of_call(&self, call: &NativeCall<'_>) -> Types {
         call.result_for(|argument| match argument {
             Argument::Register(register) => self[register],
@@ -85,7 +85,7 @@ pub(crate) fn infer_types(
 ) -> PerNode<Option<RegisterTypes>> {
     let (mut before, mut is_pending) = (graph.per_node(None), graph.per_node(false));
     before[graph.root] = Some(at_root);
-    // In the order of the code, so that the ways into a node mostly come before it.
+    // Visit nodes in address order, so that most predecessors are done before their successors.
     let mut pending = BinaryHeap::from([Reverse(graph.root)]);
     while let Some(Reverse(id)) = pending.pop() {
         is_pending[id] = false;

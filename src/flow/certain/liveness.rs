@@ -6,7 +6,8 @@ use crate::isa::{Address, Control, FrameChange, Register};
 
 const ALL: u16 = u16::MAX;
 
-/// Masks of registers, from just before one instruction until its function returns.
+/// What may happen to the registers' values between one instruction and its function's return. Each
+/// field is a mask of registers.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Fate {
     /// Their values may be read, also by a function that is called.
@@ -47,7 +48,7 @@ impl Liveness {
             let leads = instruction.effect().control.has_target();
             sources.extend(leads.then(|| (instruction.word.target(), at)));
         }
-        // Those that go forward have already seen their target.
+        // The backward pass saw each forward jump's target first, so only backward jumps are stale.
         let mut pending: Vec<Address> =
             sources.iter().filter(|(to, from)| to <= from).map(|it| it.1).collect();
         sources.sort_unstable();

@@ -1,8 +1,8 @@
 //! What is certain at an instruction, on every run that reaches it.
 //!
-//! The JIT's graph may guess, since machine code checks its guesses. A warning has no such check, so
-//! this analysis assumes nothing wherever a host or a computed address can enter. Each function is
-//! followed by itself, and a call is replaced by the summary of the function that it calls.
+//! The JIT's graph may guess, since machine code checks its guesses. A warning has no such check,
+//! so this analysis assumes nothing wherever a host or a computed address can enter. Each function
+//! is analysed separately, and a call is replaced by the summary of its callee.
 
 mod liveness;
 mod program;

@@ -9,8 +9,8 @@ use crate::value::types::INT;
 
 /// How far past a `lea` to look for arithmetic on its address.
 const ARITHMETIC_REACH: usize = 16;
-/// Each cut can put the two ends of another jump in different functions. After so many rounds of
-/// that, every target of a jump starts one.
+/// A jump into another function splits that function at the target, which can in turn separate the
+/// two ends of another jump. After this many rounds, every jump target starts a function.
 const MAX_ROUNDS: usize = 6;
 
 #[derive(Clone, Copy, Default)]
@@ -77,10 +77,13 @@ impl<'a> Program<'a> {
         (0..).map(Address).zip(self.code.module.words().iter().copied().map(Word::from_raw))
     }
 
-    /// A program may add an index to what `lea` gives it. Usually that picks from a row of jumps or of
-    /// short functions. Where the sum is in sight, it may lead to any instruction of the function.
+    /// Marks where a computed address may lead. A program may add an index to the result of `lea`,
+    /// usually to pick from a row of jumps or short functions, so each of those is marked. If
+    /// arithmetic on the address follows the `lea`, every instruction to the end of the function is
+    /// marked.
     fn mark_addresses(&mut self) {
-        // `pushed` counts straight down from the last global label, which is enough to tell a balanced function.
+        // A function that pops more than it pushed gets its return address. `pushed` ignores jumps
+        // and restarts at each entry, which is enough to recognise a balanced function.
         let (mut targets, mut pushed) = (Vec::new(), 0_usize);
         for (at, word) in self.words() {
             pushed = if self.marks[at.index()].is_entry { 0 } else { pushed };

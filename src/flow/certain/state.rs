@@ -13,7 +13,7 @@ const MAX_DEPTH: usize = 32;
 struct Frame {
     locals: Vec<Value>,
     saved: Vec<(Register, Value)>,
-    /// Of the stack when it was opened, if that was known.
+    /// The height of the stack when the frame was opened, if it was known.
     height: Option<usize>,
 }
 
@@ -22,11 +22,11 @@ pub(crate) struct State {
     pub(super) registers: [Value; REGISTER_COUNT],
     /// The values at the top of the stack.
     stack: Vec<Value>,
-    /// Whether those are all from the return address on, and nothing below them was touched.
+    /// Whether `stack` holds everything from the return address up, with nothing below it touched.
     is_stack_whole: bool,
     /// The newest of the frames that the function has opened.
     frames: Vec<Frame>,
-    /// Whether those are all of them, and none of a caller's was touched.
+    /// Whether `frames` holds every frame that the function has open, with no caller's touched.
     are_frames_whole: bool,
     pub may_have_set_flags: bool,
     /// Right after an `ntry`, its destination and the types that it has on success.
@@ -68,13 +68,13 @@ impl State {
         !self.frames.is_empty()
     }
 
-    /// Whether each frame that is open is surely one that was open at the function's entry.
+    /// Whether the function surely has no frame of its own open.
     pub fn has_no_frame(&self) -> bool {
         self.frames.is_empty() && self.are_frames_whole
     }
 
     /// Whether a `ret` would go to the caller, and leave its stack and frames as they were.
-    pub(super) fn is_tidy(&self) -> bool {
+    pub(super) fn is_balanced(&self) -> bool {
         self.has_no_frame()
             && self.is_stack_whole
             && matches!(self.stack[..], [only] if only.origin() == Some(Origin::Return))
@@ -141,7 +141,7 @@ impl State {
         self.may_have_set_flags = true;
     }
 
-    /// Widens this to hold on another way in too.
+    /// Widens this state to cover another incoming edge too.
     pub(super) fn merge(&mut self, other: &State) {
         self.registers.iter_mut().zip(other.registers).for_each(|(own, it)| *own = own.or(it));
         if self.stack.len() != other.stack.len() || !other.is_stack_whole {
@@ -161,7 +161,7 @@ impl State {
 }
 
 impl Frame {
-    /// Says whether the two have one shape, without which they cannot be merged.
+    /// Merges in another frame. Returns false if their shapes differ, which voids the result.
     fn merge(&mut self, other: &Frame) -> bool {
         self.height = self.height.filter(|_| self.height == other.height);
         self.locals.iter_mut().zip(&other.locals).for_each(|(own, it)| *own = own.or(*it));

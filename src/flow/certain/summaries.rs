@@ -1,4 +1,4 @@
-//! Follows each function until nothing more changes, and sums up what it leaves for its callers.
+//! Analyses each function to a fixed point, and summarises its effect for its callers.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -8,23 +8,23 @@ use crate::flow::Instruction;
 use crate::isa::{Address, Control, Op};
 use crate::value::types::{ANY, OBJECT};
 
-/// How a function comes back to its caller, from the least that is possible to the most.
+/// How a function returns to its caller. Analysis only ever widens a summary to a later variant.
 #[derive(Clone, Default, PartialEq)]
 enum Summary {
     #[default]
     Never,
-    Tidily(Box<State>),
+    Balanced(Box<State>),
     /// It may have done anything to the stack and the frames, and so to the registers.
-    Somehow,
+    Unknown,
 }
 
 impl Summary {
     fn widen(&mut self, exit: &State) {
         match self {
-            _ if !exit.is_tidy() => *self = Summary::Somehow,
-            Summary::Never => *self = Summary::Tidily(exit.clone().into()),
-            Summary::Tidily(known) => known.merge(exit),
-            Summary::Somehow => {}
+            _ if !exit.is_balanced() => *self = Summary::Unknown,
+            Summary::Never => *self = Summary::Balanced(exit.clone().into()),
+            Summary::Balanced(known) => known.merge(exit),
+            Summary::Unknown => {}
         }
     }
 }
@@ -37,7 +37,7 @@ pub(crate) struct Analysis<'a> {
 
 type Visit<'v, 'a> = &'v mut dyn FnMut(Address, &Instruction<'a>, &State);
 
-/// One function's blocks, on the way to where their states no longer change.
+/// The worklist that takes one function's blocks to a fixed point.
 #[derive(Default)]
 struct Walk {
     /// What holds at each target of a jump.
@@ -66,8 +66,8 @@ impl<'a> Analysis<'a> {
         analysis
     }
 
-    /// The functions that other code leads to, each after those that it leads to, unless they form
-    /// a circle. And for each function, those that lead to it.
+    /// The functions that are called or continued into, with callees before their callers except in
+    /// a cycle. Also returns, for each function, the functions that call it or continue into it.
     fn callees_first(&self) -> (Vec<usize>, Vec<Vec<usize>>) {
         let functions = &self.program.functions;
         let (mut order, mut users) = (Vec::new(), vec![Vec::new(); functions.len()]);
@@ -80,7 +80,7 @@ impl<'a> Analysis<'a> {
                 order.push(index);
             } else if !std::mem::replace(&mut is_seen[index], true) {
                 pending.push((index, true));
-                for next in self.led_to(index).filter(is_used) {
+                for next in self.successors(index).filter(is_used) {
                     users[next].push(index);
                     pending.push((next, false));
                 }
@@ -89,7 +89,7 @@ impl<'a> Analysis<'a> {
         (order, users)
     }
 
-    fn led_to(&self, index: usize) -> impl Iterator<Item = usize> {
+    fn successors(&self, index: usize) -> impl Iterator<Item = usize> {
         let code = self.program.functions[index].code.clone();
         let words = code.clone().filter_map(|at| self.program.code.module.word(Address(at)));
         let leads = |op: Op| op.effect().control.has_target();
@@ -105,7 +105,7 @@ impl<'a> Analysis<'a> {
             &self.program.marks[function.code.start as usize + 1..function.code.end as usize];
         let has_jumps = inside.iter().any(|marks| marks.jumped_from.is_some());
         let heads =
-            if has_jumps { self.settle(function, Summary::Somehow).heads } else { BTreeMap::new() };
+            if has_jumps { self.settle(function, Summary::Unknown).heads } else { BTreeMap::new() };
         for (at, state) in
             [(Address(function.code.start), State::at_entry())].into_iter().chain(heads)
         {
@@ -123,7 +123,7 @@ impl<'a> Analysis<'a> {
         walk
     }
 
-    /// Runs up to the next target of a jump. `walk` learns of each way out.
+    /// Runs up to the next target of a jump, and reports each outgoing edge to `walk`.
     fn run_block(
         &self,
         mut at: Address,
@@ -144,7 +144,7 @@ impl<'a> Analysis<'a> {
                         self.go_to(target, taken, walk);
                     }
                     Control::Return => walk.summary.widen(&state),
-                    Control::JumpToRegister => walk.summary = Summary::Somehow,
+                    Control::JumpToRegister => walk.summary = Summary::Unknown,
                     Control::Next | Control::Call | Control::CallRegister | Control::Stop => {}
                 }
             }
@@ -152,7 +152,7 @@ impl<'a> Analysis<'a> {
                 Control::Next if instruction.ends_run() => return,
                 Control::Next => {}
                 Control::Branch => state.follow_outcome(instruction.op, Op::Jne),
-                Control::Call if !self.come_back(target, &mut state) => return,
+                Control::Call if !self.apply_summary(target, &mut state) => return,
                 Control::Call => {}
                 Control::CallRegister => state.forget_all(program.fetched(ANY)),
                 Control::Jump | Control::JumpToRegister | Control::Return | Control::Stop => return,
@@ -165,10 +165,10 @@ impl<'a> Analysis<'a> {
         }
     }
 
-    /// Going on in another function is like calling it and returning.
+    /// Follows an edge. One that enters another function is treated as a tail call.
     fn go_to(&self, target: Address, mut state: State, walk: &mut Walk) {
         if self.program.marks[target.index()].is_entry {
-            if self.come_back(target, &mut state) {
+            if self.apply_summary(target, &mut state) {
                 walk.summary.widen(&state);
             }
             return;
@@ -192,11 +192,11 @@ impl<'a> Analysis<'a> {
     }
 
     /// Applies a function's summary, and says whether it can return at all.
-    fn come_back(&self, entry: Address, state: &mut State) -> bool {
+    fn apply_summary(&self, entry: Address, state: &mut State) -> bool {
         match self.summary(entry) {
             Summary::Never => return false,
-            Summary::Somehow => state.forget_all(self.program.fetched(ANY)),
-            Summary::Tidily(exit) => {
+            Summary::Unknown => state.forget_all(self.program.fetched(ANY)),
+            Summary::Balanced(exit) => {
                 state.registers = exit.registers.map(|value| value.seen_by(&state.registers));
                 state.may_have_set_flags |= exit.may_have_set_flags;
             }
@@ -206,7 +206,8 @@ impl<'a> Analysis<'a> {
 }
 
 impl State {
-    /// After an `ntry`, this way on is that of success if the jump is `on_success`.
+    /// Narrows the result of an `ntry` on one edge of the `je` or `jne` after it. The edge means
+    /// success if `jump` is `on_success`; otherwise the result is the error object.
     fn follow_outcome(&mut self, jump: Op, on_success: Op) {
         if let Some((register, success)) =
             self.tried.take().filter(|_| matches!(jump, Op::Je | Op::Jne))

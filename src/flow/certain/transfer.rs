@@ -13,7 +13,7 @@ const BUILDERS: [&str; 5] =
     ["string.concat", "string.format", "string.join", "string.replace", "http."];
 
 impl Program<'_> {
-    /// A value of these types that the program may have put anywhere.
+    /// A value of these types whose source is unknown, so that an int may be an address of code.
     pub(super) fn fetched(&self, types: Types) -> Value {
         let may_be_address = self.takes_addresses && types.may_be(INT);
         Value::made(types, if may_be_address { Origin::Address } else { Origin::Plain })

@@ -19,10 +19,11 @@ pub(crate) enum Origin {
     Address,
 }
 
-/// It is either made by the function, or inherited: what a register held at the function's entry.
+/// A value is either *made* by the function or *inherited*: held by a register at the function's
+/// entry. After a join it may be either.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Value {
-    /// Whichever of the two it is.
+    /// Its possible types, whether it was made or inherited.
     pub types: Types,
     /// The types and the origin if it was made.
     made: Types,
@@ -49,7 +50,7 @@ impl Value {
         matches!(self.origin, Origin::Return | Origin::Address)
     }
 
-    /// One or the other.
+    /// The join: a value that may be either of the two.
     pub(super) fn or(self, other: Value) -> Value {
         let origin = match (self.made, other.made) {
             (NONE, _) => other.origin,
@@ -66,7 +67,8 @@ impl Value {
         }
     }
 
-    /// What is known once it was accepted as one of these. After a mistake, that is nothing new.
+    /// Narrows the value after an instruction has accepted it as one of `wanted`. If it cannot be
+    /// one, the instruction is a mistake and the value stays as it was.
     pub(super) fn accepted_as(self, wanted: Types) -> Value {
         match self.types.and(wanted) {
             NONE => self,
@@ -74,7 +76,8 @@ impl Value {
         }
     }
 
-    /// A value that a function returns, in the terms of a caller that had these in its registers.
+    /// Translates a callee's value for its caller, by replacing what is inherited with the values
+    /// in the caller's registers.
     pub(super) fn seen_by(self, caller: &[Value]) -> Value {
         let origin = if self.origin == Origin::Return { Origin::Address } else { self.origin };
         let passed =

@@ -16,27 +16,27 @@ use crate::flow::{Code, Graph, RegisterTypes, Start};
 use crate::isa::Address;
 use crate::vm::linked::Linked;
 
-/// How many instructions the interpreter runs before each compilation, at least. A price takes some
-/// twenty times as long as its compilation holds the run up, so a run that gains nothing loses little.
-const LEAST_PRICE: u64 = 1_500_000;
-const PRICE_PER_INSTRUCTION: u64 = 4500;
+/// Compiling holds the run up and may gain nothing. So each compilation needs a warm-up: a number
+/// of interpreted instructions that takes some twenty times as long as the delay.
+const MIN_WARMUP: u64 = 1_500_000;
+const WARMUP_PER_INSTRUCTION: u64 = 4500;
 /// Even on another thread, compiling costs the run some milliseconds: the two contend for the
 /// process's page tables.
-const PRICE_OF_A_THREAD: u64 = 16_000_000;
-/// A region of up to this many instructions is compiled in less time than that.
+const BACKGROUND_WARMUP: u64 = 16_000_000;
+/// A region of up to this many instructions is quicker to compile than to hand to a thread.
 const SMALL_REGION: usize = 1000;
 /// This keeps one compilation to some milliseconds, and a few megabytes.
 const LARGE_REGION: usize = 16_000;
-/// The memory that all compilations for one program may take, given up or not.
+/// The memory that all of one program's regions may take, counting the retired ones.
 const MAX_BYTES: usize = 32 << 20;
-/// How often code is compiled from one address, before that stays with the interpreter.
+/// After this many compilations from one address, no more are started there.
 const MAX_ATTEMPTS: u8 = 5;
-/// How often code that does not pay is given up at one address, likewise.
+/// After this many regions were retired as too slow, their entry address stays interpreted.
 const MAX_RETIREMENTS: u8 = 2;
-/// How far the cost of visits may get ahead of the instructions that they ran.
-const MAX_DEBT: u32 = 4000;
-/// How often a region may guess wrong before it is compiled again, and how often that may happen
-/// before nothing is guessed any more.
+/// A region is retired once its `overhead` reaches this.
+const MAX_OVERHEAD: u32 = 4000;
+/// How often a region may guess a type wrong before it is compiled again, and how many such
+/// recompilations a program gets before the JIT stops guessing.
 const MAX_WRONG_GUESSES: u32 = 64;
 const MAX_CORRECTIONS: u8 = 3;
 
@@ -44,7 +44,8 @@ pub(super) type Entries = HashMap<Address, (Entry, Arc<Compiled>)>;
 
 pub(super) struct Compiled {
     pub region: Region,
-    debt: AtomicU32,
+    /// How far the cost of its visits is ahead of the instructions that they ran.
+    overhead: AtomicU32,
     wrong_guesses: AtomicU32,
 }
 
@@ -54,24 +55,24 @@ pub(super) struct HotSpot {
     pub types: RegisterTypes,
 }
 
-/// How long a VM can wait for its code.
+/// Whether the VM stops to compile, or leaves the work to another thread.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Patience {
-    /// For any time: it wants machine code at any cost.
-    Unlimited,
-    /// For a small region.
-    Brief,
-    None,
+pub(super) enum Blocking {
+    /// The VM is eager: it compiles a region of any size, with no warm-up.
+    Always,
+    /// Only a small region is compiled on the VM's own thread.
+    IfSmall,
+    Never,
 }
 
 #[derive(Default)]
 pub(in crate::vm) struct CodeCache {
     /// Counts changes to the entries, so that a VM can keep a copy and take no lock.
     version: AtomicU64,
-    /// Interpreted instructions that have not yet paid for a compilation.
-    credit: AtomicU64,
-    /// What the compilation that was put off last would cost, until the next one.
-    price: AtomicU64,
+    /// Instructions interpreted since the last compilation.
+    warmup: AtomicU64,
+    /// The warm-up that a deferred compilation needs, or 0 if none is deferred.
+    threshold: AtomicU64,
     state: Mutex<State>,
 }
 
@@ -92,7 +93,7 @@ struct State {
 struct History {
     attempts: u8,
     retirements: u8,
-    /// All that the registers were seen to hold there.
+    /// Every type that each register was seen to hold at this address.
     types: Option<RegisterTypes>,
 }
 
@@ -110,27 +111,27 @@ impl CodeCache {
         self.state().entries.clone()
     }
 
-    /// Adds interpreted instructions, and returns whether they pay for a compilation.
-    pub(super) fn earn(&self, instructions: u32) -> bool {
-        self.credit.fetch_add(instructions.into(), Relaxed)
-            >= self.price.load(Relaxed).max(LEAST_PRICE)
+    /// Counts interpreted instructions, and returns whether there are enough for a compilation.
+    pub(super) fn warm_up(&self, instructions: u32) -> bool {
+        self.warmup.fetch_add(instructions.into(), Relaxed)
+            >= self.threshold.load(Relaxed).max(MIN_WARMUP)
     }
 
     /// Compiles the code around a hot spot, now or on another thread, if that is worth a try.
-    pub(super) fn compile(self: &Arc<Self>, code: &Arc<Linked>, spot: HotSpot, patience: Patience) {
-        let credit = self.credit.swap(0, Relaxed);
-        self.price.store(0, Relaxed);
-        let Some(spot) = self.accept(spot, patience) else { return };
+    pub(super) fn compile(self: &Arc<Self>, code: &Arc<Linked>, spot: HotSpot, blocking: Blocking) {
+        let warmup = self.warmup.swap(0, Relaxed);
+        self.threshold.store(0, Relaxed);
+        let Some(spot) = self.accept(spot, blocking) else { return };
         let flow = flow_code(code);
-        let graph = match patience {
-            Patience::Unlimited => Some(Graph::new(&flow, &spot.start, LARGE_REGION)),
-            Patience::Brief => Graph::whole(&flow, &spot.start, SMALL_REGION),
-            Patience::None => None,
+        let graph = match blocking {
+            Blocking::Always => Some(Graph::new(&flow, &spot.start, LARGE_REGION)),
+            Blocking::IfSmall => Graph::whole(&flow, &spot.start, SMALL_REGION),
+            Blocking::Never => None,
         };
         let size = graph.as_ref().map(|graph| graph.ids().len() as u64);
-        let price = size.map_or(PRICE_OF_A_THREAD, |size| size * PRICE_PER_INSTRUCTION);
-        if credit < price && patience != Patience::Unlimited {
-            return self.put_off(&spot, credit, price);
+        let threshold = size.map_or(BACKGROUND_WARMUP, |size| size * WARMUP_PER_INSTRUCTION);
+        if warmup < threshold && blocking != Blocking::Always {
+            return self.defer(&spot, warmup, threshold);
         }
         if let Some(graph) = graph {
             return self.finish(code, graph, &spot);
@@ -146,10 +147,11 @@ impl CodeCache {
         }
     }
 
-    /// The spot with the types to assume there, if it is to be compiled.
-    fn accept(&self, spot: HotSpot, patience: Patience) -> Option<HotSpot> {
+    /// Decides whether to compile a hot spot. If so, counts the attempt and returns the spot with
+    /// the types to assume.
+    fn accept(&self, spot: HotSpot, blocking: Blocking) -> Option<HotSpot> {
         let state = &mut *self.state();
-        let is_busy = state.is_compiling && patience != Patience::Unlimited;
+        let is_busy = state.is_compiling && blocking != Blocking::Always;
         if is_busy || state.is_unavailable || state.bytes >= MAX_BYTES {
             return None;
         }
@@ -158,7 +160,8 @@ impl CodeCache {
             return None;
         }
         history.attempts += 1;
-        // Code that is there already did not fit this run. The new code is to fit both.
+        // Any code already compiled here assumed types that this run does not have. Widen the
+        // types, so that the new code serves both.
         let existing = state.entries.get(&spot.start.at).map(|(entry, _)| entry.types);
         let types = history.types.into_iter().chain(existing).fold(spot.types, RegisterTypes::or);
         let types = if history.attempts < MAX_ATTEMPTS { types } else { RegisterTypes::UNKNOWN };
@@ -166,13 +169,13 @@ impl CodeCache {
         Some(HotSpot { types, ..spot })
     }
 
-    /// Takes an acceptance back, until the credit has grown to the price.
-    fn put_off(&self, spot: &HotSpot, credit: u64, price: u64) {
+    /// Undoes `accept`, and waits until the warm-up has reached `threshold`.
+    fn defer(&self, spot: &HotSpot, warmup: u64, threshold: u64) {
         let state = &mut *self.state();
         state.is_compiling = false;
         state.histories.entry(spot.start.at).and_modify(|history| history.attempts -= 1);
-        self.credit.fetch_add(credit, Relaxed);
-        self.price.store(price, Relaxed);
+        self.warmup.fetch_add(warmup, Relaxed);
+        self.threshold.store(threshold, Relaxed);
     }
 
     fn finish(&self, code: &Linked, graph: Graph<'_>, spot: &HotSpot) {
@@ -185,7 +188,7 @@ impl CodeCache {
         state.is_compiling = false;
         let Ok(Some((region, new_entries))) = outcome else { return state.is_unavailable = true };
         state.bytes += region.bytes() + new_entries.len() * size_of::<(Address, Entry, usize)>();
-        let compiled = Arc::new(Compiled { region, debt: 0.into(), wrong_guesses: 0.into() });
+        let compiled = Arc::new(Compiled { region, overhead: 0.into(), wrong_guesses: 0.into() });
         let entries = Arc::make_mut(&mut state.entries);
         for (at, entry) in new_entries {
             let is_given_up =
@@ -197,15 +200,17 @@ impl CodeCache {
         self.version.fetch_add(1, Relaxed);
     }
 
-    /// Notes what a visit ran and what it cost, and gives the code up if it does not pay.
-    pub(super) fn account(&self, compiled: &Arc<Compiled>, executed: u32, cost: u32) {
-        let debt = compiled.debt.load(Relaxed);
-        let updated = debt.saturating_add(cost).saturating_sub(executed);
-        // Racy, which only blurs a heuristic, and silent while all is well, which spares other cores.
-        if updated != debt {
-            compiled.debt.store(updated, Relaxed);
+    /// Weighs a visit's cost against the instructions that it ran, and retires a region whose
+    /// visits are too short to be worth entering.
+    pub(super) fn record_visit(&self, compiled: &Arc<Compiled>, executed: u32, cost: u32) {
+        let overhead = compiled.overhead.load(Relaxed);
+        let updated = overhead.saturating_add(cost).saturating_sub(executed);
+        // A lost update only blurs a heuristic. Skipping the store when nothing changed keeps cores
+        // from contending for the cache line.
+        if updated != overhead {
+            compiled.overhead.store(updated, Relaxed);
         }
-        if updated >= MAX_DEBT {
+        if updated >= MAX_OVERHEAD {
             let has_guessed_wrong = compiled.wrong_guesses.load(Relaxed) > 0;
             self.retire(compiled, has_guessed_wrong);
         }
@@ -219,7 +224,8 @@ impl CodeCache {
         }
     }
 
-    /// Gives code up. It is freed when the last VM has noticed.
+    /// Removes a region's entries. Its memory is freed once every VM has refreshed its copy of
+    /// them.
     #[cold]
     fn retire(&self, compiled: &Arc<Compiled>, is_for_wrong_guesses: bool) {
         let State { entries, histories, wrong_guesses, corrections, .. } = &mut *self.state();
@@ -237,8 +243,8 @@ pub(super) fn flow_code(code: &Linked) -> Code<'_> {
     Code { module: code.module(), signatures: signatures.collect() }
 }
 
-/// Where there is only one core, compiling takes its time from the run. So the run first gets
-/// twenty times as much.
+/// On a single core, a background compilation still takes its time from the run. So the thread
+/// first sleeps twenty times as long as it expects to work.
 fn wait_for_a_single_core(instructions: usize) {
     const TIME_PER_INSTRUCTION: Duration = Duration::from_micros(1);
     if thread::available_parallelism().is_ok_and(|cores| cores.get() == 1) {

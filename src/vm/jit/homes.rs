@@ -1,7 +1,7 @@
-//! Which processor's registers hold what, throughout one region.
+//! Register allocation. A *home* is the processor's register that a value has throughout a region.
 //!
-//! Flint has more registers than are left over, so those that are used most get one. The others
-//! stay in the machine, where an x86 instruction can use them directly.
+//! There are too few of the processor's registers for all of Flint's, so only the most used get a
+//! home. The others stay in the `Machine`, where an x86 instruction can use them directly.
 
 use std::cmp::Reverse;
 
@@ -15,13 +15,13 @@ use crate::value::types::{FLOAT, INT};
 /// The address of the `Machine`.
 pub(super) const MACHINE: Gpr = Rbx;
 pub(super) const FUEL: Gpr = Rbp;
-/// A function that machine code calls keeps the first of these, and may change the second. `rax`,
-/// `rcx`, `rdx`, `rsi`, `xmm0` and `xmm1` hold nothing from one instruction to the next.
+/// The callee-saved and the caller-saved registers that can be homes. `rax`, `rcx`, `rdx`, `rsi`,
+/// `xmm0` and `xmm1` are scratch: they hold nothing from one Flint instruction to the next.
 pub(super) const KEPT_BY_CALLS: [Gpr; 4] = [R12, R13, R14, R15];
 pub(super) const CHANGED_BY_CALLS: [Gpr; 5] = [Rdi, R8, R9, R10, R11];
 const FIRST_FLOAT_HOME: u8 = 2;
 
-/// How many more times an instruction is taken to run for each loop around it, as a power of two.
+/// Each loop around an instruction multiplies its weight by two to this power.
 const LOOP_WEIGHT: u32 = 3;
 const MAX_LOOP_DEPTH: u32 = 6;
 
@@ -65,12 +65,12 @@ impl Homes {
 
         let mut homes = Homes::default();
         let others = [&mut homes.stack_top, &mut homes.call_depth, &mut homes.cells];
-        let wishes = homes
+        let candidates = homes
             .ints
             .iter_mut()
             .zip(ints)
             .chain(others.into_iter().zip([stack_top, call_depth, cells]));
-        assign(wishes, KEPT_BY_CALLS.into_iter().chain(CHANGED_BY_CALLS));
+        assign(candidates, KEPT_BY_CALLS.into_iter().chain(CHANGED_BY_CALLS));
         assign(homes.floats.iter_mut().zip(floats), (FIRST_FLOAT_HOME..16).map(Xmm));
         homes
     }
@@ -92,14 +92,14 @@ impl Homes {
     }
 }
 
-/// Gives the free registers to the heaviest wishes.
+/// Gives the free registers to the candidates with the greatest weights.
 fn assign<'h, T: 'h>(
-    wishes: impl Iterator<Item = (&'h mut Option<T>, u64)>,
+    candidates: impl Iterator<Item = (&'h mut Option<T>, u64)>,
     free: impl Iterator<Item = T>,
 ) {
-    let mut wishes: Vec<_> = wishes.filter(|(_, weight)| *weight > 0).collect();
-    wishes.sort_by_key(|(_, weight)| Reverse(*weight));
-    wishes.into_iter().zip(free).for_each(|((home, _), register)| *home = Some(register));
+    let mut candidates: Vec<_> = candidates.filter(|(_, weight)| *weight > 0).collect();
+    candidates.sort_by_key(|(_, weight)| Reverse(*weight));
+    candidates.into_iter().zip(free).for_each(|((home, _), register)| *home = Some(register));
 }
 
 /// How many loops lie around each node, counting those around the calls of its function.

@@ -3,12 +3,12 @@
 //! Three rules keep it small, and keep its results those of the interpreter.
 //!
 //! - **Tags are always right.** A register that is known to hold an int or a float may have its
-//!   number in a processor's register. All else lies in the `Machine`, where the interpreter has it.
+//!   number in a processor's register. Its tag, and all other state, stay in the `Machine`.
 //! - **Doubt goes to the interpreter.** Machine code raises no error of its own. Each instruction
 //!   first passes its *guards*. If one fails, the code takes a *side exit*, whose *snapshot* tells
 //!   how to bring the machine up to date, and the interpreter runs that instruction.
-//! - **Fuel is exact.** It is subtracted on jumps, and tested only where control can come round
-//!   again, against the longest way to the next such test.
+//! - **Fuel is exact.** It is subtracted on jumps, and tested only at the targets of backward
+//!   edges. The test passes only if there is enough for the longest path to the next test.
 //!
 //! | File | Job |
 //! |---|---|

@@ -21,12 +21,12 @@ pub(super) struct Plan<'a> {
     /// The nodes that a run can reach, in order.
     pub order: Vec<NodeId>,
     types: PerNode<Option<RegisterTypes>>,
-    /// What an instruction that `fetches` is taken to find. A guard makes sure.
+    /// The guessed type of each loaded value (see `Instruction::fetches`). A guard checks it.
     pub guesses: PerNode<Types>,
     pub flags_live: PerNode<bool>,
     /// Whether a node can be reached other than straight from the one before it.
     pub is_join: PerNode<bool>,
-    /// Whether control can come back to it, so that the fuel is tested there.
+    /// Whether a node is the target of a backward edge. The fuel is tested only at such nodes.
     pub is_checkpoint: PerNode<bool>,
     /// The most instructions that can run between two tests of the fuel.
     pub longest_run: u32,
@@ -72,7 +72,8 @@ impl<'a> Plan<'a> {
     }
 }
 
-/// An assumption about a register that the region never touches could only keep a run out.
+/// Keeps the types of only those registers that the region touches. Assuming the type of any other
+/// would gain nothing, and could make the check on entry fail.
 fn relevant(graph: &Graph<'_>, seen: RegisterTypes) -> RegisterTypes {
     let mut assumed = RegisterTypes::UNKNOWN;
     for instruction in graph.ids().filter_map(|id| graph.nodes[id].instruction()) {
@@ -92,7 +93,7 @@ fn guess(graph: &Graph<'_>, load: NodeId) -> Option<Types> {
     for _ in 0..LOOKAHEAD {
         let node = &graph.nodes[id];
         let instruction = node.instruction()?;
-        // `neg` and the natives keep an int an int, so they tell nothing.
+        // `neg` and natives take any number without making it a float, so they give no hint.
         let gives_a_float =
             instruction.call.is_none() && instruction.effect().result != Some(Written::LikeB);
         for (_, wanted) in instruction.reads().filter(|(register, _)| *register == loaded) {

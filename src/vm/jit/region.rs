@@ -16,11 +16,12 @@ use crate::vm::host::Host;
 use crate::vm::linked::Linked;
 use crate::vm::machine::Machine;
 
-/// The code starts with this function. It takes where to go on, and gives the index of a snapshot.
+/// The prologue, with which a region's code starts. It takes the address of an entry, and returns
+/// the index of the exit's snapshot.
 type Function = unsafe extern "sysv64" fn(*mut Visit, *const u8) -> usize;
 
 pub(super) struct Region {
-    /// They are written first, and only then made executable and no longer writable.
+    /// The pages are never writable and executable at the same time.
     pages: Mmap,
     tables: Tables,
     longest_run: u32,
@@ -44,7 +45,7 @@ impl Region {
         ))
     }
 
-    /// About the memory that it takes.
+    /// Roughly how much memory the region takes.
     pub fn bytes(&self) -> usize {
         self.pages.len().next_multiple_of(4096) + self.tables.bytes()
     }
@@ -98,7 +99,7 @@ impl Region {
             host,
             code,
             sites: self.tables.sites.as_ptr(),
-            fuel: i64::from(*fuel - self.longest_run) + i64::from(entry.unpaid),
+            fuel: i64::from(*fuel - self.longest_run) + i64::from(entry.uncharged),
             numbers: Numbers::default(),
             stop: None,
         };
@@ -121,7 +122,7 @@ impl Region {
         machine.flags = visit.shadow.flags.into();
         machine.stack.height = visit.stack_height(visit.stack_top);
         snapshot.restore(machine, &visit.numbers, &self.tables.inlined);
-        *fuel = (visit.fuel + i64::from(self.longest_run) - i64::from(snapshot.unpaid)) as u32;
+        *fuel = (visit.fuel + i64::from(self.longest_run) - i64::from(snapshot.uncharged)) as u32;
         if let Some(Exit::Interrupted) = visit.stop {
             (machine.pc, *fuel) = (machine.pc.next(), *fuel - 1);
         }

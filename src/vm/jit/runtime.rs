@@ -21,13 +21,14 @@ use crate::vm::site::BoundSite;
 pub(super) const DEPTH_LIMIT: usize = MAX_CALL_DEPTH - MAX_INLINED_DEPTH;
 pub(super) const STACK_LIMIT: usize = MAX_STACK - MAX_INLINED_DEPTH;
 
-/// What machine code needs often. It copies this to the top of its own stack.
+/// The pointers and bounds that machine code needs often. The prologue copies them to the top of
+/// the processor's stack, where they are reached without a base register of their own.
 ///
 /// The buffers never move during a visit, since growing one is left to the interpreter.
 #[repr(C)]
 pub(super) struct Shadow {
     pub visit: *mut Visit,
-    /// The meter's room.
+    /// The bytes that may still be allocated: `Meter::room`.
     pub room: *mut usize,
     pub slots: *const SlotTable,
     pub literals: *const Json,
@@ -43,7 +44,7 @@ pub(super) struct Shadow {
     pub flags: Comparison,
 }
 
-/// The flags as two instructions can store them. A NaN sets both.
+/// Flint's flags in a form that two `setcc` instructions can store. A NaN sets both fields.
 #[derive(Clone, Copy)]
 #[repr(C, align(8))]
 pub(super) struct Comparison {
@@ -69,7 +70,8 @@ impl From<Comparison> for Flags {
     }
 }
 
-/// One visit to machine code. The pointers are good until it ends.
+/// The state of one visit: a stay in machine code, from entry to exit. The pointers are valid until
+/// the visit ends.
 #[repr(C)]
 pub(super) struct Visit {
     pub shadow: Shadow,
@@ -87,7 +89,8 @@ pub(super) struct Visit {
 impl Visit {
     /// # Safety
     ///
-    /// Machine code must be waiting for the caller, so that nothing else uses the two.
+    /// The caller must have been called by machine code, so that nothing else is using the machine
+    /// or the host.
     #[inline(always)]
     unsafe fn parts<'a>(&self) -> (&'a mut Machine, &'a mut Host) {
         // SAFETY: the visit borrows both.
@@ -105,11 +108,11 @@ pub(super) struct Site {
     pub word: RawWord,
     /// The register that gets the result, if one does.
     pub destination: Option<Slot>,
-    /// The types that the code after it takes the result to have.
+    /// The types that the following code assumes the result to have.
     pub result: Types,
 }
 
-/// What the functions here answer. After `STOP`, the code leaves.
+/// The status that a helper returns. On `STOP`, machine code takes a side exit.
 pub(super) const GO_ON: u64 = 0;
 const STOP: u64 = 1;
 
@@ -135,7 +138,8 @@ pub(super) unsafe extern "sysv64" fn call_native(visit: &mut Visit, callee: Call
     let ((machine, host), site, code) =
         unsafe { (visit.parts(), &*visit.sites.add(callee.site as usize), &*visit.code) };
     let stop = match site.bound.call(machine, host, code.module(), (&site.word).into()) {
-        // A signature that is wrong must not lead the code to take a number for an address.
+        // Machine code trusts the signature's result type, and could take a number for a pointer if
+        // that were wrong. So a result of any other type ends the visit.
         Ok(()) => match site.destination.map(|to| Types::of(machine.get(to))) {
             Some(types) if !types.is_within(site.result) => Exit::Interrupted,
             _ => return GO_ON,
@@ -170,7 +174,7 @@ impl PerIntrinsic for CallIntrinsic {
     }
 }
 
-/// What [`find_field`] answers in place of an address.
+/// What [`find_field`] returns when it has no address to give.
 pub(super) const ABSENT: usize = 0;
 pub(super) const NEEDS_THE_NATIVE: usize = 1;
 
@@ -190,7 +194,7 @@ pub(super) unsafe extern "sysv64" fn release(_: &mut Visit, _: usize, packed: *m
     unsafe { packed.drop_in_place() }
 }
 
-/// The first `mov` of a literal that is too long to be part of the code.
+/// Runs the first `mov` of a string literal that is too long to embed in machine code.
 pub(super) unsafe extern "sysv64" fn mov_text(visit: &mut Visit, word: u64) -> u64 {
     // SAFETY: machine code calls this, and the visit borrows the program.
     let ((machine, _), code) = unsafe { (visit.parts(), &*visit.code) };
@@ -202,7 +206,7 @@ pub(super) unsafe extern "sysv64" fn type_of(visit: &mut Visit, word: u64) {
     unsafe { visit.parts() }.0.type_of((&word.to_le_bytes()).into());
 }
 
-/// `leave`, where a frame is open. It takes the top of the stack, and gives the new one.
+/// Runs `leave`, given that a frame is open. Takes the top of the stack and returns the new top.
 pub(super) unsafe extern "sysv64" fn leave(visit: &mut Visit, top: *mut Value) -> *mut Value {
     // SAFETY: machine code calls this.
     let (machine, _) = unsafe { visit.parts() };

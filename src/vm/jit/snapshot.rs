@@ -1,4 +1,4 @@
-//! What a side exit leaves undone, and how that is made up for.
+//! Snapshots, which tell how to bring the `Machine` up to date after a side exit.
 
 use crate::flow::{InlinedCall, InlinedId};
 use crate::isa::{Address, REGISTER_COUNT};
@@ -21,15 +21,16 @@ pub(super) struct Snapshot {
     pub at: Address,
     pub cause: Cause,
     /// Instructions that have run, and were not yet taken from the fuel.
-    pub unpaid: i32,
+    pub uncharged: i32,
     /// A bit for each Flint register whose number is in a processor's register.
     pub ints: u16,
     pub floats: u16,
-    /// The innermost call that was inlined, and so has pushed nothing.
+    /// The innermost inlined call around the exit. Such calls have not pushed their return
+    /// addresses, so `restore` does.
     pub inlined: Option<InlinedId>,
 }
 
-/// The numbers that were in the processor's registers, by the Flint register whose home that is.
+/// The contents of the processor's registers at an exit, indexed by Flint register.
 #[derive(Default)]
 #[repr(C)]
 pub(super) struct Numbers {

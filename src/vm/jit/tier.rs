@@ -1,13 +1,14 @@
 //! Moves one VM between the interpreter and machine code.
 //!
-//! The interpreter has no counters. Where a slice of fuel ends is a fair sample of where time
-//! goes, so from there we go jump by jump to the head of the loop or the function, and that is the
-//! hot spot. The same search finds the way back in after a side exit.
+//! The interpreter has no counters, but where a slice of fuel ends is a fair sample of where time
+//! goes. Machine code is best entered at a *head*: the start of a loop or a function. So after a
+//! sample we interpret one basic block at a time until we reach a head, and report it as the hot
+//! spot. The same search finds an entry to machine code after a side exit.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::cache::{CodeCache, Entries, HotSpot, Patience, flow_code};
+use super::cache::{Blocking, CodeCache, Entries, HotSpot, flow_code};
 use super::snapshot::Cause;
 use crate::flow::{RegisterTypes, Start, is_inlined};
 use crate::isa::{Address, Control, Word};
@@ -19,17 +20,18 @@ use crate::vm::interpreter::{Interpreter, SLICE, is_free_stop};
 use crate::vm::linked::Linked;
 use crate::vm::machine::Machine;
 
-/// Machine code gets through this in about the time that the interpreter takes for two slices.
+/// The fuel for one slice of machine code, which takes about as long as two interpreted slices.
 const COMPILED_SLICE: u32 = 8 * SLICE;
-/// How many stretches of code to run one by one while looking for a way in, and their most words.
-const SEARCH_STRETCHES: u32 = 32;
-const MAX_STRETCH: usize = 256;
+/// How many basic blocks one search for an entry may run, and the most instructions in each.
+const SEARCH_BLOCKS: u32 = 32;
+const MAX_BLOCK_WORDS: usize = 256;
 /// After searches that found nothing, up to this many slices pass before the next.
 const MAX_SLICES_BETWEEN_SEARCHES: u32 = 32;
-/// What a visit to machine code and a stretch cost, counted in interpreted instructions.
+/// The overhead of one visit to machine code, and of one block of a search, counted in interpreted
+/// instructions.
 const VISIT_COST: u32 = 64;
-const STRETCH_COST: u32 = 32;
-/// How many of the calls under way a hot spot takes in.
+const BLOCK_COST: u32 = 32;
+/// How many return addresses from the call stack are compiled along with a hot spot.
 const RETURNS_FOLLOWED: usize = 16;
 /// With less time than this left, a run does not wait even for a small region.
 const SPARE_TIME: Duration = Duration::from_millis(10);
@@ -46,15 +48,15 @@ pub(in crate::vm) struct Tier {
     heat: u32,
     /// Whether the next head that we pass is to be reported as hot.
     is_sampling: bool,
-    /// Stretches left in the search for a way in.
+    /// Blocks left in the current search for an entry.
     search: u32,
-    /// What the search since the last visit has cost. The next visit has to make up for it.
+    /// The overhead of searching since the last visit. It is charged to the region visited next.
     search_cost: u32,
     /// Slices that were interpreted since the last visit.
     slices_outside: u32,
     /// Whether the current address starts a run, a loop, a function, or code beyond a region.
     is_at_head: bool,
-    /// Whether the place that the next `ret` goes to counts as one too.
+    /// Whether the address that the next `ret` goes to also counts as a head.
     awaits_return: bool,
 }
 
@@ -86,11 +88,12 @@ impl Engines<'_> {
         loop {
             let exit = match self.run_machine_code(&mut fuel) {
                 Some(exit) => exit,
-                // Machine code stops short of the end of its fuel. With more it can go straight on.
+                // Machine code stops a little before its fuel is gone. Ask the caller for more,
+                // rather than interpret the rest and lose the entry.
                 None if fuel < SLICE && u64::from(given) < left => {
                     return (Exit::OutOfFuel, given - fuel);
                 }
-                None if self.tier.search > 0 => self.search_one_stretch(&mut fuel),
+                None if self.tier.search > 0 => self.search_one_block(&mut fuel),
                 None => {
                     self.tier.is_at_head = false;
                     return (self.interpret(SLICE, &mut fuel), given - fuel);
@@ -102,8 +105,8 @@ impl Engines<'_> {
         }
     }
 
-    /// Goes from region to region for as long as it can. Gives an exit only if a native stopped the
-    /// run; otherwise the next instruction is the interpreter's.
+    /// Runs one region after another for as long as each ends at an entry. Returns an exit only if
+    /// a native stopped the run; otherwise the interpreter must run the next instruction.
     #[inline]
     fn run_machine_code(&mut self, fuel: &mut u32) -> Option<Exit> {
         let mut may_compile = true;
@@ -138,15 +141,16 @@ impl Engines<'_> {
             if departure.cause == Cause::WrongGuess {
                 self.cache.note_wrong_guess(compiled, self.machine.pc);
             }
-            // The end of the fuel says nothing about the code, and nor does a native that stops.
+            // A visit that was cut short by low fuel, or by a native that stopped the run, is not
+            // the region's fault and does not count against it.
             let cost = VISIT_COST + std::mem::take(&mut self.tier.search_cost);
             let is_excused = departure.stop.is_some() || self.is_eager && self.is_at_end();
             if *fuel >= SLICE && !is_excused {
-                self.cache.account(compiled, executed, cost);
+                self.cache.record_visit(compiled, executed, cost);
             }
             let tier = &mut *self.tier;
             tier.executed += u64::from(executed);
-            (tier.search, tier.slices_outside) = (SEARCH_STRETCHES, 0);
+            (tier.search, tier.slices_outside) = (SEARCH_BLOCKS, 0);
             tier.is_at_head = departure.cause == Cause::Boundary && executed > 0;
             if !tier.is_at_head {
                 return departure.stop;
@@ -171,7 +175,8 @@ impl Engines<'_> {
             return;
         }
         let machine = &*self.machine;
-        // Code that started in such a function could return to only one of its callers.
+        // A region that started inside an inlinable function could return to only one of its
+        // callers. Wait for the `ret`, and report the caller instead.
         let call = machine.call_sites[..machine.depth].last().filter(|_| !self.is_eager);
         self.tier.awaits_return = call.is_some_and(|call| is_inlined(&flow_code(self.code), *call));
         if self.tier.awaits_return {
@@ -199,25 +204,25 @@ impl Engines<'_> {
             }
         }));
         let is_late = |deadline| Instant::now() + SPARE_TIME > deadline;
-        let patience = match self.is_eager {
-            true => Patience::Unlimited,
-            false if self.host.stop.deadline.is_some_and(is_late) => Patience::None,
-            false => Patience::Brief,
+        let blocking = match self.is_eager {
+            true => Blocking::Always,
+            false if self.host.stop.deadline.is_some_and(is_late) => Blocking::Never,
+            false => Blocking::IfSmall,
         };
         let start = Start { at: machine.pc, returns };
-        self.cache.compile(self.code, HotSpot { start, types }, patience);
+        self.cache.compile(self.code, HotSpot { start, types }, blocking);
     }
 
-    /// Interprets up to the next instruction that may jump, and that one.
-    fn search_one_stretch(&mut self, fuel: &mut u32) -> Exit {
+    /// Interprets one basic block: up to and including the next instruction that may jump.
+    fn search_one_block(&mut self, fuel: &mut u32) -> Exit {
         let from = self.machine.pc;
         let ahead = self.code.module().words().get(from.index()..).unwrap_or_default();
         let controls = ahead
             .iter()
-            .take(MAX_STRETCH)
+            .take(MAX_BLOCK_WORDS)
             .map(|raw| Word::from_raw(*raw).op().map_or(Control::Stop, |op| op.effect().control));
         let last = (0..).zip(controls).find(|(_, control)| *control != Control::Next);
-        let (offset, control) = last.unwrap_or((MAX_STRETCH as u32, Control::Next));
+        let (offset, control) = last.unwrap_or((MAX_BLOCK_WORDS as u32, Control::Next));
         let exit = self.interpret(offset + 1, fuel);
 
         let tier = &mut *self.tier;
@@ -227,7 +232,7 @@ impl Engines<'_> {
             Control::Return => std::mem::take(&mut tier.awaits_return),
             Control::Next | Control::Stop => false,
         };
-        tier.search_cost = (tier.search_cost + STRETCH_COST).min(SEARCH_STRETCHES * STRETCH_COST);
+        tier.search_cost = (tier.search_cost + BLOCK_COST).min(SEARCH_BLOCKS * BLOCK_COST);
         tier.search = tier.search.saturating_sub(1);
         exit
     }
@@ -248,14 +253,14 @@ impl Engines<'_> {
     fn take_sample(&mut self) {
         let tier = &mut *self.tier;
         let was_sampling = tier.is_sampling;
-        tier.is_sampling = self.cache.earn(std::mem::take(&mut tier.heat));
+        tier.is_sampling = self.cache.warm_up(std::mem::take(&mut tier.heat));
         let has_news = tier.is_sampling && !was_sampling || tier.version != self.cache.version();
         tier.slices_outside = if has_news { 1 } else { tier.slices_outside.wrapping_add(1) };
         let is_due = tier.slices_outside.is_power_of_two()
             || tier.slices_outside.is_multiple_of(MAX_SLICES_BETWEEN_SEARCHES);
         let has_purpose = has_news || tier.is_sampling || !tier.entries.is_empty() || self.is_eager;
         if is_due && has_purpose {
-            tier.search = SEARCH_STRETCHES;
+            tier.search = SEARCH_BLOCKS;
         }
     }
 }

@@ -14,9 +14,9 @@ use crate::vm::jit::x64::Condition::{Above, AboveOrEqual, Equal, NotEqual};
 use crate::vm::jit::x64::Gpr::{Rax, Rcx, Rdx, Rsi};
 use crate::vm::jit::x64::{Label, Memory};
 
-/// Where a search leaves the bytes that it found. Their `Scalar` is then in `rcx`.
+/// Where `find_bytes` leaves the bytes that it found. Their `Scalar` is then in `rcx`.
 const BYTES: Memory = Rsi.at(0);
-/// A search by name goes through every field, so that of a larger record is left to the runtime.
+/// The inline search by name is linear, so a record with more fields is left to the runtime.
 const MAX_FIELDS_SEARCHED: i32 = 32;
 
 impl Emitter<'_> {
@@ -48,8 +48,8 @@ impl Emitter<'_> {
         self.asm.add(Rsi, Rax.at(FIELD_OFFSET));
     }
 
-    /// These two take an entry in `rsi`, and put the address of its field in `rax`. In `rdx` they
-    /// put how far an array's item lies from the first.
+    /// This and `field_named` take a slot's table entry in `rsi`, and put the address of the
+    /// field's description in `rax`. `rdx` gets the byte offset of an array's item, or 0.
     fn field_at(&mut self, position: Variable, native: Label) {
         self.asm.mov(Rax, self.number(position));
         self.asm.cmp(Rax, Rsi.at(ENTRY_POSITIONS));
@@ -82,7 +82,7 @@ impl Emitter<'_> {
         self.asm.mov(Rdx, 0);
     }
 
-    /// Runs `case` for the one of these types that is in `rcx`. The last runs straight on.
+    /// Runs `case` for whichever of `scalars` is in `rcx`. The last of them gets the hot path.
     fn by_scalar(&mut self, scalars: &[Scalar], native: Label, case: &dyn Fn(&mut Self, Scalar)) {
         let Some((first, others)) = scalars.split_first() else { return self.asm.jump(native) };
         self.asm.cmp(Rcx, *first as u8);

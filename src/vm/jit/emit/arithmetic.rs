@@ -1,4 +1,4 @@
-//! Arithmetic on ints. Wherever it would fail, the code leaves.
+//! Arithmetic on ints. An operation that would fail takes a side exit.
 
 use super::emitter::Emitter;
 use super::variable::Variable;
@@ -30,7 +30,7 @@ impl From<i64> for Right {
 }
 
 impl Emitter<'_> {
-    /// The instruction's own constant, or else a register, or the constant that is known to be in it.
+    /// A constant if the instruction has one or the register's value is known, else the register.
     pub(super) fn right_operand(&self, register: Variable, constant: Option<i64>) -> Right {
         constant.or(self.known_int(register)).map_or(Right::Register(register), Right::Constant)
     }
@@ -43,7 +43,7 @@ impl Emitter<'_> {
         })
     }
 
-    /// It may use `rcx`.
+    /// May clobber `rcx`.
     pub(super) fn operand(&mut self, right: Right) -> Operand {
         match right {
             Right::Register(register) => self.number(register),
@@ -87,7 +87,8 @@ impl Emitter<'_> {
         self.write_number(to, INT, result);
     }
 
-    /// Works on the left operand's own register if that is the destination's too.
+    /// Works directly in the left operand's home if that is also the destination. An overflow is
+    /// then undone before the side exit, so that the interpreter sees the original operand.
     fn alu(&mut self, operation: Alu, is_in_place: bool, left: Operand, right: Right) -> Gpr {
         let right = self.operand(right);
         let result = match left {
@@ -153,8 +154,8 @@ impl Emitter<'_> {
         Rax
     }
 
-    /// A mask or a shift, which rounds down. A negative dividend is rare, and is raised first so
-    /// that it rounds toward zero.
+    /// A shift or a mask rounds down, but division rounds toward zero. So a negative dividend,
+    /// which is rare, first has the mask added to it.
     fn divide_by_power_of_two(&mut self, dividend: Gpr, bits: u8, wants_remainder: bool) -> Gpr {
         let mask: i32 = (1 << bits) - 1;
         let divide = |this: &mut Self| match wants_remainder {

@@ -56,13 +56,13 @@ impl Emitter<'_> {
         self.load_address_on_stack();
         self.dispatch(|this| {
             this.asm.sub(this.stack_top(), VALUE_BYTES);
-            // The depth stays at 0, where subtracting borrows.
+            // A saturating decrement: adding the borrow back keeps a depth of 0 at 0.
             this.asm.sub(this.call_depth(), 1);
             this.asm.alu(Alu::AddWithCarry, this.call_depth(), 0);
         });
     }
 
-    /// Puts it in `rax`.
+    /// Guards that the top of the stack is an int, and loads it into `rax`.
     fn load_address_on_stack(&mut self) {
         let top = self.below_top(1);
         self.asm.cmp(top, tag::INT);
@@ -80,7 +80,7 @@ impl Emitter<'_> {
         self.check_room_on_stack(1);
     }
 
-    /// It uses `rdx`.
+    /// Clobbers `rdx`.
     fn push_return_address(&mut self) {
         let (site, top) = (self.current().at, self.stack_top());
         self.asm.mov(top.at(PAYLOAD), site.next().0 as i32);
@@ -91,8 +91,8 @@ impl Emitter<'_> {
         self.asm.add(self.call_depth(), 1);
     }
 
-    /// Goes to the address in `rax`. Once that is known to be a target, `commit` makes the
-    /// instruction's changes. It may use `rdx`.
+    /// Jumps to the Flint address in `rax`, or takes a side exit if that is no expected target.
+    /// `commit` makes the instruction's changes once no exit can follow, and may clobber `rdx`.
     fn dispatch(&mut self, commit: impl Fn(&mut Self)) {
         let graph = &self.plan.graph;
         let Some(dispatcher) = self.current().target else { return self.leave(Cause::Guard) };
@@ -107,7 +107,7 @@ impl Emitter<'_> {
             self.asm.jump_if(NotEqual, other);
             let before = self.state.clone();
             commit(self);
-            self.state.unpaid += 1;
+            self.state.uncharged += 1;
             let label = self.prepare_for(*case);
             self.asm.jump(label);
             if position == 0 {
@@ -129,16 +129,16 @@ impl Emitter<'_> {
         self.asm.cmp(Rax, (table.addresses.end() - table.addresses.start()) as i32);
         self.leave_if(Above);
         self.asm.lea_label(Rcx, table.label);
-        // This is the end of the row, from which its distance counts.
+        // Point `rcx` at the end of the row, since the row's offset is relative to there.
         self.asm.lea(Rcx, Rcx.at(8).indexed(Rax, 8));
         self.asm.cmp32(Rcx.at(-8), number as i32);
         self.leave_if(NotEqual);
         self.asm.load32_signed(Rax, Rcx.at(-4));
         self.asm.add(Rax, Rcx);
         commit(self);
-        self.state.unpaid += 1;
+        self.state.uncharged += 1;
         self.spill_for(dispatcher);
-        self.pay_down_to(0);
+        self.charge_down_to(0);
         self.asm.jump_to(Rax);
         self.jump_table = Some(table);
     }

@@ -26,14 +26,16 @@ pub(super) const CHILD: Memory = Rsi.at(FIELD_VALUE);
 pub(super) struct Otherwise {
     pub absent: Label,
     pub native: Label,
-    /// Whether to have the runtime search for a field. An update does better to hand it all over.
+    /// Whether to call `runtime::find_field` when the inline search cannot decide. If not, the code
+    /// goes to `native`, which is quicker for an update.
     pub searches: bool,
 }
 
 impl Emitter<'_> {
     /// Puts the address of a register's array or object in `rdx`.
     fn container(&mut self, register: Variable, wanted: Types, otherwise: Label) {
-        // The cursor was copied just now from the child, which is quicker to read than the copy.
+        // The cursor was just copied from `CHILD`. Reading the original avoids waiting for the
+        // copy.
         let head = if register == CURSOR { CHILD } else { self.head(register) };
         if self.types(register) != wanted {
             self.asm.cmp8(head, if wanted == ARRAY { kind::ARRAY } else { kind::OBJECT });
@@ -89,8 +91,9 @@ impl Emitter<'_> {
         self.asm.lea(Rsi, Rdx.at(ITEMS - FIELD_VALUE).indexed(Rsi, ITEM_BYTES as u8 / 2));
     }
 
-    /// Goes through a list comparing words. The runtime searches a table, and compares a long key
-    /// that is not the very allocation which the object has.
+    /// Scans a small object's fields, comparing the two words of each key. The runtime is needed
+    /// for a hash table, and for a long key with no match, since equal text may lie in another
+    /// allocation.
     fn find_field(&mut self, object: Variable, key: Variable, otherwise: Otherwise) {
         let found = self.asm.label();
         let search = |this: &mut Self| {
@@ -145,8 +148,8 @@ impl Emitter<'_> {
         self.asm.bind(found);
     }
 
-    /// `json.get` and the conversion after it as one, so that the child is never counted or stored.
-    /// If it is absent, the conversion will fail.
+    /// Fuses `json.get` with the conversion after it, so that the child is never retained or
+    /// stored. An absent child takes a side exit, since the conversion would fail.
     pub(super) fn get_and_convert(
         &mut self,
         to: Variable,
@@ -157,7 +160,7 @@ impl Emitter<'_> {
         let exit = self.side_exit();
         self.find(container, key, Otherwise { absent: exit, native: exit, searches: true });
         self.convert(conversion, to, CHILD, None);
-        self.state.unpaid += 1;
+        self.state.uncharged += 1;
         self.advance();
     }
 
@@ -205,7 +208,7 @@ impl Emitter<'_> {
         native: Label,
     ) {
         self.find_to_change(subject, key, native);
-        self.admit(value, native);
+        self.prepare_child(value, native);
         self.retain(self.head(value), self.types(value));
         self.release(CHILD, JSON);
         self.asm.mov(CHILD, Rax);
@@ -222,7 +225,7 @@ impl Emitter<'_> {
         self.asm.mov(Rax, field!(Shadow.room));
         self.asm.cmp(Rax.at(0), Array::ITEM_BYTES as i32);
         self.asm.jump_if(Below, native);
-        self.admit(item, native);
+        self.prepare_child(item, native);
 
         self.asm.add(Rdx.at(LENGTH), 1);
         self.asm.add(Rsi, Rsi);
@@ -235,17 +238,18 @@ impl Emitter<'_> {
         self.set_types(subject, ARRAY);
     }
 
-    /// Makes sure that the container in `rdx` may change, and takes note that it does.
-    pub(super) fn claim(&mut self, native: Label) {
+    /// Goes to `native` if the container in `rdx` is shared. Otherwise marks its recorded depth as
+    /// inexact, since a child is about to change.
+    pub(super) fn require_unique(&mut self, native: Label) {
         self.asm.cmp(Rdx.at(COUNT), 1);
         self.asm.jump_if(NotEqual, native);
         self.asm.store8(Rdx.at(IS_EXACT), 0);
     }
 
-    /// Makes sure that the container in `rdx` may change and take a register's value as a child.
-    /// Puts that value, as JSON, in `rax` and `rcx`.
-    fn admit(&mut self, value: Variable, native: Label) {
-        self.claim(native);
+    /// Goes to `native` unless the container in `rdx` is unshared and can take `value` as a child.
+    /// Puts the value's two words, as JSON, in `rax` and `rcx`.
+    fn prepare_child(&mut self, value: Variable, native: Label) {
+        self.require_unique(native);
         let (types, number) = (self.types(value), self.number(value));
         let int = |this: &mut Self| {
             this.asm.mov(Rax, kind::INT);
@@ -281,7 +285,7 @@ impl Emitter<'_> {
         self.asm.bind(done);
     }
 
-    /// Raises the bound on the depth of the container in `rdx`, if the child in `rcx` is one too.
+    /// If the child in `rcx` is a container, raises the recorded depth of its parent in `rdx`.
     fn raise_depth(&mut self, child: Variable, native: Label) {
         let done = self.asm.label();
         if !self.types(child).is_within(CONTAINER) {

@@ -12,14 +12,16 @@ use crate::vm::jit::x64::Gpr::Rax;
 use crate::vm::jit::x64::{Label, Memory, Operand};
 
 impl Emitter<'_> {
-    /// A join's label, and its unpaid count. That is 0 where the fuel is tested. Elsewhere the
-    /// first way in sets it, and so needs no arithmetic.
+    /// A join's label, and the `uncharged` count that it expects. The count is 0 where the fuel is
+    /// tested. Elsewhere the join adopts the count of its first edge, which then needs no
+    /// adjustment.
     pub(super) fn join(&mut self, id: NodeId) -> (Label, i32) {
-        let unpaid = if self.plan.is_checkpoint[id] { 0 } else { self.state.unpaid };
-        *self.joins[id].get_or_insert_with(|| (self.asm.label(), unpaid))
+        let uncharged = if self.plan.is_checkpoint[id] { 0 } else { self.state.uncharged };
+        *self.joins[id].get_or_insert_with(|| (self.asm.label(), uncharged))
     }
 
-    /// Puts away the numbers of the registers whose types a node knows less well.
+    /// Spills each register whose type is less precise at `target`, since the code there looks for
+    /// its number in the `Machine` and not in its home.
     pub(super) fn spill_for(&mut self, target: NodeId) {
         let known = self.plan.types(target);
         for register in Register::ALL {
@@ -30,26 +32,26 @@ impl Emitter<'_> {
         }
     }
 
-    /// Makes `unpaid` the count that is still owed.
-    pub(super) fn pay_down_to(&mut self, unpaid: i32) {
-        if unpaid != self.state.unpaid {
-            self.asm.lea(FUEL, FUEL.at(unpaid - self.state.unpaid));
-            (self.state.unpaid, self.exit) = (unpaid, None);
+    /// Adjusts the fuel so that exactly `uncharged` instructions remain to be subtracted.
+    pub(super) fn charge_down_to(&mut self, uncharged: i32) {
+        if uncharged != self.state.uncharged {
+            self.asm.lea(FUEL, FUEL.at(uncharged - self.state.uncharged));
+            (self.state.uncharged, self.exit) = (uncharged, None);
         }
     }
 
-    /// Brings about the state that a join expects. That keeps the flags, and does no harm to the
-    /// code that goes straight on, so it can come before a conditional jump.
+    /// Spills registers and adjusts the fuel as a join expects. This preserves the processor's
+    /// flags and is harmless to the fall-through path, so it can come before a conditional jump.
     pub(super) fn prepare_for(&mut self, target: NodeId) -> Label {
-        let (label, unpaid) = self.join(target);
+        let (label, uncharged) = self.join(target);
         self.spill_for(target);
-        self.pay_down_to(unpaid);
+        self.charge_down_to(uncharged);
         label
     }
 
     pub(super) fn go_to(&mut self, target: NodeId) {
         if !self.plan.is_join[target] {
-            return self.is_open = true;
+            return self.is_reachable = true;
         }
         let label = self.prepare_for(target);
         if self.rest.first() != Some(&target) {
@@ -59,13 +61,13 @@ impl Emitter<'_> {
 
     /// Counts the current instruction, and goes to its target.
     pub(super) fn jump(&mut self) {
-        self.state.unpaid += 1;
+        self.state.uncharged += 1;
         self.current().target.into_iter().for_each(|target| self.go_to(target));
     }
 
     /// Counts the current instruction, and gives the label that it branches to.
     pub(super) fn begin_branch(&mut self) -> Label {
-        self.state.unpaid += 1;
+        self.state.uncharged += 1;
         self.prepare_for(self.current().target.expect("a branch has a target"))
     }
 
@@ -100,7 +102,8 @@ impl Emitter<'_> {
         self.branch_on_zero_at(local, ANY, local.plus(PAYLOAD).into(), jumps_if);
     }
 
-    /// Each type has one word that is 0 just if the value counts as zero. It goes to `rax`.
+    /// For each type, one word is 0 exactly when the value counts as zero: the number itself, or a
+    /// length. This loads that word into `rax` and tests it.
     fn branch_on_zero_at(&mut self, place: Memory, types: Types, number: Operand, jumps_if: bool) {
         let (target, loaded, onward) = (self.begin_branch(), self.asm.label(), self.asm.label());
         let [if_zero, if_not] = if jumps_if { [target, onward] } else { [onward, target] };

@@ -38,16 +38,17 @@ pub(super) const fn in_shadow(offset: usize) -> Memory {
     Gpr::Rsp.at(offset as i32)
 }
 
-/// What is known at one point of the code. Where ways join, only the types remain.
+/// What is known at one point of the code. At a join, only `types` and `uncharged` survive.
 #[derive(Clone)]
 pub(super) struct State {
     pub types: RegisterTypes,
-    /// Instructions that have run and were not yet taken from the fuel. Straight code subtracts
-    /// nothing. A jump makes up the difference to the count that its target starts with.
-    pub unpaid: i32,
+    /// Instructions that have run but are not yet subtracted from the fuel. Straight-line code only
+    /// counts them here. A jump adjusts the fuel to match the count that its target expects.
+    pub uncharged: i32,
     pub constants: [Option<i64>; REGISTER_COUNT],
     pub temporaries: TemporaryTypes,
-    /// The alias that takes a native's result, and the local that is yet to get it.
+    /// When a native's result goes to a local: the alias that holds the result, and the slot of the
+    /// local that `store_result` must copy it to.
     pub unstored: Option<(Variable, u8)>,
     /// The newest frame has at least this many locals.
     pub locals: usize,
@@ -61,12 +62,12 @@ pub(super) struct Emitter<'a> {
     pub plan: &'a Plan<'a>,
     pub homes: Homes,
     pub tables: Tables,
-    /// Each join's label, and the unpaid count with which it is reached.
+    /// Each join's label, and the `uncharged` count that its code expects.
     pub joins: PerNode<Option<(Label, i32)>>,
     /// The label of each snapshot's side exit.
     pub exits: Vec<Label>,
     pub trampolines: Vec<(Trampoline, Label)>,
-    /// The words of each value that is to lie among the code.
+    /// The constant pool: the words of each literal that is stored after the code.
     pub constants: BTreeMap<[i64; 3], Label>,
     /// The table that leads from an address to its code, if some dispatch node needs it.
     pub jump_table: Option<JumpTable>,
@@ -75,10 +76,11 @@ pub(super) struct Emitter<'a> {
     pub id: NodeId,
     pub rest: &'a [NodeId],
     pub state: State,
-    /// The side exit before this instruction, while the state is still the one that it has.
+    /// The current instruction's side exit, which its guards share. It is cleared whenever a change
+    /// to `state` makes its snapshot stale.
     pub exit: Option<Label>,
-    /// Whether control runs on from what was written last.
-    pub is_open: bool,
+    /// Whether control can reach the next code to be written.
+    pub is_reachable: bool,
 }
 
 /// How the last comparison was made.
@@ -86,7 +88,7 @@ pub(super) struct Emitter<'a> {
 pub(super) enum Compared {
     /// The processor's flags hold the outcome.
     Ints,
-    /// Each jump compares them in the order that suits it.
+    /// The operands are in these registers, and each jump compares them in the order it needs.
     Floats(Xmm, Xmm),
 }
 
@@ -97,8 +99,8 @@ pub(super) struct Trampoline {
     pub saves_scratch: bool,
 }
 
-/// One row of eight bytes for each address: the number of the dispatch node that leads there, if
-/// any, and the distance to the code for that edge.
+/// The table for indirect jumps, with one row of eight bytes for each address. A row holds the
+/// number of the dispatch node that may jump there, or 0, and the offset of the code for that edge.
 pub(super) struct JumpTable {
     pub label: Label,
     pub addresses: RangeInclusive<u32>,
@@ -107,10 +109,10 @@ pub(super) struct JumpTable {
 }
 
 impl State {
-    pub fn new(types: RegisterTypes, unpaid: i32) -> State {
+    pub fn new(types: RegisterTypes, uncharged: i32) -> State {
         State {
             types,
-            unpaid,
+            uncharged,
             constants: [None; _],
             temporaries: [NONE; _],
             unstored: None,
@@ -131,7 +133,7 @@ impl<'a> Emitter<'a> {
         self.rest.split_off_first().map(|id| self.id = *id).is_some()
     }
 
-    /// Writes code for a rare case, out of the way. It must end with a jump.
+    /// Writes the code for a rare case in the cold section. That code must end with a jump.
     pub fn cold(&mut self, write: impl FnOnce(&mut Self)) -> Label {
         let saved = (self.state.clone(), self.exit);
         self.asm.enter_cold();
@@ -142,7 +144,7 @@ impl<'a> Emitter<'a> {
         label
     }
 
-    /// Runs `rare` out of the way if the condition holds, and `usual` if not.
+    /// Runs `rare`, in the cold section, if the condition holds, and `usual` if not.
     pub fn either(
         &mut self,
         condition: Condition,

@@ -14,11 +14,11 @@ use crate::vm::jit::snapshot::{Cause, Snapshot};
 use crate::vm::jit::x64::Gpr::{self, Rax, Rcx, Rdi, Rdx, Rsi, Rsp};
 use crate::vm::jit::x64::{Condition, Label, Memory};
 
-/// The room for the shadow and the aliases. Below six saved registers and a return address, it leaves the stack
-/// aligned to sixteen bytes.
+/// The stack frame, which holds the `Shadow` and the aliases. With six saved registers and a return
+/// address above it, this size leaves the stack aligned to sixteen bytes.
 const FRAME_BYTES: i32 = ((size_of::<Shadow>() + ALIASES * size_of::<Value>()) | 8) as i32;
 
-/// What the caller expects to find unchanged.
+/// The callee-saved registers, which the prologue pushes.
 fn saved_registers() -> impl DoubleEndedIterator<Item = Gpr> {
     [MACHINE, FUEL].into_iter().chain(KEPT_BY_CALLS)
 }
@@ -29,7 +29,8 @@ fn in_visit(offset: usize) -> Memory {
 }
 
 impl Emitter<'_> {
-    /// Every home is loaded, whatever its register holds. So any join can be an entry.
+    /// Loads every home, whatever type its Flint register has, so that one prologue serves all
+    /// entries.
     pub(super) fn prologue(&mut self) {
         saved_registers().for_each(|register| self.asm.push(register));
         self.asm.sub(Rsp, FRAME_BYTES);
@@ -61,7 +62,8 @@ impl Emitter<'_> {
         counters.into_iter().filter_map(|(home, place)| Some((home?, place)))
     }
 
-    /// Each side exit only names its snapshot. They share the code that puts the registers away.
+    /// Writes the shared epilogue, which stores the homes, and a stub for each side exit, which
+    /// loads the index of its snapshot and jumps there.
     pub(super) fn write_exits(&mut self) {
         let epilogue = self.asm.here();
         self.asm.mov(Rdx, field!(Shadow.visit));
@@ -99,7 +101,7 @@ impl Emitter<'_> {
         Snapshot {
             at: node.at,
             cause,
-            unpaid: self.state.unpaid,
+            uncharged: self.state.uncharged,
             ints,
             floats,
             inlined: node.inlined,
@@ -113,7 +115,8 @@ impl Emitter<'_> {
         label
     }
 
-    /// Hands the current instruction to the interpreter. It must not have changed anything yet.
+    /// The label of an exit that hands the current instruction to the interpreter. The instruction
+    /// must not have changed anything yet.
     pub(super) fn side_exit(&mut self) -> Label {
         let exit = self.exit.unwrap_or_else(|| self.exit_with(self.snapshot(Cause::Guard)));
         *self.exit.insert(exit)

@@ -39,7 +39,7 @@ impl Emitter<'_> {
         self.state.compared = Some(Compared::Floats(left, right));
     }
 
-    /// Takes over the flags that the runtime has set for `ntry`. It keeps `rax`.
+    /// Copies the flags that the runtime set for `ntry` into the `Shadow`. Preserves `rax`.
     pub(super) fn load_outcome(&mut self) {
         self.asm.cmp8(field!(Machine.flags), Flags::EQUAL.bit());
         self.asm.set8(NotEqual, field!(Shadow.flags.is_less));

@@ -62,7 +62,7 @@ impl Emitter<'_> {
     ) {
         let right = self.float(right, XMM1);
         if let Sse::Div = operation {
-            // A NaN compares as equal too, and is as rare.
+            // Exit on a zero divisor. A NaN also compares as equal, and is rare enough to exit too.
             self.asm.zero_float(XMM0);
             self.asm.compare_floats(XMM0, right);
             self.leave_if(Equal);
@@ -118,7 +118,7 @@ impl Emitter<'_> {
         self.write_number(to, FLOAT, XMM0);
     }
 
-    /// For an int or for a float.
+    /// The operand must be known to be an int, or known to be a float.
     pub(super) fn abs(&mut self, to: Variable, from: Variable) {
         let (types, number) = (self.types(from), self.number(from));
         self.asm.mov(Rax, number);
@@ -133,7 +133,7 @@ impl Emitter<'_> {
         self.write_number(to, types, Rax);
     }
 
-    /// The first of two ints, or the second if the first is `worse`.
+    /// `min` or `max` of ints: picks the second if comparing the first to it gives `worse`.
     pub(super) fn pick_int(
         &mut self,
         to: Variable,
@@ -147,7 +147,8 @@ impl Emitter<'_> {
         self.write_number(to, INT, Rax);
     }
 
-    /// As floats. Between zeros, or with a NaN, the native has to choose.
+    /// `min` or `max` of floats. SSE has its own rules for signed zeros and NaN, so operands that
+    /// compare as equal or unordered go to the native.
     pub(super) fn pick_float(
         &mut self,
         to: Variable,
@@ -163,11 +164,12 @@ impl Emitter<'_> {
         self.write_number(to, FLOAT, XMM0);
     }
 
-    /// For a float.
+    /// Rounds a float to an int.
     pub(super) fn round(&mut self, to: Variable, from: Variable, rounding: Rounding) {
         let float = self.float_in_xmm(from, XMM0);
         self.asm.float_to_int(Rax, float);
-        // Only the smallest int overflows here, and it stands for all that does not fit.
+        // A float that does not fit converts to `i64::MIN`, the only int for which subtracting 1
+        // overflows.
         self.asm.cmp(Rax, 1);
         self.leave_if(Overflow);
         if rounding != Rounding::TowardZero {

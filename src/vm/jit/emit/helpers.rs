@@ -1,7 +1,7 @@
 //! Calls from machine code to the runtime.
 //!
-//! Each goes through a trampoline that saves the homes which a call may change. The call itself is
-//! then one instruction, which matters since most are in rare cases and only take up room.
+//! Saving registers at every call would bloat the code, and most calls are on paths that seldom
+//! run. So each call is one instruction, to a shared trampoline that saves the caller-saved homes.
 
 use super::emitter::{Emitter, Trampoline, field};
 use crate::isa::Register;
@@ -12,13 +12,13 @@ use crate::vm::jit::x64::Gpr::{Rax, Rcx, Rdi, Rsi, Rsp};
 use crate::vm::jit::x64::{Operand, Xmm};
 
 impl Emitter<'_> {
-    /// Calls a function with the visit, `rsi` and `rdx`. Its answer is in `rax`.
+    /// Calls a helper with the visit, `rsi` and `rdx` as its arguments. The result is in `rax`.
     pub(super) fn call_helper(&mut self, helper: Helper) {
         self.call_through(helper, false);
     }
 
-    /// The same in the middle of an instruction: only `rdx` changes, and there is no answer.
-    pub(super) fn call_unnoticed(&mut self, helper: Helper) {
+    /// Calls a helper that has no result, and preserves every scratch register but `rdx`.
+    pub(super) fn call_saving_scratch(&mut self, helper: Helper) {
         self.call_through(helper, true);
     }
 

@@ -109,9 +109,9 @@ impl Emitter<'_> {
         }
     }
 
-    /// The code is for a frame of the size that the nearest `enter` above opens, with nothing left
-    /// on the stack. Any other goes to the runtime, or to the interpreter if it has saved other
-    /// registers.
+    /// The fast path expects the frame that the nearest `enter` above opens, with nothing left on
+    /// the stack. A frame that saved other registers takes a side exit, and any other mismatch
+    /// calls the runtime.
     pub(super) fn leave_frame(&mut self, FrameShape { locals, saved }: FrameShape) {
         let (locals, closed) = (locals.min(FEW_LOCALS), self.asm.label());
         self.asm.mov(Rax, field!(Machine.frame_count));

@@ -57,7 +57,7 @@ pub(super) fn translate(code: &Linked, plan: &Plan<'_>, homes: Homes) -> Option<
         rest: &plan.order,
         state: State::new(RegisterTypes::UNKNOWN, 0),
         exit: None,
-        is_open: false,
+        is_reachable: false,
     };
     emitter.prologue();
     while emitter.advance() {
@@ -72,11 +72,11 @@ pub(super) fn translate(code: &Linked, plan: &Plan<'_>, homes: Homes) -> Option<
     debug_assert!(assembled.is_some(), "a label is not bound");
     let assembled = assembled?;
     let entries = plan.order.iter().filter_map(|id| {
-        let (node, (label, unpaid)) = (&plan.graph.nodes[*id], emitter.joins[*id]?);
+        let (node, (label, uncharged)) = (&plan.graph.nodes[*id], emitter.joins[*id]?);
         node.instruction().filter(|_| node.inlined.is_none())?;
         Some((
             node.at,
-            Entry { offset: assembled.offset_of(label)?, types: plan.types(*id), unpaid },
+            Entry { offset: assembled.offset_of(label)?, types: plan.types(*id), uncharged },
         ))
     });
     let entries = entries.collect();
@@ -92,7 +92,7 @@ impl<'a> Emitter<'a> {
         if self.plan.is_join[self.id] {
             self.begin_join();
         }
-        if !std::mem::take(&mut self.is_open) {
+        if !std::mem::take(&mut self.is_reachable) {
             return;
         }
         let Some(instruction) = node.instruction() else { return self.leave(Cause::Boundary) };
@@ -107,17 +107,17 @@ impl<'a> Emitter<'a> {
         if self.instruction(instruction, compared).is_none() {
             return self.leave(Cause::Guard);
         }
-        // An instruction may have taken the next one with it.
+        // Read the current node again, since the instruction may have been fused with the next.
         if let Some(next) = self.current().next {
-            self.state.unpaid += i32::from(self.current().target.is_none());
+            self.state.uncharged += i32::from(self.current().target.is_none());
             self.go_to(next);
         }
     }
 
     fn begin_join(&mut self) {
-        let (label, unpaid) = self.join(self.id);
-        self.state = State::new(self.plan.types(self.id), unpaid);
-        self.is_open = true;
+        let (label, uncharged) = self.join(self.id);
+        self.state = State::new(self.plan.types(self.id), uncharged);
+        self.is_reachable = true;
         if !self.plan.is_checkpoint[self.id] {
             return self.asm.bind(label);
         }
@@ -127,7 +127,8 @@ impl<'a> Emitter<'a> {
         self.leave_if(Condition::Negative);
     }
 
-    /// Gives nothing, before it has changed a register, for one that needs the interpreter.
+    /// Writes the code for one instruction. Returns `None`, with no register changed, if the
+    /// interpreter has to run it.
     fn instruction(
         &mut self,
         instruction: &Instruction<'a>,

@@ -1,8 +1,8 @@
 //! Calls of natives.
 //!
-//! An intrinsic's usual case is written inline. Where that does not apply, the code calls the
-//! runtime and goes on, so an unusual case costs a call and never a side exit. Only a case that
-//! is sure to fail leaves, and the first use of a long literal.
+//! An intrinsic's usual case is written inline. Any other case calls the runtime and goes on, so it
+//! costs a call rather than a side exit. The code exits only for a call that is sure to fail, and
+//! for the first use of a long literal.
 
 use super::emitter::Emitter;
 use super::floats::{Rounding, XMM0};
@@ -168,7 +168,7 @@ impl<'a> Emitter<'a> {
                 self.inline(call, |this, native| this.arena_write(a, None, b, native))
             }
 
-            // The rest of these depend on types that are not known here.
+            // Besides `never_inline!`, these are calls whose operands fit no inline case above.
             never_inline!()
             | Intrinsic::JsonSet
             | Intrinsic::JsonPush
@@ -183,7 +183,8 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    /// `usual` gets the label to go to, before it has changed anything, if the runtime is needed.
+    /// Writes an inline fast path, with a call of the runtime as its slow path. `usual` gets the
+    /// slow path's label, and may jump there only before it has changed anything.
     fn inline(&mut self, call: Call<'_>, usual: impl FnOnce(&mut Self, Label)) {
         let done = self.asm.label();
         let native = self.cold(|this| {
@@ -236,14 +237,14 @@ impl<'a> Emitter<'a> {
             self.asm.mov(self.place(to), if types == STR { tag::STR } else { tag::JSON });
             return self.set_types(to, types);
         }
-        // They may belong to the register's old value, so they are read before that is released.
+        // The words may lie inside the destination's old value, so read them before releasing that.
         self.asm.mov(Rax, head);
         self.asm.mov(Rcx, head.plus(TAIL));
         self.retain(head, types);
         self.write_packed(to, types, Rax, Rcx);
     }
 
-    /// Converts the JSON value at `head`. `own` is the register if that is the destination too.
+    /// Converts the JSON value at `head`. `own` is the source register, if it is also `to`.
     pub(super) fn convert(
         &mut self,
         conversion: Intrinsic,
@@ -283,7 +284,8 @@ impl<'a> Emitter<'a> {
         self.write_number(to, types, number);
     }
 
-    /// The conversion of a register in place that comes next, if nothing else leads there.
+    /// The next instruction's intrinsic, if it converts this register in place and is no jump
+    /// target. Such a conversion can be fused with the current instruction.
     fn conversion_after(&self, register: Variable) -> Option<Intrinsic> {
         let next = self.current().next.filter(|next| !self.plan.is_join[*next])?;
         let instruction = self.plan.graph.nodes[next].instruction()?;
@@ -299,7 +301,7 @@ impl<'a> Emitter<'a> {
         call.intrinsic().filter(|it| is_in_place && conversions.contains(it))
     }
 
-    /// Two short texts are equal only if their words are. Any other needs the runtime.
+    /// Two short texts are equal exactly when their words are. Long text needs the runtime.
     fn equals(&mut self, to: Variable, left: Variable, right: Variable, native: Label) {
         self.asm.mov(Rax, self.head(left));
         self.asm.mov(Rcx, self.head(right));

@@ -79,7 +79,7 @@ impl Emitter<'_> {
         alias
     }
 
-    /// A local has one alias, however often it is named. It is loaded where it is named first.
+    /// The alias of a local. A local that is passed twice has one alias, loaded at its first use.
     fn alias(&mut self, call: &NativeCall<'_>, slot: u8, position: usize) -> Variable {
         let first = { call.arguments }.position(|argument| argument == Argument::Local(slot));
         let alias = first.map_or(RESULT, |first| Variable::Alias(first as u8));
@@ -91,7 +91,8 @@ impl Emitter<'_> {
         alias
     }
 
-    /// Inline code has treated the alias as the owner of its value, so that takes the local's place.
+    /// Moves a result from its alias to its local. Inline code has already released the local's old
+    /// value through the alias, so this overwrites the local without a release.
     pub(super) fn store_result(&mut self) {
         if let Some((alias, slot)) = self.state.unstored.take() {
             let local = self.local(slot.into());
@@ -99,7 +100,8 @@ impl Emitter<'_> {
         }
     }
 
-    /// Where the runtime finds the literal at a position, unless it has to fetch that itself.
+    /// The slot through which a literal argument is passed to the runtime. Later positions have
+    /// none, and the runtime fetches those literals itself.
     pub(super) fn slot_for(&self, position: usize, literal: Literal) -> Option<Variable> {
         let position = u8::try_from(position).ok().filter(|it| *it < LITERAL_POSITIONS)?;
         let is_long = matches!(literal, Literal::Text(index) if self.short_text(index).is_none());
@@ -114,7 +116,7 @@ impl Emitter<'_> {
         Some(slot)
     }
 
-    /// The verifier has seen that it exists.
+    /// A constant from the pool. The verifier has checked the index.
     fn pooled(&self, index: u32) -> i64 {
         self.code.module().constant(index as usize).unwrap_or_default()
     }

@@ -20,7 +20,7 @@ impl Emitter<'_> {
         CURSOR
     }
 
-    /// The two words that a path leads to. Only its last key may be absent.
+    /// Finds the value that a path leads to. Only the last key may be absent, which gives `null`.
     fn follow(&mut self, mut container: Variable, path: &[Variable], native: Label) -> Memory {
         let Some((last, path)) = path.split_last() else { return self.head(container) };
         for key in path {
@@ -77,14 +77,15 @@ impl Emitter<'_> {
         let found = self.follow(root, path, exit);
         self.asm.cmp8(found, if guess == INT { kind::INT } else { kind::FLOAT });
         self.asm.jump_if(NotEqual, exit);
-        // It may belong to the register's old value, so it is read before that is released.
+        // The number may lie inside the destination's old value, so read it before releasing that.
         self.asm.mov(Rax, found.plus(TAIL));
         self.write_number(to, guess, Rax);
     }
 
-    /// The container that a path leads to, if nothing else holds any on the way. The runtime takes
-    /// a value that is a container itself, since that could make them all deeper.
-    fn claim_path(
+    /// Finds the container that a path leads to, and goes to `native` if any container on the way
+    /// is shared. It also goes there if `value` is a container, since storing one could change the
+    /// recorded depth of every container on the path.
+    fn follow_unique(
         &mut self,
         mut container: Variable,
         path: &[Variable],
@@ -101,7 +102,7 @@ impl Emitter<'_> {
         }
         for key in path {
             self.find_to_change(container, *key, native);
-            self.claim(native);
+            self.require_unique(native);
             container = self.descend();
         }
         container
@@ -116,7 +117,7 @@ impl Emitter<'_> {
         native: Label,
     ) {
         let (last, path) = path.split_last().expect("its signature asks for a key");
-        let container = self.claim_path(root, path, value, native);
+        let container = self.follow_unique(root, path, value, native);
         self.set(container, *last, value, result, native);
         self.set_types(root, result);
     }
@@ -129,7 +130,7 @@ impl Emitter<'_> {
         result: Types,
         native: Label,
     ) {
-        let array = self.claim_path(root, path, item, native);
+        let array = self.follow_unique(root, path, item, native);
         self.push_item(array, item, native);
         self.set_types(root, result);
     }

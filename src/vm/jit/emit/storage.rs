@@ -9,8 +9,8 @@ use crate::vm::jit::x64::Condition::{AboveOrEqual, LessOrEqual, NotEqual};
 use crate::vm::jit::x64::Gpr::{self, Rax, Rcx};
 use crate::vm::jit::x64::Memory;
 
-/// Cells come into being when they are first used. These few are brought there on entry instead,
-/// so that a constant address among them needs no check.
+/// Memory cells are created on first use, so an access needs a bounds check. A constant address
+/// below this limit needs none, because its cell is created on entry to the region.
 const MAX_CELLS_ASSUMED: i64 = 256;
 
 impl Emitter<'_> {
@@ -33,7 +33,7 @@ impl Emitter<'_> {
         self.value_at(start, index)
     }
 
-    /// Reads the number of the type that was guessed for this instruction, if one was.
+    /// If this load was guessed to give an int or a float, guards the guess and reads the number.
     fn read_guessed(&mut self, to: Variable, place: Memory) -> Option<()> {
         let guess =
             Some(self.plan.guesses[self.id]).filter(|guess| matches!(*guess, INT | FLOAT))?;
@@ -70,7 +70,8 @@ impl Emitter<'_> {
     pub(super) fn below_top(&mut self, depth: i32) -> Memory {
         let above = self.slot(1 - depth);
         self.asm.cmp(above, field!(Shadow.stack_start));
-        // With a sign, since the start of a stack that was never used is an address near 0.
+        // The comparison is signed: a stack that was never allocated starts at an address near 0,
+        // so `above` can be negative.
         self.leave_if(LessOrEqual);
         self.stack_top().at(-depth * VALUE_BYTES)
     }

@@ -8,10 +8,11 @@ use crate::vm::jit::snapshot::Snapshot;
 #[derive(Clone)]
 pub(in crate::vm::jit) struct Entry {
     pub offset: u32,
-    /// What the code assumes there.
+    /// The register types that the code assumes at this entry.
     pub types: RegisterTypes,
-    /// How many instructions the code there has yet to subtract from the fuel.
-    pub unpaid: i32,
+    /// The code at this entry will subtract this many earlier instructions from the fuel. A run
+    /// that enters here has not run them, so they are added to its fuel first.
+    pub uncharged: i32,
 }
 
 /// What machine code refers to by index.
@@ -20,9 +21,9 @@ pub(in crate::vm::jit) struct Tables {
     pub snapshots: Vec<Snapshot>,
     pub sites: Vec<Site>,
     pub inlined: Vec<InlinedCall>,
-    /// The code takes this many memory cells to be there, and does not check.
+    /// The code uses this many memory cells with no bounds check, so they are created on entry.
     pub cells_assumed: usize,
-    /// Likewise for the places of literals, though each may be empty.
+    /// The same for the slots of `Machine::literals`, though a slot may not be filled yet.
     pub literals_assumed: usize,
 }
 

@@ -1,4 +1,4 @@
-//! Reading, writing and counting values. A *place* is the memory of one `Value`.
+//! Reading, writing and reference counting of values. A *place* is the memory of one `Value`.
 //!
 //! Counting and copying use only `rdx`, so the other scratch registers can hold addresses and
 //! results meanwhile.
@@ -29,7 +29,7 @@ fn tag_of(types: Types) -> Option<i32> {
 }
 
 impl Emitter<'_> {
-    /// The two words of a register's string or JSON.
+    /// The first of the two words of a register's string or JSON. `tail` is the second.
     pub(super) fn head(&self, register: Variable) -> Memory {
         self.place(register).plus(PAYLOAD)
     }
@@ -69,13 +69,14 @@ impl Emitter<'_> {
         self.asm.mov(self.head(register), self.number(register));
     }
 
-    /// Takes note that a register's place holds a value of these types.
+    /// Records that a register's place holds a value of these types, and loads its home if any.
     pub(super) fn reload(&mut self, register: Variable, types: Types) {
         self.set_types(register, types);
         self.asm.mov(self.number(register), self.head(register));
     }
 
-    /// Guards the types of the operands, where one tag tells. Gives nothing if they cannot be right.
+    /// Guards each operand's type where one test of its tag is enough. Returns `None` if an operand
+    /// is sure to have a wrong type.
     pub(super) fn check_operands(&mut self, instruction: &Instruction<'_>) -> Option<()> {
         instruction
             .reads()
@@ -92,7 +93,7 @@ impl Emitter<'_> {
         Some(())
     }
 
-    /// Runs `count` with the address of the count in `rdx`, if the two words at `head` have one.
+    /// If the value at `head` is reference-counted, runs `count` with its allocation in `rdx`.
     fn if_counted(&mut self, head: Memory, types: Types, count: impl FnOnce(&mut Self)) {
         if !types.may_be(COUNTED) {
             return;
@@ -111,7 +112,8 @@ impl Emitter<'_> {
         self.asm.bind(done);
     }
 
-    /// Adds a reference to what lies at `head`. If that may be a number, a tag lies before it.
+    /// Adds a reference to the value at `head`. If `types` includes numbers, `head` must be the
+    /// payload of a whole `Value`, since the tag before it is read.
     pub(super) fn retain(&mut self, head: Memory, types: Types) {
         self.if_counted(head, types, |this| {
             this.asm.cmp(Rdx.at(COUNT), 0);
@@ -123,12 +125,12 @@ impl Emitter<'_> {
         });
     }
 
-    /// Gives a reference up likewise. It must then be overwritten.
+    /// Drops a reference: the opposite of `retain`. The caller must then overwrite the value.
     pub(super) fn release(&mut self, head: Memory, types: Types) {
         self.if_counted(head, types, |this| {
             let last_or_published = |this: &mut Self| {
                 this.asm.lea(Rdx, head);
-                this.call_unnoticed(runtime::release as Helper);
+                this.call_saving_scratch(runtime::release as Helper);
             };
             this.asm.cmp(Rdx.at(COUNT), 1);
             this.either(LessOrEqual, last_or_published, |this| this.asm.sub(Rdx.at(COUNT), 1));
@@ -143,7 +145,7 @@ impl Emitter<'_> {
         }
     }
 
-    /// The same for a place that most likely holds a number of the new type already.
+    /// Like `retag`, for a place that most likely holds a number of the new type already.
     pub(super) fn retag_rarely(&mut self, place: Memory, old: Types, new: Types) {
         match tag_of(new).filter(|_| new.is_within(NUMBER) && old.may_be(COUNTED)) {
             Some(tag) => {
@@ -175,7 +177,7 @@ impl Emitter<'_> {
         }
     }
 
-    /// Writes a string or a JSON value whose reference is ours already.
+    /// Writes a string or a JSON value that the caller has already retained.
     pub(super) fn write_packed(
         &mut self,
         to: Variable,
@@ -188,7 +190,7 @@ impl Emitter<'_> {
         self.move_word(self.tail(to), tail);
     }
 
-    /// Moves the value of one place over the `old` value of another. The first keeps a stale copy.
+    /// Moves a value over the `old` value at `to`. `from` keeps a stale copy, which owns nothing.
     pub(super) fn move_value(&mut self, to: Memory, old: Types, from: Memory, types: Types) {
         self.retag(to, old, types);
         let first = if tag_of(types).is_some() { PAYLOAD } else { 0 };
@@ -225,14 +227,16 @@ impl Emitter<'_> {
         }
     }
 
-    /// The words of a string of the pool, if the code can hold all of it.
+    /// The two words of a pooled string, if it can be embedded in the code: it must be short, and
+    /// not possible SQL, which has to stay recognisable as a literal.
     pub(super) fn short_text(&self, index: u32) -> Option<[u64; 2]> {
         let module = self.code.module();
         let text = module.string(index as usize).filter(|text| !may_be_sql(module, text));
         text.and_then(Str::short_words)
     }
 
-    /// Has a string's place made on entry. Making it later would move those of all the others.
+    /// Has the string's slot in `Machine::literals` created on entry. Growing that vector during a
+    /// visit would move it while machine code holds its address.
     pub(super) fn assume_literal(&mut self, index: u32) {
         self.tables.literals_assumed = self.tables.literals_assumed.max(index as usize + 1);
     }

@@ -8,11 +8,11 @@ use crate::value::Types;
 use crate::vm::jit::x64::Label;
 use crate::vm::machine::COMPILED_LITERALS;
 
-/// Each position among a native's first arguments has one slot for a literal that holds no memory,
-/// which can be overwritten without a look, and one for long text.
+/// How many of a native's first arguments have slots for literals. Each has two: one for literals
+/// that own no memory, which can be overwritten without a release, and one for long text.
 pub(super) const LITERAL_POSITIONS: u8 = (COMPILED_LITERALS.end - COMPILED_LITERALS.start) / 2;
 pub(super) const LITERALS: Range<usize> = 0..2 * LITERAL_POSITIONS as usize;
-/// One for each argument of an intrinsic, and these two.
+/// One alias for each argument of an intrinsic, plus `RESULT` and `CURSOR`.
 pub(super) const ALIASES: usize = Intrinsic::MAX_ARGUMENTS + 2;
 pub(super) const RESULT: Variable = Variable::Alias(ALIASES as u8 - 2);
 /// The container that a path has reached.
@@ -26,11 +26,11 @@ pub(super) enum Variable {
     Literal(u8),
     /// A copy of a value's words on the processor's stack. It does not count as a reference.
     Alias(u8),
-    /// A value that holds no memory, and lies among the code.
+    /// A literal that owns no memory, stored in the constant pool after the code.
     Constant(Label, Types),
 }
 
-/// The types of the variables that are no registers. They last for one instruction.
+/// The types of the `Literal` and `Alias` variables, which last for one instruction.
 pub(super) type TemporaryTypes = [Types; LITERALS.end + ALIASES];
 
 impl Variable {

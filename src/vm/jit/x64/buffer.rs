@@ -18,7 +18,7 @@ pub(crate) struct Assembler {
     section: usize,
     sections: Vec<Vec<u8>>,
     labels: Vec<Option<Position>>,
-    /// The four bytes before each position are to gain the distance from there to the label.
+    /// Fixups: `finish` adds the distance to the label to the four bytes before the position.
     references: Vec<(Position, Label)>,
 }
 
@@ -78,7 +78,7 @@ impl Assembler {
         self.references.push((self.position(), label));
     }
 
-    /// The distance that a jump of two bytes would need, if the label is that near behind.
+    /// The displacement for a two-byte jump, if the label is already bound and within its reach.
     pub(super) fn short_distance(&self, label: Label) -> Option<i8> {
         let (target, here) = (self.labels[label.0 as usize]?, self.position());
         let distance = i64::from(target.offset) - i64::from(here.offset) - 2;

@@ -36,8 +36,7 @@ pub(crate) enum Sse {
     Max = 0x5F,
 }
 
-/// `Below` and `Above` compare without sign, as a comparison of floats does too. That sets `Parity`
-/// for a NaN.
+/// `Below` and `Above` are for unsigned ints and for floats. Comparing with a NaN sets `Parity`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Condition {
     Overflow = 0x0,
@@ -280,7 +279,8 @@ impl Assembler {
     }
 
     pub fn int_to_float(&mut self, to: Xmm, from: impl Into<Operand>) {
-        // The conversion writes half of the register, and would wait for whatever wrote the other.
+        // The conversion writes only half of the register, and so depends on its last writer.
+        // Zeroing the register first breaks that dependency.
         self.zero_float(to);
         self.sse_encode(0xF2, Quad, 0x2A, to.0, from.into());
     }

@@ -58,7 +58,8 @@ pub(crate) enum Operand {
 }
 
 impl Operand {
-    /// A distance counts from the end of the instruction, so it allows for an immediate's bytes.
+    /// A `rip`-relative address counts from the end of the instruction. This corrects one for an
+    /// immediate of this many bytes that follows it.
     pub(super) fn before_immediate(self, bytes: i32) -> Operand {
         match self {
             Operand::Memory(memory @ Memory { base: Base::Code(_), .. }) => {
