@@ -18,7 +18,7 @@ pub(crate) enum Shape {
     Alias(Scalar),
     /// Records that are made from one text share their fields.
     Record(Arc<[Field]>),
-    /// Its first item is described as a field.
+    /// `item` describes the first item, as a field at offset 0.
     Array { item: Arc<Field>, count: usize },
 }
 

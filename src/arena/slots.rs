@@ -1,7 +1,7 @@
 //! Finds a slot by its number.
 //!
 //! Numbers are given out in order and never used again. So slots lie in a vector in that order, and
-//! unless some were freed, a number tells where.
+//! a subtraction usually turns a number into an index. Where freed slots left gaps, we search.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -21,18 +21,20 @@ pub(super) struct Slot {
     pub shape: Shape,
 }
 
-/// A slot, after what machine code needs to know of it.
+/// A slot, preceded by the facts about it that machine code reads.
 #[derive(Default)]
 #[repr(C)]
 pub(super) struct Entry {
     pub id: SlotId,
     /// The address of its bytes.
     pub start: usize,
-    /// The address of a record's fields, and their count. That is 0 for any other slot.
+    /// The address of a record's fields, and their count, which is 0 for any other slot. For an
+    /// array, `fields` is the address of the one `Field` that describes its items.
     pub fields: usize,
     pub field_count: usize,
-    /// How many fields or items an int can name, and how far each step moves among the fields and
-    /// among the bytes. One of the two is 0, so that the same code serves records and arrays.
+    /// How many fields or items an int key can name. Key `n` has its `Field` at `n * field_stride`
+    /// and adds `n * item_bytes` to that field's offset. A record has no `item_bytes` and an array
+    /// no `field_stride`, so the same code serves both.
     pub positions: usize,
     pub field_stride: usize,
     pub item_bytes: usize,
@@ -43,7 +45,8 @@ pub(super) struct Entry {
 
 pub(super) const NO_SCALAR: u8 = u8::MAX;
 
-/// Where machine code finds the entries. A slot's is at its number less `first_id`, if at all.
+/// Where machine code finds the entries. It looks for a slot at the index `id - first_id`, and must
+/// check that the entry there has this `id`.
 #[derive(Default)]
 #[repr(C)]
 pub(crate) struct SlotTable {
@@ -53,7 +56,7 @@ pub(crate) struct SlotTable {
 }
 
 impl Entry {
-    /// Call this whenever the slot changes its shape.
+    /// Updates the facts that machine code reads. Call this whenever the slot's shape changes.
     pub fn describe(&mut self) {
         let shape = self.slot.as_ref().map(|slot| &slot.shape);
         let (fields, only_type): (&[Field], _) = match shape {
@@ -76,7 +79,8 @@ impl Entry {
 #[derive(Default)]
 pub(super) struct Slots {
     pub table: SlotTable,
-    /// A freed slot keeps its place, and the others theirs, until half of them are freed.
+    /// A freed slot leaves an empty entry, so that the others keep their indexes. The empty entries
+    /// are removed once they are more than half of all.
     entries: Vec<Entry>,
     freed: usize,
     next_id: SlotId,
@@ -135,8 +139,8 @@ impl Slots {
         removed.into_iter().filter_map(|entry| entry.slot)
     }
 
-    /// Keeps the memory in proportion to the slots that are alive, which is what is counted,
-    /// and the table up to date.
+    /// Updates `table`. It also keeps the vector in proportion to the live slots, since only those
+    /// count against the memory limit.
     fn tidy(&mut self) {
         if 2 * self.freed > self.entries.len() {
             self.entries.retain(|entry| entry.slot.is_some());

@@ -13,7 +13,8 @@ type Outcome<T> = Result<T, ArenaError>;
 pub(crate) struct Arena {
     pub bytes: Vec<u8>,
     free: FreeList,
-    /// Only the active arena gains slots, so those from here on are its own or an inner one's.
+    /// Only the newest arena gains slots, so every slot from this number on belongs to this arena
+    /// or to one that was opened after it.
     first_slot: SlotId,
 }
 
@@ -59,7 +60,7 @@ impl Arenas {
         self.open.push(Arena { bytes, free, first_slot: self.slots.next_id() });
     }
 
-    /// Returns the footprint of all that went.
+    /// Closes the newest arena, and returns the footprint of the arena and its slots.
     pub fn close(&mut self) -> Outcome<usize> {
         let arena = self.open.pop().ok_or(ArenaError::NoArena)?;
         let slots = self.slots.remove_from(arena.first_slot);
@@ -200,13 +201,15 @@ impl Arenas {
         self.place(id, key).and_then(|(scalar, bytes)| scalar.write(value, bytes))
     }
 
-    /// A slot's address, for C to read or fill. An empty slot then counts as holding its first type.
+    /// A slot's address, for C to read or fill. An empty slot then counts as holding its first
+    /// type.
     #[cfg(feature = "ffi")]
     pub fn lend(&mut self, id: SlotId) -> Outcome<*mut u8> {
         if let (Shape::Union { types, stored: stored @ None }, _) = self.slot(id)? {
             *stored = types.first().copied();
         }
-        // From the whole buffer, since C may go on past this slot into its neighbours.
+        // The pointer is derived from the whole buffer, since C may go past this slot into its
+        // neighbours.
         let slot = self.slots.get(id).ok_or(ArenaError::NoSlot(id.0))?;
         Ok(self.open[slot.arena].bytes.as_mut_ptr().wrapping_add(slot.range.start))
     }

@@ -65,7 +65,7 @@ impl Argument {
     }
 }
 
-/// Decodes one argument after another. It stops at the end, or before bytes that are none.
+/// Decodes one argument after another. It stops at the end, or at bytes that are no valid argument.
 #[derive(Clone, Copy)]
 pub(crate) struct Arguments<'a>(pub &'a [u8]);
 

@@ -104,7 +104,8 @@ impl fmt::Display for Address {
     }
 }
 
-/// The result of the last comparison. Each outcome is one bit, so that a condition is a set of them.
+/// The result of the last comparison. Each outcome is one bit, so that a condition is a set of
+/// them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(transparent)]
 pub(crate) struct Flags(u8);

@@ -34,12 +34,13 @@ pub(crate) struct Signature {
 pub(crate) enum Effect {
     /// Nothing, and the result depends only on the arguments.
     Pure,
-    /// As `Pure`, but the result is the first argument, changed: in place, if nothing can tell.
+    /// As `Pure`, but the result is the first argument, changed. The change is made in place if
+    /// nothing else holds the value.
     Updates,
     /// It reads or changes something besides its arguments.
     Impure,
-    /// As `Impure`, and it may wait. So it never runs on a connection's thread, and since it cannot
-    /// be undone, it keeps to the deadline by itself.
+    /// As `Impure`, and it may block, so it never runs on a connection's thread. Its effects cannot
+    /// be undone, so the VM does not interrupt it, and it must watch the deadline itself.
     Waits,
     /// As `Waits`, but it is called on any thread, and waits through `Call::wait`.
     Suspends,
@@ -110,7 +111,7 @@ impl Effect {
     }
 }
 
-/// What a build can depend on, since the cache's key is made from this.
+/// The build cache's key is made from this output, so it must show all that a build depends on.
 impl fmt::Debug for Signature {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Signature").field(&self.arity).field(&self.summary).finish()
@@ -154,7 +155,7 @@ impl Signature {
         self.parameters.get(position).or(self.parameters.last()).copied().unwrap_or(NONE)
     }
 
-    /// The result's types for arguments of these, of which there must be a right number.
+    /// The result's types for arguments of these types. Their count must suit the arity.
     pub fn result_for(&self, arguments: &[Types]) -> Types {
         self.narrowing.map_or(self.result, |narrow| narrow(arguments).and(self.result))
     }

@@ -29,7 +29,7 @@ pub(crate) enum Operand {
     Target,
     /// A local's slot in the newest frame.
     Local,
-    /// The same in the first register byte, where the immediate is needed for something else.
+    /// A local's slot in the first register byte, where the immediate is needed for something else.
     LocalByte,
     /// `null`, `false` or `true`.
     Json,

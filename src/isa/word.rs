@@ -9,16 +9,16 @@ pub(crate) type RawWord = [u8; 8];
 
 /// An opcode byte, three register bytes and a 32-bit immediate, little-endian.
 ///
-/// Register operands fill `a`, `b` and `c` in the order they are written. An instruction has at
-/// most one operand of another kind, and that is the immediate, unless it has no register: a local
-/// or a mask can then take their bytes.
+/// Register operands fill `a`, `b` and `c` in the order they are written, and an operand of another
+/// kind is the immediate. An instruction without registers can keep a second such operand, a local
+/// or a mask of saved registers, in the register bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Word<B = RawWord>(B);
 
 /// A word that is still in the image. Each field is then one load, with nothing to shift or mask.
 pub(crate) type Fetched<'a> = Word<&'a RawWord>;
 
-/// A register byte as it is. The VM keeps a slot for each of its values, and so needs no check.
+/// An unchecked register byte. The VM has a slot for all 256 values, so indexing needs no check.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Slot(pub u8);
 
@@ -37,7 +37,7 @@ impl Slot {
         self.0.into()
     }
 
-    /// Nothing for one of the slots beyond them, which hold a native's other arguments.
+    /// The register that this slot is, or `None` for a later slot, which holds a native's argument.
     pub fn register(self) -> Option<Register> {
         Register::ALL.get(self.index()).copied()
     }

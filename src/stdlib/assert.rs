@@ -83,7 +83,7 @@ fn text(value: &Value) -> String {
     printable(&clip(&value.prefix(4 * SHOWN_CHARS + 4).0, SHOWN_CHARS))
 }
 
-/// With its type, since `1`, `1.0` and JSON `1` differ.
+/// Shows a value with its type, since `1`, `1.0` and JSON `1` differ.
 fn shown(value: &Value) -> String {
     match value {
         Value::Str(_) => format!("str \"{}\"", text(value)),

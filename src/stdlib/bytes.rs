@@ -10,7 +10,8 @@ use crate::value::types::{BYTES, INT, STR};
 use crate::value::{Allowance, Bytes, BytesBuilder, Str, Value, Writer, pieces};
 use crate::vm::{Call, NativeError, Natives};
 
-/// How many bytes are handled between two looks at the clock. Base64 takes groups of 3, or of 4.
+/// How many bytes are handled between two looks at the clock. It is a multiple of 3 and of 4, so
+/// that no chunk splits a base64 group.
 pub(super) const CHUNK_BYTES: usize = 12 << 10;
 
 #[derive(Debug, thiserror::Error)]
@@ -138,7 +139,8 @@ fn decode_base64(call: &mut Call<'_>, text: &str) -> Result<Bytes, NativeError> 
             b'_' => b'/',
             other => *other,
         }));
-        // The last group waits, since only that of the whole text may be short or padded.
+        // The last group is held back, since only the final group of the text may be short or
+        // padded.
         let whole = pending.len().saturating_sub(1) / 4 * 4;
         if pending[..whole].contains(&b'=') {
             return Err(DecodeError::Base64.into());

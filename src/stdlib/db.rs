@@ -9,8 +9,8 @@ use crate::value::types::{ANY, ARRAY, INT, NONE, NULL, OBJECT, STR, Types};
 use crate::value::{Node, Str, Value};
 use crate::vm::{Call, Fault, NativeError, Natives, Wait};
 
-/// Held from `db.begin` on. A transaction that is lost is still held, so that no statement that was
-/// meant for it runs outside it.
+/// The run's transaction, from `db.begin` on. If the transaction is lost, `Held(None)` stays, so
+/// that later statements fail instead of running outside it.
 struct Held(Option<Box<dyn Transaction>>);
 
 impl Natives {
@@ -86,7 +86,7 @@ fn run(call: &mut Call<'_>, database: &Database, wanted: Wanted) -> Result<Value
         call.wait(|call| {
             let query = query(call, database, wanted)?;
             let place =
-                if call.may_block() { Place::MayBlock } else { Place::Shared(call.stint()) };
+                if call.may_block() { Place::MayBlock } else { Place::Shared(call.until_pause()) };
             Ok(database.driver.run(query, place))
         })?
     } else {

@@ -42,7 +42,7 @@ impl Natives {
     }
 }
 
-/// Without a folder, this is only of use for the signatures.
+/// Without a folder, every call fails. That still gives the compiler the signatures.
 pub(crate) fn install(natives: &mut Natives, folder: Option<Arc<Dir>>) {
     let [reader, writer, lister] = [(); 3].map(|()| folder.clone());
     natives.define(
@@ -89,7 +89,8 @@ fn within<T>(
     })
 }
 
-/// A way out of the folder is refused by the library, and so has no number from the system.
+/// Whether to report the path as missing. That includes a path that leads out of the folder, which
+/// `cap_std` refuses with a `PermissionDenied` that has no OS error code.
 fn is_absent(error: &io::Error) -> bool {
     match error.kind() {
         ErrorKind::NotFound | ErrorKind::NotADirectory => true,
@@ -98,7 +99,7 @@ fn is_absent(error: &io::Error) -> bool {
     }
 }
 
-/// Asks for memory, and for time to go on.
+/// Checks the deadline, and charges `bytes` against the memory limit.
 fn proceed(call: &mut Call<'_>, bytes: usize) -> Result<(), Stop> {
     call.spend_much();
     if time_left(call.deadline()).is_zero() {
@@ -124,7 +125,7 @@ fn read(call: &mut Call<'_>, dir: &Dir, path: &Path) -> Result<Bytes, Stop> {
     let (mut file, mut content) = (dir.open(path)?, BytesBuilder::with_capacity(expected));
     let (mut chunk, mut due) = (Vec::new(), expected);
     while (&mut file).take(CHUNK_BYTES as u64).read_to_end(&mut chunk)? > 0 {
-        // It may have grown meanwhile.
+        // The file may have grown since we read its size, so any excess is charged too.
         proceed(call, chunk.len().saturating_sub(due))?;
         due = due.saturating_sub(chunk.len());
         content.push(&chunk);
@@ -133,7 +134,8 @@ fn read(call: &mut Call<'_>, dir: &Dir, path: &Path) -> Result<Bytes, Stop> {
     Ok(content.finish())
 }
 
-/// A reader sees the old content or the new, and a failure leaves the old.
+/// Writes a temporary file and renames it, so that a reader sees the old content or the new, and a
+/// failure leaves the old.
 fn write(call: &mut Call<'_>, dir: &Dir, path: &Path, content: &[u8]) -> Result<(), Stop> {
     let (target, old): (PathBuf, _) = match dir.metadata(path) {
         Ok(old) if old.is_file() => (dir.canonicalize(path)?, Some(old)),

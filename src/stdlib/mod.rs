@@ -30,7 +30,8 @@ use crate::vm::Natives;
 
 impl Natives {
     /// The `debug`, `string`, `json`, `bytes`, `math`, `time`, `env`, `crypto`, `jwt`, `regex`,
-    /// `arena`, `assert` and `ui` namespaces, as far as the `crypto`, `regex` and `time` features go.
+    /// `arena`, `assert` and `ui` namespaces, as far as the `crypto`, `regex` and `time` features
+    /// go.
     ///
     /// Of these, `env.get` reads the process's environment and `debug.print` writes to the VM's
     /// output. Use [`Natives::only`] to leave out what a program should not reach.

@@ -33,7 +33,7 @@ pub(crate) struct Script {
     arguments: Json,
     /// Set by `os.exit`.
     pub status: Option<u8>,
-    /// Until the first read.
+    /// The input. The first read hands it to a thread, which then sends `chunks`.
     source: Option<Box<dyn Read + Send>>,
     chunks: Option<Receiver<io::Result<Vec<u8>>>>,
     chunk: Vec<u8>,
@@ -139,7 +139,7 @@ fn write_error(call: &mut Call<'_>, text: &str) -> Result<(), NativeError> {
         call.state::<ErrorLog>()?.0.push(text.to_owned());
         return Ok(());
     }
-    // Where both go to one terminal, they then keep their order.
+    // Flush standard output first, so that the two streams stay in order on a shared terminal.
     call.flush()?;
     call.spend_much();
     Ok(io::stderr().write_all(text.as_bytes())?)

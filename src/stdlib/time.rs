@@ -67,7 +67,8 @@ fn fields(millis: i64, zone: TimeZone) -> Option<BrokenDownTime> {
     if let Ok(instant) = Timestamp::from_millisecond(millis) {
         return Some(BrokenDownTime::from(&instant.to_zoned_datetime(zone)));
     }
-    // The library's instants stop a day short, and the last day of 9999 often stands for "never".
+    // The library's `Timestamp` stops about a day short of the end of 9999, and that day often
+    // stands for "never". So we compute such a time as a civil date.
     let offset = zone.to_offset(if millis > 0 { Timestamp::MAX } else { Timestamp::MIN });
     let local = millis.checked_add(i64::from(offset.seconds()) * 1000)?;
     let mut fields =

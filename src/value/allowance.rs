@@ -1,8 +1,9 @@
-//! How long work on values keeps to a run's limits without knowing of runs.
+//! Lets long operations on values obey a run's memory limit and deadline without depending on the
+//! VM.
 
 use super::JsonError;
 
-/// What an algorithm asks as it goes. A refusal ends it.
+/// What an algorithm asks for memory and time as it works. A refusal ends the algorithm.
 pub(crate) trait Allowance {
     type Refusal: From<JsonError>;
 

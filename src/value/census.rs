@@ -4,7 +4,7 @@ use hashbrown::HashSet;
 
 use super::{Array, Bytes, Json, Node, Object, Str, Value};
 
-/// Visits between two questions whether to go on: about a millisecond's worth at worst.
+/// How many values are visited between two calls of `must_stop`: a millisecond's worth at worst.
 const VISITS_PER_POLL: usize = 1 << 14;
 
 pub(crate) struct Census<'a> {
@@ -23,7 +23,7 @@ impl<'a> Census<'a> {
         Census { seen: HashSet::new(), must_stop, bytes: 0, visits: 0 }
     }
 
-    /// The bytes that a value holds beyond the `counted` ones themselves, which it may share.
+    /// The bytes that a value holds, leaving out any of the `counted` values that it contains.
     pub fn of<'v>(value: &Value, counted: impl Iterator<Item = &'v Value>) -> usize {
         let never = &mut || false;
         let mut census = Census::new(never);
@@ -68,7 +68,7 @@ fn shared_address(value: &Value) -> Option<usize> {
     }
 }
 
-/// Without what its children hold.
+/// The bytes of the value's own allocation, without what its children hold.
 fn own_bytes(json: &Json) -> usize {
     match json.node() {
         Node::Null | Node::Bool(_) | Node::Int(_) | Node::Large(_) | Node::Float(_) => 0,

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::Str;
 use super::counted::Owned;
-use super::headers::{CharacterIndex, Remembered};
+use super::headers::{CharacterIndex, TextHeader};
 
 const BYTES_PER_BREADCRUMB: usize = 128;
 /// Walking over this many characters is as quick as a search of the breadcrumbs.
@@ -104,12 +104,12 @@ impl CharacterIndex {
         }
     }
 
-    /// Keeps what is known right after `tail` was appended, so that a program can append and index
-    /// by turns in linear time.
+    /// Updates the count and the breadcrumbs after `tail` was appended, so that a program can
+    /// append and index by turns in linear time.
     #[inline(always)]
-    pub fn catch_up(text: &mut Owned<Remembered, u8>, tail: &str) {
+    pub fn catch_up(text: &mut Owned<TextHeader, u8>, tail: &str) {
         #[inline(never)]
-        fn count_tail(text: &mut Owned<Remembered, u8>, tail: &str) {
+        fn count_tail(text: &mut Owned<TextHeader, u8>, tail: &str) {
             let index = &mut text.extra_mut().characters;
             *index.count.get_mut() += tail.chars().count();
             if let Some(mut breadcrumbs) = index.breadcrumbs.take() {

@@ -158,7 +158,7 @@ impl<Extra, Item> Counted<Extra, Item> {
         self.is_unique().then(|| unsafe { &mut *ptr::from_mut(self).cast() })
     }
 
-    /// The same, if it is not published either.
+    /// As [`Counted::owned`], but only if the vector is not published.
     #[inline(always)]
     pub(super) fn owned_locally(&mut self) -> Option<&mut Owned<Extra, Item>> {
         let is_local = self.header().count.0.load(Relaxed) == 1;
@@ -205,7 +205,7 @@ impl<Extra, Item> Deref for Owned<Extra, Item> {
     }
 }
 
-/// Takes what the allocator answered.
+/// The address of a new allocation. Aborts if the allocator returned null.
 #[inline(always)]
 fn address_of(start: *mut u8, layout: Layout) -> u64 {
     if start.is_null() {
@@ -238,7 +238,7 @@ impl<Extra, Item> Owned<Extra, Item> {
         }
     }
 
-    /// The address, which now stands for this reference.
+    /// Turns this reference into a bare address, without releasing it.
     #[inline(always)]
     pub(super) fn into_address(self) -> u64 {
         std::mem::ManuallyDrop::new(self).0.0
@@ -362,7 +362,8 @@ impl<Extra> Owned<Extra, u8> {
         self.header_mut().length = length + bytes.len();
     }
 
-    /// Appends the first bytes of each of some little-endian numbers, by storing them whole.
+    /// For each `(word, count)`, appends the first `count` bytes of the little-endian word. It
+    /// stores the whole word, which is quicker than a copy of variable length.
     #[inline(always)]
     pub(super) fn append_words<const N: usize>(&mut self, pieces: [(u64, usize); N]) {
         self.reserve(N * size_of::<u64>());

@@ -9,7 +9,7 @@ use hashbrown::HashMap;
 use super::allowance::Unlimited;
 use super::{Allowance, Json, Node};
 
-/// A union-find forest over addresses: each that is no root leads to another in its class.
+/// A union-find forest over addresses. It maps each address that is not a root to its parent.
 #[derive(Default)]
 struct Classes(HashMap<usize, usize>);
 
@@ -33,7 +33,8 @@ impl Classes {
         left != right
     }
 
-    /// Two are united before they are compared, since a difference ends the whole comparison.
+    /// Two allocations are put in one class before they are compared. That is safe because any
+    /// difference ends the whole comparison.
     fn are_equal<A: Allowance>(
         &mut self,
         left: &Json,

@@ -2,7 +2,7 @@
 
 const ONES: u64 = u64::from_ne_bytes([1; 8]);
 
-/// Tests eight bytes at once. The lowest bit that is set lies in the first such byte.
+/// Tests eight bytes at once. The lowest bit that is set lies in the first special byte.
 #[inline(always)]
 fn special_bits(word: u64) -> u64 {
     // Subtracting sets the high bit of a byte that was smaller.
@@ -11,7 +11,7 @@ fn special_bits(word: u64) -> u64 {
     (below(word, b' ') | equal(b'"') | equal(b'\\')) & (ONES << 7)
 }
 
-/// The same for sixteen bytes: how many come before the first special one, if there is one.
+/// The index of the first special byte among sixteen, if there is one.
 #[inline(always)]
 fn first_special(bytes: u128) -> Option<usize> {
     let position = |bits: u64| bits.trailing_zeros() as usize / 8;

@@ -1,7 +1,8 @@
 //! Hashes of objects' keys.
 //!
-//! Keys come from requests, so somebody may choose them to collide. Every step here mixes in secrets
-//! that differ in each process, and no program ever sees a table's order, which would hint at them.
+//! Keys come from requests, so somebody may choose them to collide. Every step here mixes in
+//! secrets that differ in each process, and no program ever sees a table's order, which would hint
+//! at them.
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::LazyLock;

@@ -221,7 +221,8 @@ impl Json {
         (!is_unique).then(|| self.0.tail() as usize)
     }
 
-    /// By value, so that a caller's fast path need not keep it in memory.
+    /// As [`Json::publish`], but by value, so that a caller's fast path can keep the value in the
+    /// processor's registers.
     #[cold]
     #[inline(never)]
     pub(super) fn published(self) -> Json {

@@ -11,7 +11,7 @@ use super::{Array, Json, LongText, Object, Value};
 /// A [`Value`] is a word for its tag, and then a number or the two words of a `Packed`.
 pub(crate) const VALUE_BYTES: i32 = size_of::<Value>() as i32;
 pub(crate) const PAYLOAD: i32 = 8;
-/// From the start of a `Packed`, which is its head.
+/// The offset of a `Packed`'s tail. Its head is at offset 0.
 pub(crate) const TAIL: i32 = 8;
 
 /// The values of the tag, in the order of [`Value`]'s variants.

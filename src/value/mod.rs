@@ -171,9 +171,9 @@ impl Value {
 
     /// Makes the value safe to use from several threads.
     ///
-    /// What a VM makes for itself has counts that are not atomic. So whatever shows a VM's value
-    /// to a host, or keeps it where the VM does not take it along, must call this first. Every
-    /// public constructor gives a value that is published already.
+    /// The values that a VM makes have reference counts that are not atomic. So code that shows
+    /// such a value to a host, or stores it outside the VM, must call this first. Every public
+    /// constructor gives a value that is published already.
     #[inline]
     pub(crate) fn publish(&self) -> &Value {
         if let Some(json) = self.packed().filter(|json| json.0.is_counted()) {

@@ -71,7 +71,7 @@ impl Json {
         self.nesting().is_none_or(|nesting| nesting.depth() < MAX_DEPTH)
     }
 
-    /// Gives nothing if it takes a measurement to tell.
+    /// Returns `None` if the depth bound is at the limit, so that the real depth must be measured.
     #[inline(always)]
     pub(crate) fn into_child_quickly(self) -> Option<Child> {
         self.is_surely_shallow().then_some(Child(self))

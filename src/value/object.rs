@@ -1,8 +1,8 @@
 //! JSON objects.
 //!
-//! A record is a short list of fields, sorted by key. Most keys lie in the list itself, so finding
+//! A small object is a list of fields, sorted by key. Most keys lie in the list itself, so finding
 //! one compares a few words and follows no pointer. Beyond [`MAX_LISTED`] fields, the same vector
-//! is a hash table with linear probing, which is sorted only when its order is seen.
+//! is a hash table with linear probing, whose keys are sorted only when they are visited in order.
 
 use std::mem;
 use std::sync::Arc;
@@ -24,7 +24,7 @@ impl Field {
 /// Where a key is, or else where it would go.
 type Search = Result<usize, usize>;
 
-/// The slots of a table that these fields fill to at most three quarters.
+/// How many slots a table needs for this many fields to fill at most three quarters of it.
 fn slots_for(fields: usize) -> usize {
     let slots = (fields * 4).div_ceil(3).next_power_of_two();
     assert!(u32::try_from(slots).is_ok(), "an object has too many fields");
@@ -91,7 +91,8 @@ impl Object {
         self.as_slice().get(self.position(key)?).map(|field| &field.value)
     }
 
-    /// The fields in an order that no program may see.
+    /// The fields in storage order. No program may see that order, which hints at the hash's
+    /// secrets.
     #[inline]
     pub fn unordered(&self) -> impl Iterator<Item = (&Str, &Json)> {
         self.as_slice().iter().filter_map(|field| Some((field.key.as_text()?, &field.value)))
@@ -144,8 +145,9 @@ impl Object {
     }
 }
 
-/// Sorts by halves, so that the allowance has a say between them, and a visitor that stops early
-/// does not pay for the whole.
+/// Visits the keys in order. A large sort is split in halves around the median, so that the
+/// deadline is checked between them, and a visitor that stops early does not pay for the whole
+/// sort.
 fn visit_sorted<A: Allowance>(
     keys: &mut [(&Str, u32)],
     allowance: &mut A,
@@ -288,8 +290,8 @@ impl OwnedObject {
         self.fit();
     }
 
-    /// Empties a slot. A search stops at a vacant one, so later keys that would be cut off from
-    /// their first slot move up.
+    /// Empties a table's slot. A probe stops at a vacant slot, so the later keys that the hole
+    /// would make unreachable are shifted back into it.
     fn vacate(&mut self, mut hole: usize) {
         self.extra_mut().occupied -= 1;
         self.extra_mut().order.take();

@@ -1,4 +1,4 @@
-//! The two words that every value but a number is.
+//! The two-word representation of strings, bytes and JSON.
 //!
 //! | Kind | Head, from its first byte | Tail |
 //! |---|---|---|
@@ -8,7 +8,7 @@
 //! | Longer text, bytes, an array, an object | The kind | The address of a [`Counted`] |
 //!
 //! Two short texts are equal only if both words are. Short text is on the heap only where it needs
-//! an identity, and never as a key.
+//! an address (see `Str::with_identity`), and never as a key.
 
 #![allow(unsafe_code)]
 
@@ -16,7 +16,7 @@ use std::mem::ManuallyDrop;
 use std::ptr;
 
 use super::counted::{Count, Counted, Owned};
-use super::headers::{Nesting, ObjectHeader, Remembered};
+use super::headers::{Nesting, ObjectHeader, TextHeader};
 
 /// The values of a head's first byte.
 pub(crate) mod kind {
@@ -28,7 +28,7 @@ pub(crate) mod kind {
     pub const LARGE: u8 = 4;
     /// Always finite.
     pub const FLOAT: u8 = 5;
-    /// A bit that all text has. In short text, the four below it are the length.
+    /// Set in the kind of all text. In short text, the four bits below it are the length.
     pub const TEXT: u8 = 0x10;
     /// A bit that says that the tail is an address.
     pub const COUNTED: u8 = 0x80;
@@ -73,7 +73,7 @@ pub struct Json(pub(super) Packed);
 pub struct Str(pub(super) Packed);
 
 /// Text that does not fit in a value's own words.
-pub(super) type LongText = Counted<Remembered, u8>;
+pub(super) type LongText = Counted<TextHeader, u8>;
 
 pub(super) type ByteBuffer = Counted<(), u8>;
 
@@ -121,7 +121,7 @@ impl Packed {
         Packed { head: (kind as u64).to_le(), tail: bits }
     }
 
-    /// Text that is short enough.
+    /// Packs text into the two words, or returns `None` if it is too long.
     #[inline(always)]
     pub fn short_text(text: &str) -> Option<Packed> {
         // Loads that overlap read any length without a loop, and never go through a buffer.
@@ -266,7 +266,8 @@ impl Packed {
         self.count().is_none_or(Count::has_other_local_holders)
     }
 
-    /// Gives up what this holds, unless that takes a call. It is then `null`.
+    /// Releases this value's reference and leaves `null`, unless that would free memory or change
+    /// an atomic count. Returns whether it did.
     #[inline(always)]
     pub fn release_quickly(&mut self) -> bool {
         let is_done = self.count().is_none_or(Count::release_quickly);

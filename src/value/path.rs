@@ -34,7 +34,7 @@ impl Json {
         }
     }
 
-    /// The bytes that [`Json::put`] would allocate. One step more stands for [`Json::append`].
+    /// The bytes that [`Json::put`] would allocate, or [`Json::append`] if `appends` is set.
     pub(crate) fn update_cost(&self, path: &[Key<'_>], appends: bool) -> usize {
         let (mut place, mut is_shared, mut cost) = (Some(self), false, 0);
         for key in path.iter().copied().map(Some).chain(appends.then_some(None)) {

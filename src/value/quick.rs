@@ -35,7 +35,8 @@ impl Json {
         Some(fields.find(|field| field.has_short_key(key)).map_or(&NOTHING, |field| &field.value))
     }
 
-    /// Such a child, to change, in a container that nothing else holds.
+    /// The child that [`Json::child_quickly`] finds, for changing, with its container's depth
+    /// bound. Nothing else may hold the container.
     #[inline(always)]
     fn place_quickly(&mut self, key: &Value) -> Option<(&mut Nesting, &mut Json)> {
         if let Value::Int(index) = *key {
@@ -49,8 +50,8 @@ impl Json {
         Some((&mut header.nesting, &mut fields.iter_mut().find(|it| it.has_short_key(key))?.value))
     }
 
-    /// One step along a path, at whose end something that is no container will be stored. Only such
-    /// a change leaves the bound on this container's depth right.
+    /// Takes one step along a path, for an update at its end. The value stored there must not be a
+    /// container, because this container's depth bound is not raised.
     #[inline(always)]
     pub(crate) fn descend_quickly(&mut self, key: &Value) -> Option<&mut Json> {
         let (nesting, child) = self.place_quickly(key)?;
@@ -58,7 +59,7 @@ impl Json {
         Some(child)
     }
 
-    /// Replaces such a child.
+    /// Replaces a child that exists, in a container that nothing else holds.
     #[inline(always)]
     pub(crate) fn replace_quickly(&mut self, key: &Value, value: &Value) -> Option<()> {
         is_admissible(value).then_some(())?;

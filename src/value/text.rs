@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::counted::Owned;
 use super::hash;
-use super::headers::{CharacterIndex, Remembered};
+use super::headers::{CharacterIndex, TextHeader};
 use super::packed::{LongText, Packed, SHORT_TEXT_BYTES, Str};
 
 impl Str {
@@ -36,12 +36,13 @@ impl Str {
 
     /// A copy that [`Str::is_same`] can tell from equal text. It is on the heap however short.
     pub(crate) fn with_identity(text: &str) -> Str {
-        let mut bytes = Owned::<Remembered, u8>::with_capacity(text.len());
+        let mut bytes = Owned::<TextHeader, u8>::with_capacity(text.len());
         bytes.append_bytes(text.as_bytes());
         Str(Packed::on_heap(bytes))
     }
 
-    /// The form that a key must have, if this text has an identity and so lacks it.
+    /// The inline form of short text that [`Str::with_identity`] put on the heap, or `None` for any
+    /// other text. Short keys are compared by their words, so they must be inline.
     #[inline(always)]
     pub(super) fn as_short_key(&self) -> Option<Str> {
         self.as_long().and_then(|_| Packed::short_text(self)).map(Str)
@@ -106,7 +107,7 @@ impl Str {
     }
 
     #[inline(always)]
-    fn append_with(&mut self, tail: &str, append: impl FnOnce(&mut Owned<Remembered, u8>)) {
+    fn append_with(&mut self, tail: &str, append: impl FnOnce(&mut Owned<TextHeader, u8>)) {
         let Some(text) = self.0.heap_mut().and_then(LongText::owned) else {
             return *self = Str::joined(self, tail);
         };
@@ -124,7 +125,7 @@ impl Str {
         };
         text.append_bytes(piece.as_bytes());
         text.as_mut_slice()[at..].rotate_right(piece.len());
-        *text.extra_mut() = Remembered::default();
+        *text.extra_mut() = TextHeader::default();
     }
 
     /// Whether the two are one allocation, or the same short text.
@@ -157,7 +158,7 @@ impl Str {
 }
 
 #[inline(always)]
-fn append_text(bytes: &mut Owned<Remembered, u8>, text: &Str) {
+fn append_text(bytes: &mut Owned<TextHeader, u8>, text: &Str) {
     match text.0.short_pieces() {
         Some(pieces) => bytes.append_words(pieces),
         None => bytes.append_bytes(text.as_bytes()),
@@ -165,7 +166,7 @@ fn append_text(bytes: &mut Owned<Remembered, u8>, text: &Str) {
 }
 
 /// Puts text together in the allocation that the finished string will have.
-pub(crate) struct TextBuilder(Owned<Remembered, u8>);
+pub(crate) struct TextBuilder(Owned<TextHeader, u8>);
 
 impl TextBuilder {
     #[inline]
@@ -173,7 +174,8 @@ impl TextBuilder {
         TextBuilder(Owned::with_capacity(bytes))
     }
 
-    /// For pieces that are `Str`s and come to this many bytes. The last may be copied with padding.
+    /// A builder for `Str`s that total this many bytes. Short text is copied as whole words, so
+    /// this leaves room for the last piece's padding.
     #[inline]
     pub fn for_texts(bytes: usize) -> TextBuilder {
         TextBuilder::with_capacity(bytes.saturating_add(size_of::<Str>()))

@@ -83,7 +83,7 @@ pub(crate) const ANY: Types = STORABLE.or(BYTES);
 pub(crate) const DATA: Types = STR.or(BYTES);
 /// What names a field or an item.
 pub(crate) const KEY: Types = STR.or(INT);
-/// Those that may hold memory.
+/// The types whose values may hold a reference-counted allocation.
 pub(crate) const COUNTED: Types = DATA.or(JSON_STR).or(CONTAINER);
 
 impl Types {
@@ -106,8 +106,9 @@ impl Types {
         }
     }
 
-    /// What is known once a value of these types was accepted as one of the `wanted`, or nothing if
-    /// it cannot be. That is only what one look at its tag confirms.
+    /// The types that a value may have after it passed a check for `wanted`, or `None` if it cannot
+    /// pass. This narrows only as far as one test of the value's tag could, so it does not tell the
+    /// kinds of JSON apart.
     pub fn confirmed(self, wanted: Types) -> Option<Types> {
         let wanted = if wanted.may_be(JSON) { wanted.or(JSON) } else { wanted };
         let narrowed = Some(self.and(wanted)).filter(|types| *types != NONE)?;

@@ -34,12 +34,12 @@ impl Writer {
         Ok(self.out.finish())
     }
 
-    /// What was written until a refusal.
+    /// The text so far, without charging for it. After a refusal it is incomplete.
     pub(super) fn abandon(self) -> Str {
         self.out.finish()
     }
 
-    /// For a few bytes.
+    /// Writes without charging, so the text must be short or be followed by [`Writer::settle`].
     #[inline(always)]
     pub fn push(&mut self, text: &str) {
         self.out.push(text);
@@ -183,8 +183,9 @@ impl Writer {
     }
 }
 
-/// The kind and the padding of short text look like controls, so the count tells whether any of
-/// its own bytes are special. The compiler makes a few vector instructions of this.
+/// Whether the text is short and needs no escapes. All sixteen bytes of the value are tested, which
+/// compiles to a few vector instructions. The kind byte and the padding look like control
+/// characters, so the text is plain exactly if the count of plain bytes equals its length.
 #[inline(always)]
 fn is_short_and_plain(text: &Str) -> bool {
     let plain: u8 = text.0.bytes().iter().map(|byte| u8::from(!is_special(byte))).sum();

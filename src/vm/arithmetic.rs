@@ -2,7 +2,8 @@
 
 use super::error::Fault;
 
-/// A fault that costs nothing to make and drop, as a quick path does.
+/// An arithmetic fault. Unlike a boxed `Fault`, it costs nothing to make and drop, which the
+/// interpreter's shortcuts do when they give up.
 #[derive(Clone, Copy)]
 pub(super) enum Refusal {
     Overflow,

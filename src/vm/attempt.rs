@@ -11,7 +11,7 @@ use crate::isa::failure::FailureKind;
 use crate::isa::{Flags, Slot};
 use crate::value::{Json, Object, OwnedObject, Str};
 
-/// A host's message may be of any length.
+/// A host's error message may be of any length, so `ntry` cuts it to this many characters.
 const MAX_MESSAGE_CHARS: usize = 2000;
 
 impl Native {
@@ -36,7 +36,8 @@ impl Native {
         if kind.is_some() {
             machine.flags = Flags::UNORDERED;
         }
-        // As a call of its own, so that it keeps to the limits.
+        // Building the failure object allocates, so it runs as a native call of its own, which
+        // keeps it within the memory limit.
         call_native::<false>(machine, host, &[], Some(to), |call| {
             // The native has had its effects, so it must not be stopped and started again.
             call.run_to_the_end();
@@ -57,7 +58,8 @@ fn describe(call: &mut Call<'_>, kind: FailureKind, fault: &Fault) -> Result<Jso
 }
 
 impl Fault {
-    /// What a program is told of a native's fault, or nothing for one that ends the run.
+    /// The kind that `ntry` reports for this fault, or `None` if the fault ends the run. `usual` is
+    /// the kind for a native's error that names none.
     fn kind(&self, usual: FailureKind) -> Option<FailureKind> {
         match self {
             Fault::Native(_) => Some(self.chosen_kind().unwrap_or(usual)),

@@ -23,15 +23,15 @@ pub struct Call<'a> {
     pub(super) result: Option<Value>,
     /// What this call has allocated, which a census may not find in any value yet.
     charged: usize,
-    /// The count of work at which to look at the clock next. It is out of reach for a native that
-    /// must not be stopped halfway.
+    /// The value of `Host::work` at which to check the deadline next. It is `usize::MAX` for a
+    /// native that must not be stopped halfway.
     next_poll: usize,
 }
 
 /// Calls `function` with the arguments in `registers`, and puts its result in `destination`.
 ///
-/// Each native gets its own copy of this, so a result goes from machine registers to the VM's
-/// without being copied through memory, which would stall the processor.
+/// This is inlined into each native, so a result goes from the processor's registers straight to
+/// the VM's. Copying it through memory would stall the processor.
 #[inline(always)]
 pub(super) fn call_native<const UPDATES_FIRST: bool>(
     machine: &mut Machine,
@@ -40,7 +40,8 @@ pub(super) fn call_native<const UPDATES_FIRST: bool>(
     destination: Option<Slot>,
     function: impl FnOnce(&mut Call<'_>) -> Result<(), NativeError>,
 ) -> Result<(), Exit> {
-    // The old value of the destination is about to go, so the native may have it for its own.
+    // If the first argument is also the destination, the result will overwrite it. So we move the
+    // value out instead of cloning it, and the native can update it in place.
     let mut lent = None;
     let result = match registers {
         [first, others @ ..] if UPDATES_FIRST => {
@@ -94,7 +95,7 @@ impl<'a> Call<'a> {
         self.values().map(Value::publish)
     }
 
-    /// The same for our own natives, which keep them inside the VM.
+    /// As [`Call::arguments`], without publishing the values. Our own natives keep them in the VM.
     #[inline]
     pub(crate) fn values(&self) -> impl ExactSizeIterator<Item = &'a Value> + use<'a> {
         let machine = self.machine;
@@ -175,7 +176,7 @@ impl<'a> Call<'a> {
         (position < self.registers.len()).then(|| self.argument::<A>(position)).transpose()
     }
 
-    /// Whether the program will go on after a failure.
+    /// Whether `ntry` made this call, so that the program will go on after a failure.
     pub(crate) fn is_tried(&self) -> bool {
         self.host.is_trying
     }
@@ -250,7 +251,8 @@ impl<'a> Call<'a> {
         self.host.stop.reason_to_give_up().map_or(Ok(()), |reason| Err(reason.into()))
     }
 
-    /// For a native that has effects which could not be undone, or made a second time.
+    /// Turns off the checks for a timeout or a cancellation during this call. A native needs this
+    /// if its effects cannot be undone or repeated.
     #[inline(always)]
     pub(super) fn run_to_the_end(&mut self) {
         self.next_poll = usize::MAX;
@@ -268,7 +270,7 @@ impl<'a> Call<'a> {
         self.host.meter.unpin(bytes);
     }
 
-    /// Counts memory that is too late to refuse. If it does not fit, the next allocation fails.
+    /// Counts memory that is already allocated. If it does not fit, the next allocation fails.
     pub(crate) fn count(&mut self, bytes: usize) {
         self.host.meter.add(bytes);
     }
@@ -351,13 +353,14 @@ impl<'a> Call<'a> {
         self.host.memos.set(memo);
     }
 
-    /// A place that is emptied when the run stops or pauses, and before any native of a host's. So
-    /// nothing that the run does to the outside world happens while something is in it.
-    pub(crate) fn stint(&mut self) -> &mut Option<Box<dyn Any + Send>> {
-        &mut self.host.stint
+    /// Storage for something, such as a database's read lock, that must not be kept while the run
+    /// waits or calls out. It is emptied when the run stops or pauses, and before any host's
+    /// native.
+    pub(crate) fn until_pause(&mut self) -> &mut Option<Box<dyn Any + Send>> {
+        &mut self.host.until_pause
     }
 
-    /// Whether it holds nobody else up if this thread stands still.
+    /// Whether this thread may block without delaying other runs.
     pub(crate) fn may_block(&self) -> bool {
         self.host.pause_at.is_none()
     }
@@ -366,14 +369,15 @@ impl<'a> Call<'a> {
         self.host.may_suspend
     }
 
-    /// Keeps the run on its thread from here on. One that holds a lock must: the others might take
-    /// all threads to wait for that lock, and leave none for it to go on with.
+    /// Stops the run from suspending, if its thread may block. A run that holds a lock needs this:
+    /// otherwise the runs that wait for the lock could take every thread, and leave none on which
+    /// the holder could resume.
     pub(crate) fn keep_thread(&mut self) {
         self.host.may_suspend &= !self.may_block();
     }
 
-    /// Whether this very string came from the image, and was not put together at run time. Short
-    /// text can tell only if it `may_be_sql`.
+    /// Whether this string is one of the image's literals, and was not built at run time. A short
+    /// literal is recognised only if `may_be_sql` gave it an address.
     pub(crate) fn is_literal(&self, text: &Str) -> bool {
         !text.is_short()
             && self

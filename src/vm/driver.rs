@@ -22,7 +22,8 @@ pub(crate) enum Progress {
     Blocked,
 }
 
-/// What the runs so far have used of limits that they share.
+/// The budget spent and the deadline, for several runs that share one set of limits, such as a
+/// request's hooks and its handler.
 #[derive(Clone, Copy)]
 pub(crate) struct Usage {
     instructions: u64,
@@ -30,13 +31,13 @@ pub(crate) struct Usage {
 }
 
 impl Vm {
-    /// As of the end of the last run.
+    /// The usage at the end of the last run.
     pub(crate) fn usage(&self) -> Usage {
         Usage { instructions: self.spent, deadline: self.host.stop.deadline }
     }
 
-    /// Leaves the run that has just begun only what another left over, and counts memory that the
-    /// two share.
+    /// Makes the run that has just begun continue under an earlier run's budget and deadline.
+    /// `bytes` is the memory carried over from that run, which counts against this run's limit.
     pub(crate) fn carry_on(&mut self, usage: Usage, bytes: usize) {
         self.budget.iter_mut().for_each(|budget| budget.spent = usage.instructions);
         self.host.stop.deadline = usage.deadline;
@@ -95,7 +96,8 @@ impl Vm {
         }
     }
 
-    /// When the run got its time, without another look at the clock if it has a deadline.
+    /// When the run's timeout began. A run with a deadline derives this from it, which saves
+    /// reading the clock.
     pub(crate) fn started(&self) -> Instant {
         let stop = &self.host.stop;
         stop.deadline.map_or_else(Instant::now, |deadline| deadline - stop.timeout)
@@ -109,7 +111,7 @@ impl Vm {
         };
         self.host.pause_at = pause_at;
         let outcome = self.run_slices(&mut budget);
-        (self.spent, self.host.stint) = (budget.spent, None);
+        (self.spent, self.host.until_pause) = (budget.spent, None);
         let is_paused = matches!(outcome, Ok(Progress::Paused | Progress::Blocked));
         let is_stopped =
             matches!(outcome, Err(Fault::Budget(_) | Fault::Timeout(_) | Fault::Cancelled));
@@ -122,7 +124,8 @@ impl Vm {
 
     #[inline]
     fn run_slices(&mut self, budget: &mut Budget) -> Result<Progress, Fault> {
-        // The clock was read just now, so only a cancellation can be waiting.
+        // The run has just started or resumed, so only a cancellation is checked before the first
+        // slice.
         let mut interruption = self.host.stop.cancel.is_cancelled().then_some(Interruption::Cancel);
         loop {
             match interruption {

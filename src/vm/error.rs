@@ -168,8 +168,8 @@ impl NativeError {
         self.0.classified().map_or(&self.0, |classified| &classified.fault)
     }
 
-    /// Chooses the `kind` that `ntry` reports. That of a host's own error is otherwise `failed`.
-    /// An error that ends the run, such as a timeout, still does.
+    /// Chooses the `kind` that `ntry` reports, which for a host's own error is otherwise `failed`.
+    /// An error that ends the run, such as a timeout, still ends it.
     ///
     /// ```
     /// use flint::{FailureKind, NativeError, Natives, Program, Register::R0, Vm};

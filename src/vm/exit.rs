@@ -2,7 +2,7 @@
 
 use super::error::Fault;
 
-/// `Machine::pc` is then the next instruction, or the one that failed.
+/// After an exit, `Machine::pc` is the next instruction, or the one that failed.
 pub(super) enum Exit {
     /// At the end of a file.
     Finished,

@@ -1,7 +1,7 @@
 //! Calls, frames and locals.
 //!
-//! An operation that gives an `Option` neither allocates nor frees, and does nothing if it gives
-//! `None`. The whole instruction is built around it.
+//! The operations that return an `Option` are fast paths: they neither allocate nor free, and
+//! `None` means that they could not do the work. Those that return `Checked` handle every case.
 
 use std::hint::cold_path;
 use std::mem;
@@ -39,7 +39,7 @@ impl Machine {
         top.as_int().ok_or_else(|| Mismatch::fault(None, None, "int", top))
     }
 
-    /// Notes a `callpop`, whose address gives way to the one to return to.
+    /// Notes a `callpop`: replaces the target address on the stack with the return address.
     pub fn call_popping(&mut self, site: Address) -> Checked<()> {
         if self.depth == MAX_CALL_DEPTH {
             return Err(Fault::CallDepth.into());
@@ -115,7 +115,8 @@ impl Machine {
             cold_path();
             return None;
         }
-        // Where one needs freeing, `leave` follows, and would have zeroed those before it too.
+        // If a local needs freeing, we give up partway. That is harmless, because `leave` runs next
+        // and zeroes all the locals anyway.
         for local in self.locals.slots.get_mut(self.frame_base..self.locals.height)? {
             local.set_number_quickly(Value::Int(0))?;
         }
@@ -156,7 +157,7 @@ impl Machine {
         Ok(())
     }
 
-    /// The local of an instruction that has no register.
+    /// The local that an instruction's `LocalByte` operand names.
     pub fn local_of(&mut self, word: Fetched<'_>) -> Checked<&mut Value> {
         let index = self.checked_local(word.local_byte().into())?;
         Ok(&mut self.locals.slots[index])

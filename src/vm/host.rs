@@ -13,7 +13,8 @@ use crate::arena::Arenas;
 
 pub(crate) type BoxFuture<T> = Pin<Box<dyn Future<Output = T> + Send>>;
 
-/// Held by a run that a native has suspended. Without a future, it waits for a thread.
+/// Marks a run that a native has suspended, and holds the future to await. `None` means that the
+/// native needs a thread on which it may block.
 pub(super) struct Suspended(pub Option<BoxFuture<Box<dyn Any + Send>>>);
 
 /// Natives may get through this many bytes before the clock and the cancel flag are looked at.
@@ -90,7 +91,8 @@ impl States {
 
     #[inline]
     pub fn clear(&mut self) {
-        // Clearing is a call even where there is nothing to drop, which is at nearly every run.
+        // `Vec::clear` costs a function call even on an empty list, and the list is empty at the
+        // start of nearly every run.
         if !self.0.is_empty() {
             self.0.clear();
         }
@@ -113,7 +115,8 @@ pub(super) struct StopConditions {
     pub deadline: Option<Instant>,
     /// How far the deadline lay from the start.
     pub timeout: Duration,
-    /// How far past the deadline the next native may work. See `Vm::resume`.
+    /// How far past the deadline the next native may work. It grows with each timeout, so that a
+    /// slow native can finish in a run that is resumed. See `Vm::resume`.
     pub overtime: Duration,
 }
 
@@ -132,15 +135,16 @@ impl StopConditions {
 pub(super) struct Host {
     pub meter: Meter,
     pub output: Output,
-    /// The embedder's. They outlive a reset.
+    /// The state that the embedder has set. It outlives a reset.
     pub states: States,
     pub arenas: Arenas,
-    /// What natives keep until the run ends, in whatever way.
+    /// Resources that natives hold, such as a transaction. They are dropped however the run ends.
     pub held: States,
-    /// The same for plain data, with which a stopped run can still be resumed.
+    /// Plain data that natives keep for the run. Unlike `held`, it does not prevent a stopped run
+    /// from being resumed.
     pub memos: States,
-    /// What a native keeps only while the run goes on without a pause. See `Call::stint`.
-    pub stint: Option<Box<dyn Any + Send>>,
+    /// What a native keeps only while the run goes on without a pause. See `Call::until_pause`.
+    pub until_pause: Option<Box<dyn Any + Send>>,
     pub stop: StopConditions,
     /// When to hand control back, on a thread that must not be held up. While this is set, the run
     /// also pauses before a blocking native.
@@ -164,7 +168,7 @@ impl Host {
             arenas: Arenas::default(),
             held: States::default(),
             memos: States::default(),
-            stint: None,
+            until_pause: None,
             stop: StopConditions::default(),
             pause_at: None,
             may_suspend: false,

@@ -11,12 +11,13 @@ use crate::isa::{
 };
 use crate::value::{Json, Str, Value};
 
-/// What the slots beyond the registers are for. `site` explains them.
+/// The slots beyond the registers hold natives' arguments: the literals of each engine, and the
+/// arguments that are staged for one call. See `site.rs`.
 pub(super) const COMPILED_LITERALS: Range<u8> = 16..32;
 pub(super) const STAGED: Range<u8> = 32..160;
 pub(super) const INTERPRETED_LITERALS: Range<u8> = 160..255;
 
-/// Memory comes into being in steps of at least this many cells.
+/// Memory cells are allocated on first use, and at least this many at once.
 const MEMORY_STEP: usize = 16;
 
 pub(super) struct Machine {
@@ -29,7 +30,8 @@ pub(super) struct Machine {
     pub memory: Vec<Value>,
     /// How many calls have not returned.
     pub depth: usize,
-    /// Where each of them was made. The stack cannot tell: a return address is a plain int.
+    /// The address of each call that has not returned. The stack cannot give these, since a return
+    /// address there is a plain int.
     pub call_sites: [Address; MAX_CALL_DEPTH],
     /// The locals of all open frames. Those of the newest are last, from `frame_base` on.
     pub locals: Stack,
@@ -52,8 +54,9 @@ pub(super) struct Frame {
     pub stack_height: u32,
 }
 
-/// The `db` natives take only a literal as their SQL, so one that could be a statement must be told
-/// from equal text that was put together, even if it is short.
+/// Whether a string literal could be an SQL statement. The `db` natives accept only literals as
+/// SQL, and recognise one by its address. Short text normally has no address, so a literal that
+/// could be SQL is put on the heap however short it is.
 pub(super) fn may_be_sql(module: &Module<'_>, literal: &str) -> bool {
     /// What a statement without a space in it can start with.
     const STARTS: &str =
@@ -114,7 +117,8 @@ impl Machine {
         (self.frame_base, self.frame_count) = (0, 0);
     }
 
-    /// Every value that may hold memory. While compiled code runs, the heights are out of date.
+    /// Every value that may hold memory. This includes the stacks' spare slots, because their
+    /// heights are out of date while compiled code runs.
     pub fn values(&self) -> impl Iterator<Item = &Value> {
         self.registers[..REGISTER_COUNT]
             .iter()
@@ -124,7 +128,7 @@ impl Machine {
             .chain(&self.locals.slots)
     }
 
-    /// Brings a cell, and all below it, into being with their initial values.
+    /// Allocates a cell and all below it, with their initial values.
     #[cold]
     #[inline(never)]
     pub fn touch_memory(&mut self, module: &Module<'_>, address: i64) -> Result<(), Box<Fault>> {

@@ -10,7 +10,7 @@ pub(super) struct Meter {
     limit: usize,
     /// What may still be allocated before the next census.
     pub room: usize,
-    /// The running total at which that is due.
+    /// The running total at which the next census is due.
     threshold: usize,
     /// Memory that no value holds, such as arenas and captured output.
     pinned: usize,
@@ -39,7 +39,7 @@ impl Meter {
         self.room = self.threshold - total;
     }
 
-    /// Adds to the total, unless it takes a census to tell whether that fits.
+    /// Adds to the total, or returns `None` if a census must first tell whether the bytes fit.
     #[inline(always)]
     pub fn take(&mut self, bytes: usize) -> Option<()> {
         self.room = self.room.checked_sub(bytes)?;
@@ -51,8 +51,8 @@ impl Meter {
         self.restart((self.threshold - self.room).saturating_add(bytes), self.threshold);
     }
 
-    /// Measures what is alive. `unrooted` bytes are, or are about to be, allocated besides.
-    /// Gives nothing if they do not fit, or the census was told to stop.
+    /// Replaces the running total with a census of `roots`, plus `unrooted` bytes that no root
+    /// holds yet. Returns `None` if that exceeds the limit, or if the census was told to stop.
     #[cold]
     pub fn recount<'a>(
         &mut self,

@@ -109,15 +109,15 @@ pub struct Vm {
     machine: Box<Machine>,
     host: Host,
     limits: Limits,
-    /// That of the run that has begun and not ended, if there is one.
+    /// The budget of the run that has begun and not ended, if there is one.
     budget: Option<Budget>,
-    /// The instructions of the last run.
+    /// How many instructions the last run executed.
     spent: u64,
     interpreter: Interpreter,
     jit: Jit,
     #[cfg(machine_code)]
     tier: jit::Tier,
-    /// Told of each instruction before it runs.
+    /// Called with each instruction's address before the instruction runs.
     trace: Option<Box<dyn FnMut(Address) + Send>>,
 }
 
@@ -172,11 +172,11 @@ impl Vm {
     }
 
     /// Goes on with a run that ran out of budget or time, or was cancelled. It gets the budget and
-    /// the time of the VM's [`Limits`] anew. One that stopped between `db.begin` and `db.commit` has
-    /// rolled back, and cannot go on.
+    /// the time of the VM's [`Limits`] anew. One that stopped between `db.begin` and `db.commit`
+    /// has rolled back, and cannot go on.
     ///
-    /// A native that was stopped in the middle starts again. So that it ends some time, it gets
-    /// twice as long at each try.
+    /// A native that was stopped in the middle starts again. It gets twice as long at each try, so
+    /// that it finishes eventually.
     ///
     /// ```
     /// # use flint::{Fault, Limits, Natives, Program, Register::R0, Vm};
@@ -297,7 +297,7 @@ impl Vm {
         }
     }
 
-    /// What was captured since the last call of this.
+    /// Takes the output that was captured since the last call.
     pub fn take_output(&mut self) -> String {
         let Output::Captured(bytes) = &mut self.host.output else { return String::new() };
         self.host.meter.unpin(bytes.len());

@@ -88,9 +88,9 @@ impl Natives {
     /// Adds a closure, in place of any native of that name.
     ///
     /// It may take `&mut Call` and then up to eight of `i64`, `f64`, `bool`, `&str`, `String`,
-    /// `&Str`, `&[u8]`, `&Json` and `&Value`. The VM checks the count and the types. It may return `()`,
-    /// anything that converts into a [`Value`](crate::Value), or a `Result` of these. A panic fails
-    /// the run and goes no further.
+    /// `&Str`, `&[u8]`, `&Json` and `&Value`. The VM checks the count and the types. It may return
+    /// `()`, anything that converts into a [`Value`](crate::Value), or a `Result` of these. A panic
+    /// fails the run and goes no further.
     pub fn register<Shape, F: NativeFn<Shape>>(&mut self, name: &str, function: F) -> &mut Natives {
         self.insert_foreign(name, Arity::exactly(F::ARGUMENTS), move |call| {
             function.invoke(call, 0)
@@ -146,7 +146,8 @@ impl Natives {
         self.0.keys().map(|name| &**name)
     }
 
-    /// We cannot know what a host's native allocates or how long it takes, so we look afterwards.
+    /// Adds a host's native. It does not report its memory or its work, so after each call we
+    /// measure its result and read the clock.
     fn insert_foreign(
         &mut self,
         name: &str,
@@ -157,7 +158,7 @@ impl Natives {
             // A host may keep an argument, or send it to another thread.
             call.arguments().for_each(drop);
             call.run_to_the_end();
-            *call.stint() = None;
+            *call.until_pause() = None;
             function(call).and_then(|()| call.charge_result())
         });
         self.0.insert(name.to_owned().into(), native);

@@ -22,7 +22,7 @@ pub(super) struct Shared {
     pub code: Arc<Linked>,
     #[cfg(machine_code)]
     pub compiled: Arc<super::jit::CodeCache>,
-    /// Built when a label is first called by name, so that loading stays free of it.
+    /// Built when a label is first looked up by name, so that loading does not pay for it.
     labels: OnceLock<HashMap<Box<str>, Address>>,
 }
 

@@ -17,12 +17,12 @@ use crate::image::format::Module;
 use crate::isa::{Argument, Arguments, Fetched, Literal, MAX_STAGED_ARGUMENTS, Op, Slot};
 use crate::value::types::NONE;
 
-/// Takes a result on its way to a local that is no argument.
+/// The slot for a result whose destination is a local that is not also an argument.
 const RESULT: Slot = Slot(STAGED.end - 1);
 
 pub(super) struct BoundSite {
     pub native: Native,
-    /// One for each argument.
+    /// The slot of each argument.
     pub slots: Box<[u8]>,
     /// Each local with its slot, once however often it is an argument.
     locals: Box<[(Slot, u8)]>,
@@ -137,7 +137,7 @@ fn slot_of(locals: &[(Slot, u8)], local: u8) -> Option<Slot> {
     locals.iter().find(|(_, other)| *other == local).map(|(slot, _)| *slot)
 }
 
-/// The local must exist.
+/// Swaps a slot with a local of the newest frame. The local must exist.
 #[inline(always)]
 fn exchange(machine: &mut Machine, slot: Slot, local: u8) {
     let local = &mut machine.locals.slots[machine.frame_base + usize::from(local)];

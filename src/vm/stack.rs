@@ -37,7 +37,7 @@ impl Stack {
         needed <= limit
     }
 
-    /// There must be room.
+    /// The caller must have made room for the value.
     #[inline(always)]
     pub fn push(&mut self, value: Value) {
         std::mem::forget(std::mem::replace(&mut self.slots[self.height], value));

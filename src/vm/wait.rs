@@ -20,13 +20,13 @@ use crate::units::time_left;
 /// What it takes to get a native's outcome.
 pub(crate) enum Wait<T> {
     Done(T),
-    /// It must have no effect before it is polled, and must keep to the run's deadline.
+    /// The future must have no effect before it is polled, and must keep to the run's deadline.
     Future(BoxFuture<T>),
     /// Nothing has happened yet, and the native wants to be called where it may block.
     Thread,
 }
 
-/// Held from the end of that future until the native is called again.
+/// The output of a suspended native's future, held until the native is called again.
 struct Awaited(Box<dyn Any + Send>);
 
 impl Call<'_> {
@@ -54,7 +54,8 @@ impl Call<'_> {
 }
 
 impl Call<'_> {
-    /// As [`Call::wait`], for a future that knows no deadline. It is dropped when that comes.
+    /// As [`Call::wait`], for a future that does not watch the deadline itself. The future is
+    /// dropped when the deadline passes.
     pub(crate) fn wait_for<F: Future<Output: Send + 'static> + Send + 'static>(
         &mut self,
         start: impl FnOnce() -> Result<F, NativeError>,
@@ -81,7 +82,8 @@ impl Vm {
         self.host.may_suspend = true;
     }
 
-    /// Awaits the future of a run that is `Blocked`. Returns `false` if it wants a thread instead.
+    /// Awaits the future of a run that is `Blocked`. Returns `false` if there is no future, because
+    /// the native needs a thread on which it may block.
     pub(crate) async fn awaited(&mut self) -> bool {
         let Some(Suspended(Some(future))) = self.host.held.take() else { return false };
         let output = future.await;

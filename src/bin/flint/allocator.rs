@@ -7,10 +7,12 @@ use std::alloc::{GlobalAlloc, Layout};
 
 use mimalloc::MiMalloc;
 
-/// `MiMalloc` asks for an alignment on every call, which takes a slower path than most need.
+/// `MiMalloc` always calls the aligned allocation function, which is slower. This wrapper calls
+/// plain `mi_malloc` where the alignment of a word is enough.
 pub struct Allocator;
 
-// SAFETY: all goes to mimalloc, whose plain blocks are aligned for a word and are freed like any other.
+// SAFETY: all goes to mimalloc, whose plain blocks are aligned for a word and are freed like any
+// other.
 unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {

@@ -28,7 +28,8 @@ pub(super) fn hmac_sha256(
     key: &[u8],
     data: &[u8],
 ) -> Result<Hash, NativeError> {
-    // HMAC hashes a key that is longer than a block. Done here, that can stop at the deadline.
+    // HMAC first hashes a key that is longer than a block. We do that step ourselves, so that it
+    // can stop at the deadline.
     const BLOCK_BYTES: usize = 64;
     let hashed = (key.len() > BLOCK_BYTES).then(|| sha256(call, key)).transpose()?;
     let mut mac = Hmac::<Sha256>::new_from_slice(hashed.as_ref().map_or(key, |hash| hash))?;
@@ -36,7 +37,7 @@ pub(super) fn hmac_sha256(
     Ok(mac.finalize().into_bytes().into())
 }
 
-/// Only the lengths show in the time that it takes.
+/// Compares in a time that depends only on the lengths, and so does not reveal the contents.
 pub(super) fn are_equal(
     call: &mut Call<'_>,
     left: &[u8],

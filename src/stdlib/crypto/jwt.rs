@@ -12,7 +12,8 @@ use crate::value::{Json, Str, Value};
 use crate::vm::{Call, Data, Fault, NativeError, Natives};
 
 const HEADER: &str = r#"{"alg":"HS256","typ":"JWT"}"#;
-/// In seconds this is the year 5138. In milliseconds it is 1973, so a later time is a mistake.
+/// The latest `exp` or `nbf` that we sign. It is the year 5138 in seconds but 1973 in milliseconds,
+/// so a larger number was almost surely given in milliseconds.
 const MAX_SECONDS: f64 = 1e11;
 
 #[derive(Debug, thiserror::Error)]

@@ -68,7 +68,7 @@ fn verify(call: &mut Call<'_>, password: &Str, hash: &str) -> Result<bool, Nativ
 fn read_hash(text: &str) -> Result<PasswordHash, HashError> {
     let hash = PasswordHash::new(text).ok().filter(|it| it.salt.is_some() && it.hash.is_some());
     let mut hash = hash.ok_or(HashError::Malformed)?;
-    // The first version did not write its number, and the library would assume the latest.
+    // A hash from Argon2's first version names no version, and the library would assume the latest.
     hash.version.get_or_insert(Version::V0x10.into());
     let params = Params::try_from(&hash).map_err(|_| HashError::Malformed)?;
     let is_affordable = params.m_cost() <= MAX_MEMORY_KIB && params.t_cost() <= MAX_PASSES;

@@ -15,13 +15,14 @@ use crate::vm::{NativeError, Overloaded};
 
 /// With the largest hash that we read, this many take 2 GiB.
 const MAX_THREADS: usize = 8;
-/// For each thread. More would not get their turn within a request's usual time.
+/// How many jobs may wait for each thread. More would not get their turn within a request's usual
+/// time.
 const MAX_WAITING: usize = 128;
 
 type Job = dyn Fn() + Send + Sync;
 
 struct Pool {
-    /// A job whose run has stopped waiting is gone when its turn comes.
+    /// The references are weak, so a job is skipped if its run has stopped waiting for it.
     queue: VecDeque<Weak<Job>>,
     threads: usize,
 }
@@ -69,7 +70,7 @@ pub(super) fn submit<T: Send + 'static>(
         return Err(NativeError::from(Overloaded).with_kind(FailureKind::Retry));
     }
     if pool.threads < *LIMIT {
-        thread::Builder::new().name("password".into()).spawn(work_off)?;
+        thread::Builder::new().name("password".into()).spawn(drain_queue)?;
         pool.threads += 1;
     }
     pool.queue.push_back(Arc::downgrade(&job));
@@ -77,7 +78,7 @@ pub(super) fn submit<T: Send + 'static>(
 }
 
 /// A thread ends when the queue is empty. Starting one costs far less than a hash.
-fn work_off() {
+fn drain_queue() {
     loop {
         let mut pool = lock(&POOL);
         let Some(job) = pool.queue.pop_front() else { return pool.threads -= 1 };

@@ -54,7 +54,7 @@ pub(super) fn flush_c_output() {
         static mut stdout: *mut c_void;
         fn fflush(stream: *mut c_void) -> c_int;
     }
-    // This stands for every stream.
+    // A null stream makes `fflush` flush all streams.
     #[cfg(not(target_os = "linux"))]
     let stdout = std::ptr::null_mut();
     // SAFETY: the stream is the C library's own, and `fflush` locks it.

@@ -35,7 +35,7 @@ impl Natives {
     }
 }
 
-/// For a user who has vouched for the program.
+/// As [`Natives::allow_ffi`]. Call this only when the user has chosen to trust the program.
 pub(crate) fn install(natives: &mut Natives, folder: &Path) {
     // Absolute, since the system would search its own folders for a bare name.
     let folder = std::path::absolute(Path::new(".").join(folder)).unwrap_or_default();

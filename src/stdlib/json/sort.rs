@@ -70,7 +70,8 @@ fn compare(left: &Json, right: &Json) -> Ordering {
     }
 }
 
-/// The kind, the nearest float, and what an integer has beyond that. So numbers compare exactly.
+/// A sort key: the kind, the nearest float, and an integer's difference from that float. The last
+/// part makes large integers compare exactly.
 fn rank(node: Node<'_>) -> (u8, f64, i128) {
     let integer = |int: i128| (2, int as f64, int - int as f64 as i128);
     match node {

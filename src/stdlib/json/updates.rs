@@ -43,7 +43,7 @@ pub(super) fn install(natives: &mut Natives) {
     );
 }
 
-/// The subject as an array of our own, with memory granted for `extra` more items.
+/// The subject as an unshared array, after charging for any copy and for `extra` more items.
 #[inline(always)]
 fn array<'c>(call: &'c mut Call<'_>, extra: usize) -> Result<&'c mut OwnedArray, NativeError> {
     let copy = subject(call)?.make_array_cost();
@@ -51,7 +51,7 @@ fn array<'c>(call: &'c mut Call<'_>, extra: usize) -> Result<&'c mut OwnedArray,
     Ok(subject(call)?.make_array(extra))
 }
 
-/// The subject as an object of our own, with memory granted for `extra` more fields.
+/// The subject as an unshared object, after charging for any copy and for `extra` more fields.
 #[inline(always)]
 fn object<'c>(call: &'c mut Call<'_>, extra: usize) -> Result<&'c mut OwnedObject, NativeError> {
     let copy = subject(call)?.make_object_cost();
@@ -96,7 +96,8 @@ fn merge(call: &mut Call<'_>, other: &Json) -> Result<(), NativeError> {
     Ok(())
 }
 
-/// A table that has just shrunk to a list had its keys sorted, however long they are.
+/// Counts the work of sorting the keys, which happens when a hash table shrinks to a list. The keys
+/// are few, but may be of any length.
 fn spend_on_sorting(call: &mut Call<'_>) {
     let object = call.subject().as_json().and_then(Json::as_object);
     let bytes = object.filter(|it| it.len() <= Object::MAX_LISTED).map_or(0, Object::key_bytes);

@@ -17,15 +17,15 @@ use crate::vm::{Call, NativeError};
 /// These bound the time that compiling takes, since it cannot be stopped.
 const MAX_PATTERN_BYTES: usize = 8 << 10;
 const MAX_COMPILED_BYTES: usize = 10 << 20;
-/// A search keeps each group's place for each state.
+/// This bounds a search's memory, since it keeps each group's offsets for each NFA state.
 const MAX_STATES_TIMES_GROUPS: usize = 1 << 20;
-/// The library cannot be stopped either. It gets the searches that take at most this many steps
-/// even at worst, which is some tens of milliseconds.
+/// The library's search cannot be stopped at a deadline. So it gets only the searches whose worst
+/// case is within this many steps, some tens of milliseconds, and `pike` gets the rest.
 const MAX_UNSTOPPABLE_STEPS: usize = 1 << 23;
 
 const MAX_CACHED_PATTERNS: usize = 256;
 const MAX_CACHED_BYTES: usize = 64 << 20;
-/// For each pattern on each thread.
+/// The size of the lazy DFA's cache, for each pattern on each thread.
 const LAZY_DFA_BYTES: usize = 512 << 10;
 
 #[derive(Debug, thiserror::Error)]
@@ -49,7 +49,8 @@ impl Pattern {
         let limit = Some(MAX_COMPILED_BYTES);
         let config = Regex::config().nfa_size_limit(limit).hybrid_cache_capacity(LAZY_DFA_BYTES);
         let regex = Regex::builder().configure(config).build(text).map_err(|error| {
-            // The library draws the pattern, and ends with a line that names the cause.
+            // The library's message shows the pattern over several lines. Only the last names the
+            // cause.
             let drawing = error.source().filter(|_| error.size_limit().is_none());
             drawing.map(ToString::to_string).map_or(PatternError::TooLarge, |drawing| {
                 let cause = drawing.lines().last().unwrap_or_default();

@@ -1,7 +1,8 @@
-//! A search that can stop at a deadline: Pike's method, over the library's automaton.
+//! A search that can stop at a deadline: a Pike VM over the library's NFA.
 //!
-//! All ways through the pattern advance together, a byte at a time, in order of priority. Two that
-//! reach the same state have the same future, so only the first is kept, which makes it linear.
+//! A *thread* is one path through the pattern. All threads advance together, a byte at a time, in
+//! order of priority. Two that reach the same state have the same future, so only the first is
+//! kept, which makes the search linear.
 
 use std::mem;
 
@@ -16,10 +17,11 @@ use crate::value::Allowance;
 /// Where a group starts or ends.
 type Mark = Option<NonMaxUsize>;
 
-/// The ways that are alive at one offset.
+/// The threads that are alive at one offset.
 #[derive(Default)]
 struct Threads {
-    /// Those that wait for a byte or have matched, and each one's marks, end to end.
+    /// The state of each thread that waits for a byte or has matched. `marks` holds their marks,
+    /// one thread after another.
     states: Vec<StateID>,
     marks: Vec<Mark>,
     /// A set and not a table, since a search must not cost the size of the automaton to set up.
@@ -34,7 +36,7 @@ enum Step {
 struct Search<'a> {
     nfa: &'a NFA,
     text: &'a [u8],
-    /// Those of the way that is being followed.
+    /// The marks of the thread that is being followed.
     marks: Vec<Mark>,
     pending: Vec<Step>,
 }
@@ -72,7 +74,8 @@ pub(super) fn search<A: Allowance>(
 }
 
 impl Search<'_> {
-    /// Moves each way past one byte. One that has matched ends those after it, and gives its marks.
+    /// Moves each thread past one byte. If a thread has matched, those of lower priority are
+    /// dropped and its marks are returned.
     fn advance<'t>(
         &mut self,
         from: &'t Threads,
@@ -94,7 +97,8 @@ impl Search<'_> {
         None
     }
 
-    /// Adds every way that leads on from a state without taking a byte.
+    /// Adds a thread for each state in the epsilon closure of `start`: those reached without a
+    /// byte.
     fn spread(&mut self, start: StateID, at: usize, threads: &mut Threads) {
         self.pending.push(Step::Explore(start));
         while let Some(step) = self.pending.pop() {

@@ -162,8 +162,9 @@ fn escape_html(call: &mut Call<'_>, text: &Str) -> Result<Str, NativeError> {
     Ok(text.clone())
 }
 
-/// `Σ` becomes `ς` at the end of a word and `σ` elsewhere, so a piece needs a letter of context on
-/// each side: the nearest that is no mark such as an accent, which the rule looks past.
+/// `Σ` becomes `ς` at the end of a word and `σ` elsewhere, but long text is lowered in pieces. So a
+/// piece with a `Σ` is padded with a stand-in for the letter on each side of it. Unicode's rule
+/// skips marks such as accents when it looks for those letters.
 fn to_lower(call: &mut Call<'_>, text: &str) -> Result<Str, NativeError> {
     if let Some(lower) = with_ascii_case(text, str::make_ascii_lowercase) {
         return Ok(lower);

@@ -87,7 +87,7 @@ pub(super) fn write(
         Kind::Text | Kind::Optional | Kind::Cell | Kind::Number | Kind::Problem | Kind::Chosen => {
             text.into()
         }
-        // A browser drops a line break that comes first there.
+        // A browser drops a line break at the start of a `textarea`, so we add one for it to drop.
         Kind::Filled if control.name == "textarea" && text.starts_with(['\r', '\n']) => {
             out.push('\n');
             text.into()

@@ -9,7 +9,7 @@ use crate::vm::{Call, NativeError};
 
 const FORM: &str = "<form ";
 
-/// Where the last such tag starts, unless it has been closed.
+/// Where the page's last `opening` tag starts, unless a `closing` tag follows it.
 fn open_tag(call: &mut Call<'_>, opening: &str, closing: &str) -> Option<usize> {
     let page = call.subject().as_str()?;
     let start = memmem::rfind(page.as_bytes(), opening.as_bytes());
@@ -19,7 +19,7 @@ fn open_tag(call: &mut Call<'_>, opening: &str, closing: &str) -> Option<usize> 
     open
 }
 
-/// Appends one piece, and puts another in at an earlier place.
+/// Appends `end` to the page, and inserts `inner` at the offset `at`, if there is one.
 fn append_and_insert(
     call: &mut Call<'_>,
     end: &str,
@@ -34,7 +34,8 @@ fn append_and_insert(
     Ok(())
 }
 
-/// A browser sends a file only from a multipart form.
+/// Appends a file input, and makes the open form multipart, since a browser sends a file only from
+/// such a form.
 pub(super) fn append_upload(call: &mut Call<'_>, input: &str) -> Result<(), NativeError> {
     const MULTIPART: &str = r#"enctype="multipart/form-data" "#;
     let attributes = open_tag(call, FORM, "</form>").map(|at| at + FORM.len());

@@ -95,7 +95,7 @@ fn write_assets(call: &mut Call<'_>, out: &mut String) {
         });
         out.push_str("\">");
     };
-    // Without one, a browser would ask for `/favicon.ico`.
+    // Without an icon link, a browser would ask for `/favicon.ico`.
     link(
         out,
         "icon",
@@ -103,7 +103,8 @@ fn write_assets(call: &mut Call<'_>, out: &mut String) {
     );
     match &site {
         None => {
-            // With room for a small page, since this piece often becomes the whole of it.
+            // Leave room for a small page too, since the rest of the page is often appended to this
+            // piece.
             out.reserve(STYLE.len() + SCRIPT.len() + 1024);
             out.extend(["<style>", STYLE, "</style><script>", SCRIPT, "</script>"]);
         }

@@ -47,7 +47,7 @@ struct Parser<'a, A: Allowance> {
     at: usize,
     allowance: &'a mut A,
     refusal: Option<A::Refusal>,
-    /// How far we were when the allowance last heard of it.
+    /// The offset up to which work has been reported to the allowance.
     reported: usize,
     depth: u8,
     templates: Templates<'a>,

@@ -18,8 +18,8 @@ impl<A: Allowance> Parser<'_, A> {
 
     #[inline(always)]
     pub(super) fn number(&mut self) -> Option<Json> {
-        /// So many digits are exact as a float, and so are the powers of ten up to there. One
-        /// division then rounds correctly.
+        /// A number of up to this many digits is exact as a float, and so is each of these powers
+        /// of ten. Dividing one by the other then rounds correctly.
         const EXACT_DIGITS: usize = 15;
         const POWERS_OF_TEN: [f64; EXACT_DIGITS] =
             [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14];

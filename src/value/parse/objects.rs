@@ -6,8 +6,8 @@ use crate::value::nesting::Child;
 use crate::value::{Allowance, Json, Object, OwnedObject, Str};
 
 const MAX_TEMPLATE_FIELDS: usize = 64;
-/// A template is made from every so many records that fit none, which bounds what unlike records
-/// lose. The first that it is made from is the second.
+/// Making a template is wasted work where records differ. So one is made only once in this many
+/// records that fit none, starting with the second record at a path.
 const MISSES_PER_TEMPLATE: u8 = 8;
 
 impl<'a, A: Allowance> Parser<'a, A> {
@@ -19,7 +19,8 @@ impl<'a, A: Allowance> Parser<'a, A> {
         } else if !path.is_in_array {
             self.fields(OwnedObject::default(), path, |_, _| {})?
         } else if let Some(template) = self.templates.at(path).0.take() {
-            // It is ours meanwhile, as an inner object's path may have the same hash.
+            // The template is taken out while in use, since an inner object's path may have the
+            // same hash.
             let (object, fits) = self.fields_by_template(&template, path)?;
             let (kept, misses) = self.templates.at(path);
             *misses = if fits { 1 } else { misses.wrapping_add(1) };
@@ -37,7 +38,8 @@ impl<'a, A: Allowance> Parser<'a, A> {
         self.goes_on(b'}', "expected `,` or `}`")
     }
 
-    /// Adds the fields from here to the closing brace. `note` hears of each key and its spelling.
+    /// Adds the fields from here to the closing brace. `note` is called for each with the text
+    /// before its value, and its key.
     #[inline(never)]
     fn fields(
         &mut self,
@@ -80,7 +82,7 @@ impl<'a, A: Allowance> Parser<'a, A> {
         if written.len() == object.len() && written.len() <= MAX_TEMPLATE_FIELDS {
             let mut blank = object.copy(0);
             blank.clear_values();
-            // Its copies then know their order too.
+            // Visiting the keys caches their sorted order, which the template's copies then share.
             let sorted = blank.try_for_each(self.allowance, |_, _, _| Ok(()));
             self.granted(sorted)?;
             let keys = written
@@ -92,7 +94,7 @@ impl<'a, A: Allowance> Parser<'a, A> {
         Some(object)
     }
 
-    /// Also tells whether the template fitted.
+    /// Parses an object's fields, and also returns whether they matched the template exactly.
     #[inline(always)]
     fn fields_by_template(
         &mut self,

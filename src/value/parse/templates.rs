@@ -1,14 +1,14 @@
 //! Templates for the records of a JSON document.
 //!
-//! Large documents are mostly arrays of like records. So we keep a record as a template for the next
-//! one at the same path. While that one is written as the template's were, there is no key
-//! to make, look up or sort: each value goes to its known slot in a copy of the template.
+//! Large documents are mostly arrays of similar records. So we keep one record as a template for
+//! the next at the same path. As long as a record spells its keys exactly as the template does,
+//! there is no key to make, look up or sort: each value goes to its slot in a copy of the template.
 
 use crate::value::OwnedObject;
 
 const TEMPLATE_COUNT: usize = 64;
 
-/// A hash of the way from the top to a value, in which the items of an array are all alike.
+/// A hash of the path from the root to a value. All items of an array have the same path.
 #[derive(Clone, Copy)]
 pub(super) struct Path {
     hash: u8,
@@ -33,8 +33,8 @@ impl Path {
 pub(super) struct Template<'a> {
     /// An object with the keys, whose values are `null`.
     pub blank: OwnedObject,
-    /// In the order of the text: all that was written before each value, which is its key with
-    /// the punctuation and the space around it, and that key's slot.
+    /// For each field, in the order of the text: the exact text before its value (the key, with the
+    /// punctuation and white space around it), and its slot in `blank`.
     pub keys: Vec<(&'a str, usize)>,
 }
 

@@ -1,4 +1,4 @@
-//! The sites that have more than registers, as one VM's interpreter has bound them.
+//! Binds the call sites that use locals or literals, for one VM's interpreter.
 
 use super::cursor::{Bindings, Run};
 use crate::isa::{Fetched, Op, Slot};
@@ -7,8 +7,8 @@ use crate::vm::exit::Exit;
 use crate::vm::machine::{INTERPRETED_LITERALS, Machine};
 use crate::vm::site::{BoundSite, unknown_native};
 
-/// So many calls may stage a literal before the slots are given out anew, the first time.
-const FIRST_PATIENCE: u64 = 1 << 10;
+/// After this many calls have had to stage a literal, the literals' slots are first reassigned.
+const MISSES_BEFORE_REBINDING: u64 = 1 << 10;
 
 impl Bindings {
     pub fn get(&self, index: usize) -> Option<&BoundSite> {
@@ -72,12 +72,13 @@ impl Run<'_> {
         self.bindings.get(index)
     }
 
-    /// The slots went to the literals that came first, which may not be the ones in use now. Each
-    /// fresh start waits twice as long as the last, so that starting again never costs much.
+    /// Counts a call that had to stage a literal. Slots go to the literals that are used first,
+    /// which may not be the ones in use now, so after enough misses all bindings are dropped. The
+    /// threshold doubles each time, which keeps the cost of rebinding small.
     fn note_miss(&mut self) {
         let misses = self.bindings.misses + 1;
         self.bindings.misses = misses;
-        if misses >= FIRST_PATIENCE && misses.is_power_of_two() {
+        if misses >= MISSES_BEFORE_REBINDING && misses.is_power_of_two() {
             *self.bindings = Bindings { misses, ..Bindings::default() };
             self.sites.clear();
         }

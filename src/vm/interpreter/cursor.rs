@@ -24,7 +24,7 @@ pub(super) struct Run<'a> {
     pub code: &'a Linked,
     pub module: &'a Module<'a>,
     pub words: &'a [RawWord],
-    /// The interpreter's, moved here to save a load on each call.
+    /// The interpreter's cached sites, moved here during a run to save a load on each call.
     pub sites: Vec<Site>,
     pub bindings: &'a mut Bindings,
     /// Fuel that the window cannot show, because the code ends first.
@@ -92,12 +92,12 @@ pub(super) struct Site {
     pub op: Op,
 }
 
-/// The sites that have more than registers. `bindings` fills this in.
+/// The call sites that use locals or literals, by index. `bindings.rs` fills this in.
 #[derive(Default)]
 pub(super) struct Bindings {
     pub sites: Vec<Option<Box<BoundSite>>>,
     /// The literals that have a slot of their own, in the order of those slots.
     pub resident: Vec<Literal>,
-    /// How many calls have had to stage one.
+    /// How many calls have had to stage a literal that has no slot of its own.
     pub misses: u64,
 }

@@ -16,7 +16,8 @@ pub(super) fn any<'a>(machine: &mut Machine, run: &mut Run<'a>, window: Window<'
     Cursor { machine, run, window }.step(|word| word.op())
 }
 
-/// The handler for one opcode, which saves [`any`] its own dispatch.
+/// The handler for one opcode. It knows the opcode as a constant, and so skips the `match` that
+/// [`any`] needs.
 pub(super) fn only<'a, const OPCODE: u8>(
     machine: &mut Machine,
     run: &mut Run<'a>,

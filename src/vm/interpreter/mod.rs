@@ -7,9 +7,9 @@
 //! those calls into jumps, so the handlers' arguments stay in machine registers. Nothing depends on
 //! that for safety: a chain of handlers gets too little fuel to fill a stack.
 //!
-//! Fuel is a window. While control runs straight on, the address at which the fuel runs out is
-//! known, so handlers see the code cut off there. The bounds check on a fetch is then also the
-//! budget check, and only a taken jump does any arithmetic.
+//! Handlers do not count fuel. In straight-line code the address at which the fuel runs out is
+//! known, so handlers see only a *window* of the code that ends there. The bounds check on a fetch
+//! is then also the budget check, and only a taken jump does any arithmetic.
 
 mod bindings;
 mod cursor;

@@ -1,7 +1,7 @@
 //! Calls of natives.
 //!
 //! The image describes a call by indexes that take several steps to follow. So when a VM first
-//! makes a call, it notes a handler for that site, which for an intrinsic holds the whole of it.
+//! makes a call, it caches a handler for that site. An intrinsic's handler contains its fast path.
 
 use std::mem::ManuallyDrop;
 
@@ -14,7 +14,7 @@ use crate::value::{Array, Node, Value};
 use crate::vm::intrinsics::{self, Arguments};
 use crate::vm::machine::Machine;
 
-/// In place of the instruction, for a site that has no handler yet.
+/// The value of `Site::op` for a site that has no handler yet. No call has this opcode.
 const UNBOUND: Op = Op::Hlt;
 
 /// The handler for `ncall` and for `ncallr`.
@@ -27,7 +27,8 @@ pub(super) fn call<'a>(machine: &mut Machine, run: &mut Run<'a>, window: Window<
 }
 
 impl Run<'_> {
-    /// The site that a word calls, if it is such a word and the site has a handler.
+    /// The cached site that a word calls, or `None` if the word is no call or the site is not
+    /// cached.
     #[inline(always)]
     fn site(&self, word: Fetched<'_>) -> Option<Site> {
         self.sites.get(word.index()).filter(|site| word.is(site.op)).copied()
@@ -114,7 +115,8 @@ fn usual<'a, const INDEX: usize>(
 }
 
 impl<'a> Cursor<'_, 'a> {
-    /// Natives come in runs, so it pays to go straight to the next one's handler.
+    /// One call of a native often follows another, so it pays to go straight to the next site's
+    /// handler.
     #[inline(always)]
     fn dispatch_after_native(self) -> Window<'a> {
         match self.word().filter(|word| word.is(Op::Ncallr)).and_then(|word| self.run.site(word)) {
@@ -165,7 +167,7 @@ impl<'a> Cursor<'_, 'a> {
         Some(())
     }
 
-    /// A number at the end of a path.
+    /// `json.at`, where the path leads to a number.
     #[inline(always)]
     fn at(&mut self, to: Slot, arguments: Arguments) -> Option<()> {
         let mut found = self.machine.get(arguments.slot(0)).as_json()?;
@@ -183,7 +185,8 @@ impl<'a> Cursor<'_, 'a> {
     fn get(&mut self, to: Slot, arguments: Arguments) -> Option<()> {
         let [container, key, _] = arguments.slots().map(|slot| self.machine.get(slot));
         let child = container.as_json()?.child_quickly(key)?;
-        // An integer is often converted at once, and then need never be JSON in a register.
+        // `json.get` is often followed by `json.to_int` on its result. We then run both at once,
+        // and the JSON value is never stored in the register.
         if let Some(int) = child.as_int()
             && let Some(next) = self.window.get(1).map(Fetched::from)
             && let Some(site) = self.run.site(next)

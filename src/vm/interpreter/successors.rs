@@ -1,14 +1,16 @@
 //! Goes on with the words that usually follow a shortcut, without a dispatch.
 //!
-//! An indirect jump costs several times what a predicted branch does. Every word still has its own
-//! opcode, address and unit of fuel. At the end of the window there is no word, which gives `None`.
+//! A dispatch is an indirect jump, which costs several times what a predicted branch does. So a
+//! shortcut tests for its likely successors and runs them inline. Every word still has its own
+//! opcode, address and unit of fuel. Where the window ends, these functions return `None`.
 
 use super::cursor::Cursor;
 use crate::isa::{Fetched, Flags, Op, Slot};
 use crate::vm::arithmetic::{add, addf, sub};
 
 impl Cursor<'_, '_> {
-    /// Branches here are predicted as well as the jump is, and make its flags a constant.
+    /// Sets the flags by branching. These branches are as predictable as the program's jump that
+    /// follows, and in each of them the flags are a constant.
     #[inline(always)]
     pub(super) fn compare(&mut self, left: i64, right: i64) -> Option<()> {
         if left < right {
@@ -49,7 +51,7 @@ impl Cursor<'_, '_> {
         }
     }
 
-    /// The last step of a loop's body is followed by that of its counter.
+    /// The last instruction of a loop's body is usually followed by a step of the loop's counter.
     #[inline(always)]
     pub(super) fn then_count(&mut self) -> Option<()> {
         match self.word()? {
@@ -80,7 +82,7 @@ impl Cursor<'_, '_> {
         }
     }
 
-    /// What is scaled is often added to something.
+    /// A product or a shifted value is often added to something next.
     #[inline(always)]
     pub(super) fn then_add(&mut self) -> Option<()> {
         match self.word()? {
@@ -98,7 +100,7 @@ impl Cursor<'_, '_> {
         }
     }
 
-    /// Counting down leads to a recursive call or to a test.
+    /// Subtracting a constant is often followed by a recursive call or by a comparison.
     #[inline(always)]
     pub(super) fn then_call(&mut self) -> Option<()> {
         match self.word()? {
@@ -107,7 +109,7 @@ impl Cursor<'_, '_> {
         }
     }
 
-    /// A value is saved or fetched in order to compute with it.
+    /// A `push`, or a read of a local, is often followed by arithmetic.
     #[inline(always)]
     pub(super) fn then_arithmetic(&mut self) -> Option<()> {
         match self.word()? {
@@ -116,7 +118,7 @@ impl Cursor<'_, '_> {
         }
     }
 
-    /// One local is put away, and another is fetched.
+    /// A write to one local is often followed by a read of another.
     #[inline(always)]
     pub(super) fn then_get_local(&mut self) -> Option<()> {
         match self.word()? {
@@ -125,7 +127,7 @@ impl Cursor<'_, '_> {
         }
     }
 
-    /// A function starts by putting its arguments away.
+    /// After `enter`, a function usually stores its arguments in locals.
     #[inline(always)]
     pub(super) fn then_set_local(&mut self) -> Option<()> {
         match self.word()? {

@@ -37,7 +37,7 @@ pub(super) fn at(machine: &Machine, path: Arguments) -> Option<Value> {
     Some(found.unwrapped())
 }
 
-/// What `json.get` finds, if anything.
+/// What `json.get` finds. `Some(None)` is an absent child, and `None` a case for the native.
 #[inline(always)]
 pub(super) fn child<'a>(container: &'a Json, key: &Value) -> Option<Option<&'a Json>> {
     Some(match *key {
@@ -46,7 +46,8 @@ pub(super) fn child<'a>(container: &'a Json, key: &Value) -> Option<Option<&'a J
     })
 }
 
-/// A subject that is its own value is no longer unique once that value is made.
+/// The value is cloned first. If it is the subject itself, the subject is then shared, so the call
+/// goes to the native, which copies it, and no cycle can form.
 #[inline(always)]
 pub(super) fn set(
     machine: &mut Machine,
@@ -114,7 +115,8 @@ pub(super) fn append(machine: &mut Machine, host: &mut Host, arguments: Argument
     .map(|()| host.meter.room = room)
 }
 
-/// Changes what the arguments before position `end` lead to, if the last one is no container.
+/// Follows the keys at positions `1..end` into the subject, and changes what they lead to. The new
+/// value, which is the last argument, must not be a container.
 #[inline(always)]
 fn update(
     machine: &mut Machine,
@@ -124,7 +126,9 @@ fn update(
 ) -> Option<()> {
     let value = machine.get(arguments.slot(arguments.len() - 1));
     (!value.as_json().is_some_and(Json::is_container)).then_some(())?;
-    // Its slot holds `null` meanwhile, which is no key. As the value, it would be no container.
+    // The subject is moved out, and its slot holds `null` meanwhile. If that slot is also a key,
+    // the lookup fails and the native runs. The check above rules out a container that is its own
+    // value.
     let Value::Json(subject) = machine.at(arguments.slot(0)) else { return None };
     let mut subject = mem::take(subject);
     let place = (1..end).try_fold(&mut subject, |container, position| {

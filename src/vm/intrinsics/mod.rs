@@ -1,7 +1,8 @@
 //! The usual cases of the common natives, without the cost of a general call.
 //!
-//! Both engines come here first. A case gives `None`, having changed nothing, where the call would
-//! fail, copy a container, need a census or work for long. The native itself then runs.
+//! Both engines try these fast paths first. One returns `None`, having changed nothing, where the
+//! call would fail, copy a container, need a census of memory or work for long. The native itself
+//! then runs.
 
 mod arguments;
 mod containers;
@@ -33,8 +34,8 @@ pub(super) fn usual(intrinsic: Intrinsic) -> Usual {
     intrinsic.select::<Attempts>()
 }
 
-/// [`run`] as a function of its own. A handler of the interpreter could not end in a jump if it had
-/// values on its stack.
+/// [`run`], but never inlined. Inlined, it would put values on an interpreter handler's stack, and
+/// the handler could no longer end in a tail call.
 #[inline(never)]
 pub(super) fn attempt<const INDEX: usize>(
     machine: &mut Machine,
