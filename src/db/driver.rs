@@ -9,17 +9,19 @@ use crate::vm::Wait;
 
 pub(crate) type Outcome<T> = Result<T, Problem>;
 
-/// A transaction, unless it is lost.
+/// The transaction after a statement, or `None` if the statement's failure ended it.
 pub(crate) type Open = Option<Box<dyn Transaction>>;
 
 /// The thread that a statement is called on.
 pub(crate) enum Place<'a> {
     MayBlock,
-    /// Others wait for it. What is put in here stays until the run next stops or pauses.
+    /// A thread that serves other connections too, and so must not block. A driver may keep a
+    /// connection in this slot until the run next stops or pauses.
     Shared(&'a mut Option<Box<dyn Any + Send>>),
 }
 
-/// A method answers `Wait::Thread` only where it may not block.
+/// A database engine. Where a method would have to block but may not, it returns `Wait::Thread`,
+/// and is called again on a thread that may.
 pub(crate) trait Driver: Send + Sync {
     /// Runs a statement as a transaction of its own. If it fails, it has written nothing.
     fn run(&self, query: Query, place: Place<'_>) -> Wait<Outcome<Found>>;
@@ -29,7 +31,8 @@ pub(crate) trait Driver: Send + Sync {
     fn migrator(&self) -> Outcome<Box<dyn Migrator>>;
 }
 
-/// Dropping it rolls back. One that began on a thread that may block needs that to the end.
+/// Dropping a transaction rolls it back. One that began on a thread that may block must run all its
+/// statements on such threads.
 pub(crate) trait Transaction: Send {
     fn run(self: Box<Self>, query: Query) -> Wait<(Outcome<Found>, Open)>;
 

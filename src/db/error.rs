@@ -9,7 +9,7 @@ use crate::value::JsonError;
 #[error(transparent)]
 pub struct DatabaseError(#[from] pub(super) Problem);
 
-/// Texts in here are already short, and safe to print.
+/// The strings in these variants are already cut short and safe to print.
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Problem {
     #[error("the database's URL must be `sqlite:PATH` or start with `postgres://`")]
@@ -95,7 +95,7 @@ pub(crate) struct Refusal {
     pub kind: FailureKind,
     /// PostgreSQL's SQLSTATE.
     pub code: [u8; 5],
-    /// It may quote stored rows, so only the failure of a migration shows it.
+    /// Further explanation. It may quote stored rows, so it is shown only when a migration fails.
     pub detail: Vec<String>,
     /// Where in the statement it points: in bytes for SQLite, and in characters for PostgreSQL.
     pub offset: Option<usize>,
@@ -116,7 +116,7 @@ pub(crate) enum Unreadable {
     Json(String),
 }
 
-/// The column is named by whoever knows it.
+/// The column's name is not known here. `Rows::push` fills it in.
 impl From<Unreadable> for Problem {
     fn from(reason: Unreadable) -> Problem {
         Problem::Column(String::new(), reason)

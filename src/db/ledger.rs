@@ -1,6 +1,6 @@
-//! The table `flint_migrations`, and what it says of an image's migrations.
+//! The ledger: the table `flint_migrations`, which records the migrations that were applied.
 //!
-//! The table is stored data. Its shape and its hash never change.
+//! Existing databases hold this table, so its columns and the hash function must never change.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,9 +10,9 @@ use crate::image::format::Migration;
 pub(super) const TABLE: &str = "flint_migrations";
 pub(super) const CREATE: &str =
     "CREATE TABLE IF NOT EXISTS flint_migrations (name TEXT PRIMARY KEY, hash TEXT NOT NULL)";
-/// The advisory lock that guards it on PostgreSQL: "flint" in ASCII.
+/// The advisory lock that guards the ledger on PostgreSQL: "flint" in ASCII.
 pub(super) const LOCK: u64 = 0x66_6C69_6E74;
-/// In the name of a row that stands for one step of a migration that is not finished.
+/// A migration that runs in steps has a row named `NAME#STEP` for each step, until it is finished.
 const STEP_MARK: char = '#';
 
 pub(super) fn hash(text: &str) -> String {
@@ -21,7 +21,7 @@ pub(super) fn hash(text: &str) -> String {
 
 /// A migration's file for this engine.
 pub(crate) struct File<'a> {
-    /// It has only letters, digits, `_` and `-`.
+    /// Has only letters, digits, `_` and `-`, so it needs no escaping in SQL.
     pub name: &'a str,
     pub hash: String,
     pub source: &'a Migration,
@@ -40,7 +40,8 @@ impl File<'_> {
     }
 }
 
-/// A dump can bring rows of the ledger with it, and one may have this name.
+/// The statement that records a name. It overwrites, because a migration that is a database dump
+/// can insert ledger rows of its own, and one may have this name.
 pub(super) fn record(table: &str, name: &str, hash: &str) -> String {
     let insert = format!("INSERT INTO {table} VALUES ('{name}', '{hash}')");
     format!("{insert} ON CONFLICT (name) DO UPDATE SET hash = excluded.hash")
@@ -74,7 +75,8 @@ impl Ledger {
         steps.find(|(_, recorded)| *recorded == hash).map(|(name, _)| name.as_str())
     }
 
-    /// A file that is not recorded was renamed if its hash is, under a name that no file has.
+    /// Finds the files that are due, and fails if an applied one was edited. A file counts as
+    /// renamed if the ledger has its hash under a name that no file has any more.
     pub fn compare<'f, 'a>(&self, files: &'f [File<'a>]) -> Result<Standing<'f, 'a>, Problem> {
         let present: BTreeSet<&str> = files.iter().map(|file| file.name).collect();
         let is_gone = |name: &str| !present.contains(name) && !name.contains(STEP_MARK);

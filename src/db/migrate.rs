@@ -6,7 +6,7 @@ use super::script::Script;
 use crate::image::format::Migration;
 use crate::image::migration::Engine;
 
-/// An engine's connection for migrations. Nothing that they set on it reaches any other.
+/// An engine's connection for migrations. Their settings never reach another connection.
 pub(crate) trait Migrator {
     /// Takes no lock. Where there is no ledger, it gives an empty one.
     fn read_ledger(&mut self) -> Result<Ledger, Problem>;
@@ -42,7 +42,8 @@ pub(super) fn apply(
         return Ok(());
     }
     let standing = migrator.read_ledger()?.compare(&files)?;
-    // So that a later edit of such a file is noticed. A start does not depend on it.
+    // Recording a renamed file's new name lets us notice a later edit of it. The server can start
+    // without that, so a failure is ignored.
     standing.renames.iter().for_each(|(old, new)| migrator.try_renaming(old, new));
     for file in standing.due {
         apply_one(migrator, engine, file, &files).map_err(|problem| match problem {

@@ -88,7 +88,8 @@ pub(crate) struct Found {
     pub value: Value,
     /// The memory that it takes.
     pub bytes: usize,
-    /// Whether the statement may have written, so that the call must not fail any more.
+    /// Whether the statement may have written. A failed instruction must have changed nothing, so
+    /// the native may then no longer fail.
     pub is_final: bool,
     pub last_write: Option<LastWrite>,
 }

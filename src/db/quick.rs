@@ -1,4 +1,5 @@
-//! Which reads were quick the last time. Only those run where others would have to wait for them.
+//! Remembers which reads were quick the last time. Only those may run on a server's thread or in a
+//! batch, where a slow one would hold up other requests.
 
 use std::sync::{PoisonError, RwLock};
 

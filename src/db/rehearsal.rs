@@ -54,13 +54,13 @@ impl Rehearsal {
             None => {}
         }
         let wanted = sql.parameter_count();
-        // The numbers in a definition may be those of a function's own parameters.
+        // In `CREATE FUNCTION`, a `$1` may be the function's parameter and not the statement's.
         let fits = wanted == values || defines(text) || sql.code().any(|token| token.is("?"));
         if fits { Ok(Vec::new()) } else { Err(Problem::ValueCount { wanted, found: values }) }
     }
 }
 
-/// A sentence such as "Create account" does not.
+/// Whether a string is SQL that changes the schema, and not a sentence such as "Create account".
 fn defines(text: &str) -> bool {
     const WHAT: &[&str] =
         &["table", "view", "index", "trigger", "function", "procedure", "database", "as"];
@@ -68,7 +68,8 @@ fn defines(text: &str) -> bool {
     sql.starts_with(DEFINES) && sql.code().take(5).any(|token| token.is_one_of(WHAT))
 }
 
-/// Whether SQLite would refuse it whatever tables there are. Its code is the same for all of these.
+/// Whether SQLite would refuse the statement whatever tables there are. These errors have the same
+/// code as a missing table, so only the message tells them apart.
 fn is_malformed(message: &str) -> bool {
     [
         "syntax error",

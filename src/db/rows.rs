@@ -60,7 +60,8 @@ impl Budget {
 pub(super) struct Shape {
     /// Each name, with its place in a row's object unless an earlier column has that name too.
     columns: Vec<(Str, Option<usize>)>,
-    /// An object with the names, which rows are copies of. That spares them all sorting.
+    /// A template with every name set to `null`. Each row is a copy, so no row has to sort its
+    /// keys.
     blank: OwnedObject,
 }
 

@@ -31,7 +31,7 @@ pub(crate) struct Script<'a> {
     pub is_stepwise: bool,
 }
 
-/// A comment with which other tools keep two directions in one file.
+/// A comment with which other migration tools mark the up and the down half of one file.
 enum Marker {
     Up,
     Down,
@@ -43,7 +43,7 @@ impl Marker {
     fn of(line: &str) -> Option<Marker> {
         let comment = line.trim_start().strip_prefix("--")?.to_ascii_lowercase();
         let words: Vec<&str> = comment.split_whitespace().collect();
-        // A sentence that only starts like one is none.
+        // Only options may follow a marker. Otherwise this is prose that happens to start like one.
         let is_option = |word: &&str| word.contains(':') || word.ends_with("transaction");
         let options = words.get(if comment.contains('+') { 2 } else { 1 }..)?;
         options.iter().all(is_option).then_some(())?;
@@ -88,7 +88,8 @@ impl<'a> Script<'a> {
                 (_, ";") => {}
                 (_, "\\") if engine == Engine::Postgres => {
                     let command = splitter.rest_of_line().split_whitespace().next();
-                    // These two only keep psql from obeying its other commands in a dump.
+                    // `pg_dump` writes these two to disable psql's other commands, so they can be
+                    // ignored.
                     if !matches!(command, Some("restrict" | "unrestrict")) {
                         return fail(Problem::PsqlCommand(shown(command.unwrap_or_default())));
                     }

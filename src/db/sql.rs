@@ -44,7 +44,8 @@ impl<'a> Tokens<'a> {
         Tokens { rest: sql, engine, has_old_strings: false }
     }
 
-    /// What does not end takes all the rest, and the database reports it.
+    /// The kind and length of the next token. An unclosed string or comment takes the rest of the
+    /// text, and the database reports the error.
     fn measure(&self) -> Option<(Kind, usize)> {
         let (text, is_postgres) = (self.rest, self.engine == Engine::Postgres);
         let past = |from: usize, end: &str| {
@@ -94,12 +95,13 @@ fn starts_word(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_' || !byte.is_ascii()
 }
 
-/// The length of what the first byte quotes. A quote inside is written twice.
+/// The length of a quoted token, whose first byte is the quote. A quote inside is written twice.
 fn quoted(text: &[u8], has_backslashes: bool) -> usize {
     let mut at = 1;
     while let Some(&byte) = text.get(at) {
         if byte == text[0] && text.get(at + 1) != Some(&byte) {
-            // A string goes on in one that starts on a later line, and so do its escapes.
+            // PostgreSQL joins two strings that have only a line break and space between them, and
+            // backslashes still escape in the second.
             let gap = text[at + 1..].iter().take_while(|it| it.is_ascii_whitespace()).count();
             let (space, next) = text[at + 1..].split_at(gap);
             if !(has_backslashes && space.contains(&b'\n') && next.starts_with(b"'")) {
@@ -156,7 +158,7 @@ impl<'a> Sql<'a> {
         }
     }
 
-    /// Whether it is such as `COPY … FROM stdin`.
+    /// Whether this is a `COPY` with these two words in a row, such as `FROM stdin`.
     pub fn copies(self, direction: &str, end: &str) -> bool {
         let mut pairs = self.code().zip(self.code().skip(1));
         self.starts_with(&["copy"])

@@ -13,9 +13,9 @@ use hyper::body::{Body, Frame, SizeHint};
 
 /// How long a client may leave a body, or the reading of a response, at a standstill.
 pub(super) const STALL_LIMIT: Duration = Duration::from_secs(30);
-/// Of all bodies together, unless that is less than four of the largest.
+/// The limit on all request bodies together. It is raised to fit four of the largest allowed size.
 const MAX_TOTAL_BYTES: usize = 128 << 20;
-/// A body this small does not count, so that large ones cannot keep it out.
+/// A body this small does not count towards the total, so large uploads cannot lock it out.
 const SMALL_BYTES: usize = 32 << 10;
 
 /// The body of a response from an [`HttpService`](crate::HttpService). It is one piece, in memory.
@@ -53,10 +53,10 @@ impl Body for ResponseBody {
 #[derive(Default)]
 pub(super) struct Bodies(AtomicUsize);
 
-/// One body's part of that.
+/// One body's part of [`Bodies`], which is given back on drop.
 pub(super) struct Share<'a> {
     total: &'a AtomicUsize,
-    /// For one body.
+    /// The largest size that one body may have.
     limit: usize,
     bytes: usize,
 }
@@ -109,7 +109,7 @@ pub(super) async fn collect(body: impl Body, share: &mut Share<'_>) -> Result<By
         if bytes.is_empty() && length <= SMALL_BYTES && body.is_end_stream() {
             return Ok(data.copy_to_bytes(length));
         }
-        // A longer one grows with what arrives, whatever length the client announced.
+        // The buffer grows with what arrives, so announcing a large length reserves no memory.
         if length > bytes.capacity() {
             let capacity = (2 * bytes.capacity()).min(most).max(length);
             if capacity > SMALL_BYTES {

@@ -51,7 +51,8 @@ impl<E: std::error::Error + Send + Sync + 'static> From<E> for Failure {
 /// A host's name in lower case, and a port.
 type Place = (String, u16);
 
-/// An address that `Authority` reads, but whose port is no number, has no place.
+/// Gives nothing for what `Authority` accepts but we do not: an empty host, a user name, or a port
+/// that is no number.
 fn place_of(authority: &Authority, usual_port: u16) -> Option<Place> {
     let port = match authority
         .as_str()
@@ -191,8 +192,8 @@ async fn send(
     }
 }
 
-/// The framing is ours, and so is `Host`, with which a request could reach another site at an
-/// allowed address.
+/// Overrides the headers that a program may not choose: those that frame the body, and `Host`, with
+/// which a request could reach another site at an allowed address.
 fn for_the_wire(request: Request<Bytes>) -> Result<Request<ResponseBody>, Failure> {
     let (mut head, body) = request.into_parts();
     for name in [CONTENT_LENGTH, TRANSFER_ENCODING, UPGRADE] {

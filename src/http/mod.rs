@@ -1,7 +1,8 @@
-//! Serving routes, from the socket to the handler and back. Each folder uses only those before it.
+//! Serving routes, from the socket to the handler and back. Each module below uses only those that
+//! are declared before it.
 
 mod body;
-mod outlet;
+mod output;
 mod per_thread;
 
 mod exchange;

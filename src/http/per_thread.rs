@@ -2,17 +2,17 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// More threads than this share.
+/// With more threads than this, some of them share a copy.
 const COPIES: usize = 16;
 
 #[repr(align(128))]
-struct Apart<T>(T);
+struct CachePadded<T>(T);
 
-pub(super) struct PerThread<T>(Box<[Apart<T>]>);
+pub(super) struct PerThread<T>(Box<[CachePadded<T>]>);
 
 impl<T> PerThread<T> {
     pub fn new(make: impl Fn() -> T) -> PerThread<T> {
-        PerThread((0..COPIES).map(|_| Apart(make())).collect())
+        PerThread((0..COPIES).map(|_| CachePadded(make())).collect())
     }
 
     #[inline]
@@ -23,6 +23,6 @@ impl<T> PerThread<T> {
     }
 
     pub fn all(&self) -> impl Iterator<Item = &T> {
-        self.0.iter().map(|apart| &apart.0)
+        self.0.iter().map(|padded| &padded.0)
     }
 }

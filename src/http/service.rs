@@ -10,7 +10,7 @@ use std::task::{Context, Poll};
 use hyper::body::Body;
 use hyper::{Request, Response};
 
-use super::app::{App, Lanes, Settings, ToTheEnd};
+use super::app::{App, DetachOnDrop, Scheduler, Settings};
 use super::body::ResponseBody;
 use super::exchange::Secrets;
 use crate::image::Image;
@@ -44,7 +44,7 @@ pub struct HttpService(Arc<Mounted>);
 
 struct Mounted {
     app: App,
-    lanes: Lanes,
+    scheduler: Scheduler,
     image: Image,
     natives: Natives,
     settings: Settings,
@@ -93,7 +93,8 @@ impl HttpService {
 
     fn mount(image: Image, natives: Natives, settings: Settings) -> HttpService {
         let app = App::new(&image, &natives, settings.clone());
-        HttpService(Arc::new(Mounted { app, lanes: Lanes::default(), image, natives, settings }))
+        let scheduler = Scheduler::default();
+        HttpService(Arc::new(Mounted { app, scheduler, image, natives, settings }))
     }
 }
 
@@ -113,8 +114,9 @@ impl<B: Body + Send + 'static> tower_service::Service<Request<B>> for HttpServic
             let mut answer = match mounted.app.begin(request, client, None) {
                 Ok(answer) => answer,
                 Err(unfinished) => {
-                    let rest = async move { mounted.app.finish(unfinished, &mounted.lanes).await };
-                    ToTheEnd::new(rest).await
+                    let rest =
+                        async move { mounted.app.finish(unfinished, &mounted.scheduler).await };
+                    DetachOnDrop::new(rest).await
                 }
             };
             if let Some(error) = answer.error {

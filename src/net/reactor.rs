@@ -1,8 +1,8 @@
 //! The tokio runtimes that watch our own sockets and timers.
 //!
-//! On a thread of the server that is the thread's own, so an answer from a database wakes no other
-//! thread. Anywhere else it is one in the background: a script has no runtime, and a host's may lack
-//! a driver for sockets, or end while a connection is still in its pool.
+//! A server thread uses its own runtime, so an answer from a database wakes no other thread. All
+//! other threads share one in the background: a script has no runtime, and a host's may lack an I/O
+//! driver, or end while a connection is still in its pool.
 
 use std::cell::Cell;
 use std::io;
@@ -34,7 +34,7 @@ impl Reactor {
         Ok(reactor)
     }
 
-    /// The one whose thread this is.
+    /// The reactor that runs on the current thread, if any.
     pub fn own() -> Option<Reactor> {
         OWN.get()
     }

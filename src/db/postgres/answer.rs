@@ -31,7 +31,7 @@ pub(super) struct Columns {
 }
 
 impl Columns {
-    /// Whether any row can become a value, memory allowing.
+    /// Whether every possible row can become a value, memory allowing.
     pub fn are_always_readable(&self) -> bool {
         let may_fail = |kind: &Type| matches!(kind.scalar, Scalar::Numeric | Scalar::Json);
         !self.shape.repeats_a_name() && !self.types.iter().any(may_fail)
@@ -70,7 +70,7 @@ impl Description {
         Some(Columns { shape: Shape::new(self.fields.iter().map(|it| it.name.as_str())), types })
     }
 
-    /// No other answer may be on its way.
+    /// Looks unknown types up on the server, so no other answer may be outstanding on `wire`.
     pub async fn columns(&self, catalog: &Catalog, wire: &mut Wire) -> Outcome<Columns> {
         for field in &self.fields {
             catalog.look_up(field.oid, wire).await?;
@@ -83,7 +83,8 @@ impl Description {
 struct Reader<'a> {
     columns: &'a Columns,
     rows: Rows,
-    /// After a value that cannot be read, the rest is passed over, so that the connection can go on.
+    /// After a value that cannot be read, the rest is passed over, so that the connection can go
+    /// on.
     failure: Option<Problem>,
 }
 
@@ -108,7 +109,7 @@ impl<'a> Reader<'a> {
     }
 
     fn finish(self, tag: &str) -> Outcome<Found> {
-        // The server counts the rows that it only gave, too.
+        // The tag of a `SELECT` or `FETCH` has a count too, but those rows were not changed.
         let has_only_read = !self.columns.types.is_empty()
             && (tag.starts_with("SELECT") || tag.starts_with("FETCH"));
         let count = tag.rsplit(' ').next().and_then(|count| count.parse().ok());
@@ -123,7 +124,7 @@ async fn each_row(
     mut take: impl FnMut(DataRowBody) -> Outcome<()>,
 ) -> Outcome<String> {
     loop {
-        let message = match wire.next_at_hand()? {
+        let message = match wire.next_buffered()? {
             Some(message) => message,
             None => wire.next().await?,
         };
@@ -152,7 +153,8 @@ pub(super) async fn read_described(
     if let Some(columns) = description.known_columns(catalog) {
         return read(wire, query, &columns).await;
     }
-    // A type that we have not met. It can be looked up only after the last row.
+    // A column has an unknown type. The connection is busy until the last row, so the rows are
+    // buffered and the type is looked up afterwards.
     let (mut kept, mut bytes) = (Vec::new(), 0);
     let keep = |row: DataRowBody| {
         if query.wanted == Wanted::All || query.wanted == Wanted::First && kept.is_empty() {
@@ -162,7 +164,8 @@ pub(super) async fn read_described(
         if bytes > wire_limit(query) { Err(Problem::Memory) } else { Ok(()) }
     };
     let tag = each_row(wire, keep).await?;
-    // A pooler takes the answer to a `Sync` for the end, whatever we have sent meanwhile.
+    // A pooler takes the session away once it has answered a `Sync`, even if we have sent more
+    // since. So that answer is awaited before the look-up is sent.
     if !wire.is_unsynced {
         wire.settle().await?;
     }
@@ -172,7 +175,8 @@ pub(super) async fn read_described(
     reader.finish(&tag)
 }
 
-/// How much text may be held on its way to values. As text, bytes take twice their room.
+/// How much raw text may be buffered before it becomes values. That is twice the memory limit,
+/// since a `bytea` comes as two hex digits for each byte.
 pub(super) fn wire_limit(query: &Query) -> usize {
     query.memory_limit.saturating_mul(2)
 }

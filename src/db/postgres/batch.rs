@@ -22,9 +22,10 @@ use crate::net::reactor::Reactor;
 const QUICK: Duration = Duration::from_millis(2);
 const MAX_MEMBERS: usize = 16;
 /// After this long, the members stop waiting for each other.
-const PATIENCE: Duration = Duration::from_millis(50);
-/// How much longer the connection is waited for. The two are less than a second, after which the
-/// server would look for a deadlock, and might end a migration instead of us.
+const BATCH_TIMEOUT: Duration = Duration::from_millis(50);
+/// How much longer a slow batch may run before it is cancelled. With `BATCH_TIMEOUT` this stays
+/// under a second, after which the server looks for a deadlock and might abort a migration instead
+/// of the batch.
 const GRACE: Duration = Duration::from_millis(200);
 
 struct Member {
@@ -34,14 +35,15 @@ struct Member {
 
 enum Reply {
     Found(Found),
-    /// Nobody came to join it, so it gets the connection.
+    /// No other read joined the batch, so the caller gets the connection and runs its read itself.
     Alone(Lease),
 }
 
 pub(super) struct Batches {
     pub pool: Arc<Pool>,
     quick: QuickReads,
-    /// For each thread at most one batch that is not full, and has not got its connection yet.
+    /// The batches that can still be joined, at most one for each thread. A batch closes when it is
+    /// full or gets its connection.
     gathering: Mutex<Vec<(Reactor, Batch)>>,
 }
 
@@ -87,7 +89,8 @@ impl Batches {
         found
     }
 
-    /// The task that sends a batch runs after all that are ready now, and so finds their reads in it.
+    /// Adds a read to this thread's batch. A new batch is sent by a new task, which runs after the
+    /// tasks that are ready now, so their reads can join first.
     fn join(self: &Arc<Self>, reactor: Reactor, query: Query) -> oneshot::Receiver<Reply> {
         let (reply, receiver) = oneshot::channel();
         let mut gathering = lock(&self.gathering);
@@ -121,7 +124,7 @@ impl Batches {
         let start = Instant::now();
         let found = {
             let mut work = std::pin::pin!(lease.read_together(&queries));
-            let found = timeout(PATIENCE, &mut work).await.ok();
+            let found = timeout(BATCH_TIMEOUT, &mut work).await.ok();
             if found.is_none() || start.elapsed() > QUICK * 2 * queries.len() as u32 {
                 queries.iter().for_each(|query| self.quick.note(&query.text, false));
             }

@@ -40,7 +40,8 @@ impl Catalog {
             let row = wire.rows().await?.concat();
             let [base, modifier, is_array, element, delimiter] = &row[..] else { break };
             found.has_modifier |= modifier != "-1";
-            // An array of a domain over an array has those as text.
+            // Only the outermost array is parsed. If its elements are a domain over another array,
+            // they are read as text.
             let next = if is_array == "t" && found.delimiter.is_none() {
                 found.delimiter = delimiter.bytes().next();
                 element

@@ -13,7 +13,7 @@ use crate::db::error::{Problem, shown};
 
 const DEFAULT_PORT: u16 = 5432;
 /// Unlike libpq, we do not wait for ever unless the URL says so.
-const DEFAULT_PATIENCE: Duration = Duration::from_secs(10);
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub(super) struct Config {
     pub hosts: Vec<Host>,
@@ -122,13 +122,13 @@ impl Config {
             methods: options.text("require_auth"),
             tls: Tls::new(&options)?,
             connect_timeout: match options.number::<i32>("connect_timeout")? {
-                None => DEFAULT_PATIENCE,
+                None => DEFAULT_TIMEOUT,
                 Some(..=0) => Duration::MAX,
                 Some(seconds) => Duration::from_secs(seconds.unsigned_abs().into()),
             },
             keepalive: keepalive(&options)?,
             tcp_user_timeout: (options.number::<u32>("tcp_user_timeout")?)
-                .map_or(DEFAULT_PATIENCE, |millis| Duration::from_millis(millis.into())),
+                .map_or(DEFAULT_TIMEOUT, |millis| Duration::from_millis(millis.into())),
         })
     }
 }

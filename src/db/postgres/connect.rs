@@ -20,8 +20,8 @@ use super::wire::Wire;
 use crate::db::driver::Outcome;
 use crate::db::error::{Problem, shown};
 
-/// How long a run that is over still tries to stop its statement.
-const CANCEL_PATIENCE: Duration = Duration::from_millis(250);
+/// How long we try to cancel the statement of a run that has given up on it.
+const CANCEL_TIMEOUT: Duration = Duration::from_millis(250);
 
 /// The other end of a connection.
 #[derive(Clone, Copy)]
@@ -114,7 +114,7 @@ async fn start(config: &Config, endpoint: Endpoint, role: Role) -> Outcome<(Wire
     if !fits {
         return failed("the server is not of the kind that `target_session_attrs` asks for");
     }
-    // A pooler makes up the number of the process.
+    // A pooler announces a made-up process id, which differs from the server's real one.
     let is_pooled = facts.first() != Some(&key.0.to_string());
     if !has_exact_floats && !is_pooled {
         wire.ask("SET extra_float_digits = 3").await?;
@@ -127,7 +127,7 @@ async fn start(config: &Config, endpoint: Endpoint, role: Role) -> Outcome<(Wire
 
 async fn authenticate(wire: &mut Wire, config: &Config, password: Option<&[u8]>) -> Outcome<()> {
     let request = wire.next().await.map_err(|problem| match problem {
-        // Its first bytes were no length.
+        // Another protocol's greeting, read as a message header, gives an absurd length.
         Problem::Memory => Problem::Open("the server does not answer as PostgreSQL does".into()),
         other => other,
     })?;
@@ -164,7 +164,8 @@ async fn authenticate(wire: &mut Wire, config: &Config, password: Option<&[u8]>)
     }
 }
 
-/// The list has either methods, or methods after `!`, which rules them out.
+/// Whether `require_auth` allows a method. It lists either the allowed methods, or the forbidden
+/// ones with a `!` before each.
 fn allows(list: &str, method: &str) -> bool {
     let is_listed = list.split(',').any(|item| item.trim_start_matches('!') == method);
     is_listed != list.starts_with('!')
@@ -213,9 +214,9 @@ impl Backend {
             frontend::cancel_request(self.key.0, self.key.1, &mut message);
             transport.write_all(&message).await?;
             transport.flush().await?;
-            // It closes the connection when it has done so.
+            // The server closes this connection once it has handled the request.
             transport.read_u8().await
         };
-        let _ = timeout(CANCEL_PATIENCE, request).await;
+        let _ = timeout(CANCEL_TIMEOUT, request).await;
     }
 }

@@ -8,12 +8,14 @@ use super::wire::Status;
 use crate::db::driver::Outcome;
 use crate::db::query::{Query, Wanted};
 
-/// A parameter's type cannot be inferred, or no operator, cast or column takes it.
+/// The error codes which say that a parameter's type cannot be inferred, or that no operator, cast
+/// or column accepts it.
 pub(super) const MISTYPED: &[&str] =
     &["42P18", "42P08", "42725", "42883", "42804", "42846", "42809", "22P02"];
 
 impl Session {
-    /// Gives each value the form that its place wants, and makes the columns come as we read them.
+    /// Encodes each value whose risk is at least `risk` for the type that the server expects there.
+    /// Also sets the output format of dates and floats, if the session's is not the one we parse.
     pub async fn fit<'q>(&mut self, query: &'q Query, risk: Risk) -> Outcome<Vec<Parameter<'q>>> {
         let mut parameters: Vec<_> = query.values.iter().map(Parameter::usual).collect();
         let unsure: Vec<usize> =
@@ -22,7 +24,8 @@ impl Session {
         if unsure.is_empty() && !needs_settings {
             return Ok(parameters);
         }
-        // The server cannot infer two types from each other, as in `$1 + $2`. Then we ask singly.
+        // The server cannot infer two types from each other, as in `$1 + $2`. So if asking about
+        // all parameters at once fails, we ask about one at a time.
         let (mut questions, mut described) = (vec![&unsure[..]], None);
         while let Some(asked) = questions.pop() {
             let Some(description) = self.describe(query, &parameters, asked).await? else {
@@ -84,7 +87,8 @@ impl Session {
         }
     }
 
-    /// For this transaction only, so that a pooler's other clients get the session as it was.
+    /// Makes dates and floats come in the format that we parse. The settings last only for this
+    /// transaction, so that a pooler's other clients get the session as it was.
     async fn set_output(&mut self, description: &Description) -> Outcome<()> {
         let columns = description.columns(&self.catalog, &mut self.wire).await?;
         let has = |scalar| columns.types.iter().any(|kind| kind.scalar == scalar);

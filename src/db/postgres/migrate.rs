@@ -16,8 +16,8 @@ use crate::db::script::Script;
 use crate::net::reactor::Reactor;
 use crate::vm::block_on;
 
-/// The lock is asked for again and again. A session that waited inside the server would hold a
-/// snapshot, and an index that is built concurrently waits for those to end.
+/// How often the lock is polled. Waiting for it inside the server would hold a snapshot, and the
+/// lock's holder may be in `CREATE INDEX CONCURRENTLY`, which waits for all snapshots to end.
 const LOCK_INTERVAL: Duration = Duration::from_millis(25);
 
 /// How the lock is held.
@@ -49,7 +49,7 @@ impl Migrating {
     }
 }
 
-/// A session that has migrated may hold anything, so it does not go back to the pool.
+/// A migration can leave any setting or lock in its session, so the connection is not reused.
 impl Drop for Migrating {
     fn drop(&mut self) {
         self.lease.wire.is_broken |= self.has_locked;
@@ -123,7 +123,8 @@ impl Migrator for Migrating {
         let wire = &mut self.lease.wire;
         let _ = Self::wait_for(self.reactor, async {
             let rename = ledger::rename(&find_ledger(wire).await?.unwrap_or_default(), old, new);
-            // The two are one transaction.
+            // Statements in one query share a transaction, so the timeout applies to just this
+            // rename.
             wire.ask(&format!("SELECT set_config('lock_timeout', '100ms', true); {rename}")).await
         });
     }

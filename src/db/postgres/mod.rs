@@ -1,7 +1,8 @@
 //! PostgreSQL, over its own protocol.
 //!
-//! We speak that ourselves, since the client libraries hide what correctness depends on here: when a
-//! statement is prepared, when it commits, and that a column of any type can come as text.
+//! We speak the protocol ourselves, since the client libraries hide what correctness depends on
+//! here: when a statement is prepared, when it commits, and that a column of any type can come as
+//! text.
 
 mod answer;
 mod batch;

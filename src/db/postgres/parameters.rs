@@ -1,8 +1,8 @@
 //! Values, as the parameters of a statement.
 //!
-//! Most have one form wherever they go. But a JSON string is its text in a `text` and keeps its
-//! quotes in a `jsonb`, and a float on its way to a `numeric` would be cut to fifteen digits. For
-//! those, the server is first asked what their places want.
+//! Most values are encoded the same way whatever type the statement expects. But a JSON string is
+//! its text in a `text` and keeps its quotes in a `jsonb`, and a float on its way to a `numeric`
+//! would be cut to fifteen digits. For such values, we first ask the server which type it expects.
 
 use std::borrow::Cow;
 
@@ -25,7 +25,7 @@ pub(super) enum Content<'a> {
     Text(Cow<'a, str>),
 }
 
-/// What comes of sending a value in its usual form to a place that wants another.
+/// What can go wrong if a value is sent in its usual form where the server expects another type.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub(super) enum Risk {
     None,
@@ -46,7 +46,8 @@ impl Risk {
 }
 
 impl<'a> Parameter<'a> {
-    /// Text has no type of its own, as a quoted literal has none, so it can be a date or a `jsonb`.
+    /// The form that a value has when the expected type is unknown. Text is sent without a type,
+    /// like a quoted literal, so the server can take it as a date or a `jsonb`.
     pub fn usual(value: &'a Bound) -> Parameter<'a> {
         let (oid, content) = match value {
             Bound::Null => (INFERRED, Content::Null),
@@ -69,7 +70,7 @@ impl<'a> Parameter<'a> {
         Parameter { oid, content }
     }
 
-    /// The form for a place of this type, unless that is the usual one.
+    /// The form for a parameter of the type `place`, or `None` if the usual form will do.
     pub fn fitted(value: &Bound, oid: Oid, place: Type) -> Option<Parameter<'a>> {
         let text = match (value, place.scalar, place.delimiter) {
             (Bound::Scalar(json), Scalar::Json, None) => json.to_string(),
@@ -89,8 +90,8 @@ impl<'a> Parameter<'a> {
     }
 }
 
-/// Whether it has more digits than the server keeps when it makes a `numeric` of a float. As a
-/// `numeric` itself, it becomes either without loss.
+/// Whether a float has more than the fifteen digits that the server keeps when it casts one to
+/// `numeric`. Such a float is sent as a `numeric`, which converts to either type without loss.
 fn is_long(float: f64) -> bool {
     float.is_finite() && format!("{float:.14e}").parse() != Ok(float)
 }

@@ -17,16 +17,16 @@ use crate::db::error::Problem;
 use crate::db::query::Deadline;
 use crate::net::reactor::Reactor;
 
-/// Several servers then fit in PostgreSQL's default of 100 connections.
+/// Small enough for several servers to fit in PostgreSQL's default of 100 connections.
 const POOL_SIZE: usize = 16;
-/// A connection that has been idle for longer is asked whether it still works, and has as long to
-/// answer.
+/// A connection that has been idle for longer than this is pinged before use. This is also the
+/// timeout of the ping.
 const TRUSTED_IDLE: Duration = Duration::from_secs(1);
 
 pub(super) struct Pool {
     pub config: Config,
     catalog: Arc<Catalog>,
-    seats: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
     /// The one used last is on top, so a single thread always gets the same.
     #[allow(clippy::vec_box)]
     idle: Mutex<Vec<Box<Session>>>,
@@ -41,8 +41,8 @@ pub(super) struct Lease {
 
 impl Pool {
     pub fn new(config: Config) -> Pool {
-        let seats = Semaphore::new(POOL_SIZE).into();
-        Pool { config, catalog: Arc::default(), seats, idle: Mutex::default() }
+        let permits = Semaphore::new(POOL_SIZE).into();
+        Pool { config, catalog: Arc::default(), permits, idle: Mutex::default() }
     }
 
     #[allow(clippy::vec_box)]
@@ -56,12 +56,14 @@ impl Pool {
     }
 
     async fn lease_for(self: Arc<Pool>, reactor: Reactor) -> Outcome<Lease> {
-        let seat = self.seats.clone().acquire_owned().await.expect("the semaphore is never closed");
+        let permit =
+            self.permits.clone().acquire_owned().await.expect("the semaphore is never closed");
         let mut found = self.take_idle(reactor);
         if let Some(session) = &mut found
             && !is_alive(session, reactor).await
         {
-            // What took one connection has most likely taken the idle ones too.
+            // Whatever broke this connection, such as a restart, has likely broken the idle ones
+            // too.
             found = None;
             self.idle().clear();
         }
@@ -72,7 +74,7 @@ impl Pool {
                 Session::new(opened, reactor, self.catalog.clone()).into()
             }
         };
-        Ok(Lease { taken: Some((session, seat)), pool: self })
+        Ok(Lease { taken: Some((session, permit)), pool: self })
     }
 
     fn take_idle(&self, reactor: Reactor) -> Option<Box<Session>> {
@@ -93,14 +95,14 @@ impl Pool {
 }
 
 async fn is_alive(session: &mut Session, reactor: Reactor) -> bool {
-    let is_trusted = !session.wire.has_news() && session.last_used.elapsed() < TRUSTED_IDLE;
+    let is_trusted = !session.wire.has_input() && session.last_used.elapsed() < TRUSTED_IDLE;
     session.move_to(reactor).is_ok()
         && (is_trusted
             || matches!(Box::pin(timeout(TRUSTED_IDLE, session.wire.ask(""))).await, Ok(Ok(_))))
 }
 
 impl Lease {
-    /// If the server is still at work for a run that has given up, has it stop.
+    /// Cancels the statement that the server is still running for a run that has given up, if any.
     pub async fn stop_work(&mut self) {
         if !self.wire.is_settled() && !self.wire.is_broken {
             let (reactor, backend) = (self.reactor, self.backend);
@@ -127,7 +129,7 @@ impl Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        let Some((mut session, seat)) = self.taken.take() else { return };
+        let Some((mut session, permit)) = self.taken.take() else { return };
         if session.wire.status == Status::Idle || !session.wire.is_settled() {
             return self.pool.take_back(session);
         }
@@ -135,7 +137,7 @@ impl Drop for Lease {
         session.reactor.handle().spawn(async move {
             let _ = timeout(TRUSTED_IDLE, session.wire.ask("ROLLBACK")).await;
             pool.take_back(session);
-            drop(seat);
+            drop(permit);
         });
     }
 }

@@ -1,9 +1,10 @@
 //! Prepared statements, and what keeps them from going stale.
 //!
-//! When a table changes, the server plans such a statement anew. But it keeps the types that it once
-//! inferred for the parameters, and it fails if the columns differ. So they are used only outside a
-//! transaction, where a failure can be tried again. A write is prepared only if we name all its
-//! types. With a read goes the question what the server would infer today.
+//! When a table changes, the server plans a prepared statement anew. But it keeps the types that it
+//! once inferred for the parameters, and it fails if the columns differ. So prepared statements are
+//! used only outside a transaction, where a failure can be retried. A write is prepared only if we
+//! give all its types. A read with inferred types is also parsed afresh in the same trip, to check
+//! that the server still infers the same ones.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -20,10 +21,11 @@ use crate::db::error::Problem;
 use crate::db::query::{Found, Query, Wanted};
 
 const MAX_PREPARED: usize = 256;
-/// A row of this size says that the next will hardly be too large for memory.
+/// If a statement's last row was smaller than this, its next is assumed to fit in memory.
 const SMALL_ROW_BYTES: usize = 4 << 10;
 
-/// Besides our own finding: "cached plan must not change result type", and an unknown name.
+/// Whether a prepared statement is out of date: our own check failed, or the server says "cached
+/// plan must not change result type" or does not know the name.
 pub(super) fn is_stale(problem: &Problem) -> bool {
     matches!(problem, Problem::Stale) || problem.has_code(&["0A000", "26000"])
 }
@@ -51,7 +53,8 @@ impl Session {
     }
 
     async fn prepare_anew(&mut self, query: &Query, given: Vec<Oid>) -> Outcome<Arc<Prepared>> {
-        // Should a pooler have escaped our notice, no other client's statement has this name.
+        // The name is random so that, behind a pooler that we failed to detect, it cannot be that
+        // of another client's statement.
         let name = format!("flint_{:016x}", rand::random::<u64>());
         self.wire.parse(&name, &query.text, given.iter().copied())?;
         self.wire.describe(&name)?;
@@ -122,7 +125,8 @@ impl Session {
         let mut plans: Vec<(Option<Arc<Prepared>>, bool)> = Vec::with_capacity(queries.len());
         for query in queries {
             let prepared = self.prepare(query).await?;
-            // Its tables stay locked to the end, so one check holds for all.
+            // A statement's tables stay locked until the commit, so only its first use in the batch
+            // needs the check.
             let checks = prepared.as_ref().is_some_and(|own| {
                 let is_same = |other: &Arc<Prepared>| Arc::ptr_eq(own, other);
                 own.given.contains(&INFERRED) && !plans.iter().flat_map(|it| &it.0).any(is_same)

@@ -19,7 +19,8 @@ impl Session {
         self.wire.max_message = answer::wire_limit(query);
         let outcome = match self.wire.status {
             Status::Idle => self.run_alone(query).await,
-            // After a savepoint, this would hold only until that is released.
+            // `SET TRANSACTION` gets no savepoint, since its effect would end when that is
+            // released.
             _ if query.is_tried && !query.sql().code().take(2).any(|it| it.is("transaction")) => {
                 Box::pin(self.run_after_savepoint(query)).await
             }
@@ -32,7 +33,8 @@ impl Session {
         })
     }
 
-    /// Here a statement that fails has left nothing behind, so the quick way can be tried first.
+    /// Runs a statement outside a transaction. A failure leaves nothing behind there, so the quick
+    /// way is tried first, and the careful way if that one had the wrong types.
     async fn run_alone(&mut self, query: &Query) -> Outcome<Found> {
         let has_risk = |risk| query.values.iter().any(|value| Risk::of(value) == risk);
         if query.sql().starts_with(PLANNED) {
@@ -53,7 +55,8 @@ impl Session {
         Box::pin(self.run_unprepared(query, Risk::Refusal)).await
     }
 
-    /// Any failure would abort the whole transaction.
+    /// Any failure would abort the whole transaction, so a statement whose failure the program
+    /// handles runs inside a savepoint.
     async fn run_after_savepoint(&mut self, query: &Query) -> Outcome<Found> {
         self.wire.ask("SAVEPOINT flint_try").await?;
         let outcome = self.run_unprepared(query, Risk::Refusal).await;
@@ -70,7 +73,7 @@ impl Session {
         outcome.and_then(|found| ended.map(|_| found))
     }
 
-    /// The server is first asked about the places of the values that have this risk, or a worse one.
+    /// First asks the server which types it expects for the values whose risk is at least `risk`.
     async fn run_unprepared(&mut self, query: &Query, risk: Risk) -> Outcome<Found> {
         let found = async {
             let parameters = self.fit(query, risk).await?;

@@ -15,16 +15,18 @@ const COPY_CHUNK_BYTES: usize = 64 << 10;
 /// How much of what a migration has set is undone before the ledger is written.
 #[derive(Clone, Copy)]
 pub(super) enum Reset {
-    /// All, and before the commit, since behind a pooler the session is somebody else's after it.
+    /// Everything. This happens before the commit, since after it a pooler may give the session to
+    /// another client.
     Session,
-    /// Only who we are and where we look, and only until the commit.
+    /// Only the user, the role and the search path, and only until the commit.
     ForTheLedger,
 }
 
 impl Reset {
     fn sql(self) -> String {
         match self {
-            // Our own lock may be among the session's, so the transaction takes it over.
+            // Releasing the session's advisory locks may release the migration lock too, so the
+            // transaction takes that lock first.
             Reset::Session => format!(
                 "RESET SESSION AUTHORIZATION; RESET ROLE; RESET ALL; CLOSE ALL; DISCARD TEMP; UNLISTEN *; \
                  SELECT pg_try_advisory_xact_lock({}), pg_advisory_unlock_all()",
@@ -37,8 +39,9 @@ impl Reset {
     }
 }
 
-/// Its name, if it is anywhere on the search path. A migration may also have moved the whole
-/// database's path away from it, and then the only one that there is must be ours.
+/// The ledger's name, if it is on the search path. A migration may have changed the database's
+/// search path to leave the ledger out. In that case a table of this name in any schema counts, if
+/// there is only one.
 pub(super) async fn find_ledger(wire: &mut Wire) -> Outcome<Option<String>> {
     let table = ledger::TABLE;
     let find = format!(
@@ -72,7 +75,8 @@ pub(super) async fn run_all(wire: &mut Wire, statements: &[Statement<'_>]) -> Ou
     Ok(())
 }
 
-/// In this protocol the server takes one statement at a time, so no `COMMIT` can hide in it.
+/// Uses the extended protocol, which takes only one statement at a time, so a `COMMIT` that our
+/// splitter missed cannot run.
 pub(super) async fn run(wire: &mut Wire, statement: &Statement<'_>) -> Outcome<()> {
     wire.command(statement.sql.text)?;
     if let Some(rows) = statement.rows {

@@ -55,7 +55,7 @@ impl Session {
         }
     }
 
-    /// Must be called within that reactor.
+    /// Hands the socket to `reactor`, whose runtime must be the current one.
     pub fn move_to(&mut self, reactor: Reactor) -> Outcome<()> {
         if self.reactor != reactor {
             self.wire.transport.change_runtime()?;
@@ -69,7 +69,8 @@ impl Session {
         self.wire.has_iso_dates && self.backend.has_exact_floats
     }
 
-    /// The rows of a write are read before it may commit. Returns whether the statement may write.
+    /// Sends `Sync` now, which saves a trip, unless that would commit a write whose rows may yet
+    /// turn out to be unreadable. Returns whether the statement may write.
     pub fn sync_if_safe(&mut self, query: &Query) -> bool {
         let may_write = !query.sql().only_reads();
         if !may_write || query.wanted == Wanted::Count || self.wire.status != Status::Idle {
@@ -82,7 +83,8 @@ impl Session {
     pub async fn conclude<T>(&mut self, outcome: Outcome<T>) -> Outcome<T> {
         match outcome {
             Ok(value) => self.wire.settle().await.map(|()| value),
-            // The answer may never end. The pool closes such a connection, which rolls back.
+            // The rest of the answer may never come, so we do not wait for it. The pool closes such
+            // a connection, which rolls back.
             Err(problem @ (Problem::Memory | Problem::Late | Problem::Connection(_))) => {
                 Err(problem)
             }

@@ -41,7 +41,9 @@ fn is_setting(sql: Sql<'_>) -> bool {
     }
 }
 
-/// What a later start, or a pooler's other session, would lack could make a statement hit another table.
+/// Refuses a script whose steps rely on session state that they may not have. A temporary table is
+/// gone if a later start resumes the script, and behind a pooler a setting does not reach the next
+/// session. Either could make a statement hit the wrong table.
 fn check(script: &Script<'_>, is_pooled: bool) -> Outcome<()> {
     let first = |test: fn(Sql<'_>) -> bool| script.statements.iter().find(|it| test(it.sql));
     let last_alone = script.statements.iter().rposition(|it| stands_alone(script, it));
@@ -53,7 +55,8 @@ fn check(script: &Script<'_>, is_pooled: bool) -> Outcome<()> {
     }
 }
 
-/// A procedure may commit by itself, where the file asks for that.
+/// Whether a statement must run outside a transaction. In a file that asks for no transaction that
+/// includes `DO` and `CALL`, since a procedure may commit by itself.
 fn stands_alone(script: &Script<'_>, statement: &Statement<'_>) -> bool {
     refuses_transaction(statement.sql)
         || script.is_stepwise && statement.sql.starts_with(&["do", "call"])
@@ -109,7 +112,8 @@ pub(super) async fn run_steps(
     Ok(())
 }
 
-/// An index whose build fails stays behind, invalid. `IF NOT EXISTS` would then take it for done.
+/// Runs a statement outside a transaction. A failed concurrent build leaves an invalid index, which
+/// `IF NOT EXISTS` would take for done, so such an index is dropped before and after.
 async fn run_alone(wire: &mut Wire, statement: &Statement<'_>) -> Outcome<()> {
     let Some((index, table)) = index_and_table(statement.sql) else {
         return run(wire, statement).await;
@@ -139,7 +143,8 @@ async fn drop_indexes(wire: &mut Wire, query: &str, spared: &[String]) -> Outcom
     Ok(())
 }
 
-/// Of `CREATE … INDEX CONCURRENTLY [IF NOT EXISTS] [name] ON [ONLY] table …`, as they are written.
+/// The index's and the table's name, as they are written in
+/// `CREATE … INDEX CONCURRENTLY [IF NOT EXISTS] [name] ON [ONLY] table …`.
 fn index_and_table(sql: Sql<'_>) -> Option<(Option<&str>, String)> {
     let mut code = sql.code().skip_while(|token| !token.is("concurrently")).skip(1);
     let index = code.by_ref().take_while(|token| !token.is("on")).last();

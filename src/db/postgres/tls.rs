@@ -46,7 +46,8 @@ impl Tls {
         ];
         let roots = options.text("sslrootcert");
         let mode = match (options.choice("sslmode", &modes)?, roots.as_deref() == Some("system")) {
-            // Anyone can get a certificate from the system's roots, so only the name proves anything.
+            // Anyone can get a certificate from the system's roots, so only the name proves
+            // anything.
             (None | Some(Mode::Require | Mode::VerifyCa | Mode::VerifyFull), true) => {
                 Mode::VerifyFull
             }
@@ -107,7 +108,8 @@ fn verifier(
 ) -> Outcome<Arc<dyn ServerCertVerifier>> {
     let of_the_system = || rustls_native_certs::load_native_certs().certs;
     let roots = match roots {
-        // libpq would refuse this. We check both the name and the chain, as a browser does.
+        // libpq refuses to verify without a file of roots. We use the system's roots, and check
+        // both the name and the chain, as a browser does.
         None if mode >= Mode::VerifyCa => {
             let mut store = RootCertStore::empty();
             store.add_parsable_certificates(of_the_system());

@@ -22,7 +22,7 @@ pub(super) trait Transport: AsyncRead + AsyncWrite + Send + Sync + Unpin {
     /// Has the runtime of the current context watch the socket from now on.
     fn change_runtime(&mut self) -> io::Result<()>;
 
-    /// The server's, if there is TLS.
+    /// The server's certificate, if the connection uses TLS.
     fn certificate(&self) -> Option<&CertificateDer<'_>> {
         None
     }
@@ -54,7 +54,7 @@ impl Transport for TlsStream<TcpStream> {
 /// One way to reach one server.
 #[derive(Clone, Copy)]
 pub(super) struct Endpoint {
-    /// Its place in the configuration.
+    /// An index into `Config::hosts`.
     pub host: usize,
     /// None for a Unix socket.
     pub address: Option<SocketAddr>,
@@ -71,7 +71,7 @@ pub(super) async fn addresses_of(host: &Host) -> io::Result<Vec<Option<SocketAdd
 }
 
 impl Endpoint {
-    /// Where the mode allows it, a server without TLS is spoken to without.
+    /// Connects. If the server offers no TLS, goes on in plain text where `sslmode` allows that.
     pub async fn open(self, config: &Config) -> io::Result<Box<dyn Transport>> {
         let host = &config.hosts[self.host];
         let Some(address) = self.address else {
@@ -107,7 +107,8 @@ impl Endpoint {
     }
 }
 
-/// Reads one byte only. Whatever came after it would not be encrypted, and must not be believed.
+/// Asks the server for TLS, and reads only the one byte of its answer. Anything after that byte
+/// would be unencrypted, and could have been injected by an attacker.
 async fn offers_tls(stream: &mut TcpStream) -> io::Result<bool> {
     let mut request = BytesMut::new();
     frontend::ssl_request(&mut request);

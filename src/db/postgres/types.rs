@@ -29,7 +29,7 @@ pub(super) enum Scalar {
 pub(super) struct Type {
     /// For an array, that of its elements.
     pub scalar: Scalar,
-    /// What parts the elements, if it is an array.
+    /// The byte that separates the elements, if this is an array.
     pub delimiter: Option<u8>,
     /// Whether it was declared with a size, such as the precision of a `numeric`.
     pub has_modifier: bool,

@@ -46,7 +46,7 @@ const WITHOUT_EFFECT: [&str; 4] = ["gssdelegation", "gsslib", "krbsrvname", "ssl
 /// Variables that ask for a check which we cannot make.
 const REFUSED_VARIABLES: [&str; 3] = ["PGREQUIREPEER", "PGSSLCRL", "PGSSLCRLDIR"];
 
-/// A password need not be UTF-8.
+/// Each option's value by its name. Values are bytes, since a password need not be UTF-8.
 #[derive(Default)]
 pub(super) struct Options(BTreeMap<&'static str, Vec<u8>>);
 
@@ -106,7 +106,7 @@ impl Options {
         Some(())
     }
 
-    /// One that is empty counts as absent.
+    /// An option with an empty value counts as absent.
     pub fn bytes(&self, name: &str) -> Option<&[u8]> {
         self.0.get(name).map(Vec::as_slice).filter(|value| !value.is_empty())
     }
@@ -128,8 +128,8 @@ impl Options {
     }
 }
 
-/// To libpq, an `@` after a `/` ends no credentials. But the first release took a `/` in a
-/// password, and so do we where that is the only way to read the URL.
+/// Splits off `user:password`. To libpq, an `@` after a `/` is part of the path. We also accept an
+/// unencoded `/` in a password, where that is the only way to read the URL.
 fn split_credentials(url: &str) -> (&str, &str) {
     let Some((before, after)) = url.split_once('@') else { return ("", url) };
     let is_in_path = before.split_once('/').is_some_and(|(authority, path)| {

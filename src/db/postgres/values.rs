@@ -40,7 +40,8 @@ fn scalar(bytes: &[u8], kind: Type, budget: &mut Budget) -> Outcome<Json> {
     })
 }
 
-/// One with a declared precision is exact, as money is, and is never rounded.
+/// A `numeric` with a declared precision, such as an amount of money, is meant to be exact. So it
+/// fails if a float would round it.
 fn numeric(text: &str, is_exact: bool, budget: &mut Budget) -> Outcome<Json> {
     // NaN and the infinities.
     if !text.ends_with(|c: char| c.is_ascii_digit()) {
@@ -57,8 +58,8 @@ fn numeric(text: &str, is_exact: bool, budget: &mut Budget) -> Outcome<Json> {
     }
 }
 
-/// In UTC, which one without a zone is taken to be in. Gives nothing for what RFC 3339 cannot say:
-/// `infinity`, and years before 1 or after 9999.
+/// Converts a timestamp to UTC. One without a zone is taken to be in UTC already. Gives nothing for
+/// what RFC 3339 cannot say: `infinity`, and years before 1 or after 9999.
 fn rfc_3339(text: &str) -> Option<String> {
     const DAY: i32 = 24 * 3600;
     let (date, rest) = text.split_once(' ').filter(|(_, rest)| !rest.ends_with("BC"))?;
@@ -86,7 +87,7 @@ fn rfc_3339(text: &str) -> Option<String> {
     })
 }
 
-/// Of hours, and maybe minutes and seconds, between colons.
+/// The seconds in `HH`, `HH:MM` or `HH:MM:SS`.
 fn seconds_in(clock: &str) -> Option<i32> {
     let parts = clock.split(':').zip([3600, 60, 1]);
     parts.map(|(part, unit)| Some(i32::from(part.parse::<u8>().ok()?) * unit)).sum()
@@ -100,7 +101,7 @@ fn days_in(year: i32, month: i32) -> i32 {
     }
 }
 
-/// Either form that `bytea_output` can choose.
+/// Decodes a `bytea` in the hex or the escape format, whichever `bytea_output` has chosen.
 fn blob(mut text: &[u8]) -> Option<Vec<u8>> {
     let byte = |digits: &[u8], radix| u8::from_str_radix(str::from_utf8(digits).ok()?, radix).ok();
     if let Some(digits) = text.strip_prefix(b"\\x") {
@@ -132,7 +133,7 @@ impl Elements<'_> {
         self.rest.split_off_first().copied().ok_or_else(|| Problem::from(Unreadable::Malformed))
     }
 
-    /// It starts at its brace.
+    /// `rest` must start at the array's opening brace.
     fn array(&mut self, dimension: usize) -> Outcome<Json> {
         self.budget.charge(Array::OVERHEAD)?;
         let mut array = OwnedArray::default();

@@ -1,8 +1,8 @@
 //! Checks a server's certificate as libpq does.
 //!
 //! rustls follows the rules of the web, and so refuses what the commands in PostgreSQL's manual
-//! make: certificates of version 1, names in the subject, and a server that is its own root. So each
-//! check asks rustls first, and then goes by OpenSSL's rules.
+//! make: certificates of version 1, names in the subject, and a server that is its own root. So
+//! each check asks rustls first, and then goes by OpenSSL's rules.
 
 use std::net::IpAddr;
 
@@ -26,7 +26,7 @@ type Algorithm = &'static dyn SignatureVerificationAlgorithm;
 
 #[derive(Debug)]
 pub(super) struct Verifier {
-    /// Without them, the server is taken for whoever it says it is.
+    /// The trusted roots. If this is `None`, any certificate is accepted.
     pub roots: Option<Vec<CertificateDer<'static>>>,
     pub checks_name: bool,
     pub algorithms: WebPkiSupportedAlgorithms,
@@ -146,7 +146,8 @@ impl Paths {
         }
     }
 
-    /// Constraints on names, like any critical extension that we do not know, are left to rustls.
+    /// Checks a certificate's dates, purpose and extensions. We do not implement name constraints
+    /// or unknown critical extensions, so a chain with those passes only if rustls accepts it.
     fn check_alone(&self, certificate: &Certificate) -> Result<(), CertificateError> {
         use rfc5280::{ID_CE_BASIC_CONSTRAINTS, ID_CE_EXT_KEY_USAGE, ID_CE_KEY_USAGE};
         let known = [
@@ -182,7 +183,8 @@ impl Paths {
             Ok(Some((_, it))) => {
                 it.ca && it.path_len_constraint.is_none_or(|most| depth <= most.into())
             }
-            // Version 1 cannot say so, and is believed only of a root that has signed itself.
+            // A version 1 certificate cannot say that it is an authority, so it counts as one only
+            // if it is a self-signed root.
             Ok(None) => {
                 of_issuer.extensions.is_none()
                     && of_issuer.subject == of_issuer.issuer
@@ -204,7 +206,8 @@ impl Paths {
     }
 }
 
-/// The subject's common name counts only if there is no alternative name of the host's kind.
+/// Whether a certificate is for this host. The subject's common name counts only if there is no
+/// alternative name of the host's kind, DNS name or IP address.
 fn is_for(certificate: &Certificate, host: &str) -> bool {
     let Ok(names) = certificate.tbs_certificate.get::<SubjectAltName>() else { return false };
     let address = host.parse().ok().map(|address| match address {

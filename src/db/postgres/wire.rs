@@ -39,7 +39,7 @@ pub(super) struct Wire {
     pub output: BytesMut,
     /// As of the last `ReadyForQuery`.
     pub status: Status,
-    /// How many of those are still to come.
+    /// How many `ReadyForQuery` messages are still to come.
     ready_due: usize,
     /// Whether statements were sent that no `Sync` has followed. The server has not committed them.
     pub is_unsynced: bool,
@@ -57,7 +57,7 @@ impl From<io::Error> for Problem {
 }
 
 impl Wire {
-    /// The start of a session is answered as a query is.
+    /// The server ends the startup with `ReadyForQuery`, so one is due from the beginning.
     pub fn new(transport: Box<dyn Transport>) -> Wire {
         Wire {
             transport,
@@ -78,14 +78,15 @@ impl Wire {
         self.ready_due == 0 && !self.is_unsynced && !self.is_broken
     }
 
-    /// Whether the server has said something unasked, which is nearly always its last word. This
-    /// costs no system call, as the runtime knows already.
-    pub fn has_news(&mut self) -> bool {
+    /// Whether the server has sent something unasked, which nearly always means that it is closing
+    /// the connection. This costs no system call, as the runtime knows whether the socket is
+    /// readable.
+    pub fn has_input(&mut self) -> bool {
         let (mut byte, context) = ([0], &mut Context::from_waker(Waker::noop()));
         let mut buffer = ReadBuf::new(&mut byte);
-        let has_news = Pin::new(&mut self.transport).poll_read(context, &mut buffer).is_ready();
+        let has_input = Pin::new(&mut self.transport).poll_read(context, &mut buffer).is_ready();
         self.input.extend_from_slice(buffer.filled());
-        has_news
+        has_input
     }
 
     /// `name` is empty for a statement that lasts only until the next. A type of 0 is the server's
@@ -152,8 +153,8 @@ impl Wire {
         Ok(outcome?)
     }
 
-    /// The next message, if all of it is here. An error of the server's comes as one of ours.
-    pub fn next_at_hand(&mut self) -> Outcome<Option<Message>> {
+    /// The next message, if all of it is in the buffer. An `ErrorResponse` becomes an `Err`.
+    pub fn next_buffered(&mut self) -> Outcome<Option<Message>> {
         loop {
             let header = Header::parse(&self.input);
             let Some(header) = self.or_break(header)? else { return Ok(None) };
@@ -185,7 +186,7 @@ impl Wire {
 
     pub async fn next(&mut self) -> Outcome<Message> {
         loop {
-            if let Some(message) = self.next_at_hand()? {
+            if let Some(message) = self.next_buffered()? {
                 return Ok(message);
             }
             let outcome = self.exchange().await;
@@ -260,7 +261,7 @@ impl Wire {
         Ok(self.ask(sql).await?.into_iter().flatten().next().unwrap_or_default())
     }
 
-    /// Lets go of what one large value has made the buffers take.
+    /// Frees a buffer that has grown for one large value.
     pub fn shrink(&mut self) {
         for buffer in [&mut self.input, &mut self.output] {
             if buffer.try_reclaim(SMALL_MESSAGE_BYTES) {
@@ -270,7 +271,7 @@ impl Wire {
     }
 }
 
-/// Without a last word, the server would log the end as an error.
+/// Sends `Terminate`, without which the server would log the disconnection as an error.
 impl Drop for Wire {
     fn drop(&mut self) {
         if self.is_settled() {
@@ -281,7 +282,7 @@ impl Drop for Wire {
     }
 }
 
-/// A row's cells. One that is cut short has too few.
+/// A row's cells. A truncated row gives too few of them.
 pub(super) fn cells(row: &DataRowBody) -> impl Iterator<Item = Option<&[u8]>> {
     let ranges = row.ranges().iterator().map_while(Result::ok);
     ranges.map(|range| range.and_then(|range| row.buffer().get(range)))

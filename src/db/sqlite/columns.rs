@@ -1,4 +1,4 @@
-//! The columns of a connection's statements. Asking for them costs as much as reading a row does.
+//! Caches the columns of statements, since asking SQLite for them costs as much as reading a row.
 
 use hashbrown::HashMap;
 use rusqlite::{Statement, StatementStatus};
@@ -19,8 +19,8 @@ pub(super) struct Columns {
 pub(super) struct KnownColumns(HashMap<Box<str>, Columns>);
 
 impl KnownColumns {
-    /// Must hear of each statement before it runs. One that has never run may be of another schema
-    /// than its namesake, which has left SQLite's cache.
+    /// Must be called before each statement runs. A statement that has never run was just compiled,
+    /// perhaps for a newer schema, so the columns that are cached for its text are dropped.
     pub fn notice(&mut self, sql: &str, statement: &Statement<'_>) {
         if statement.get_status(StatementStatus::Run) == 0 {
             self.0.remove(sql);

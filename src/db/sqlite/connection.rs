@@ -20,29 +20,30 @@ use crate::units::time_left;
 const STEPS_PER_CHECK: i32 = 250;
 /// The longest sleep before another process's lock is tried again.
 const MAX_SLEEP: Duration = Duration::from_millis(20);
-const OPEN_PATIENCE: Duration = Duration::from_secs(10);
+const OPEN_TIMEOUT: Duration = Duration::from_secs(10);
 /// What a statement that changes rows starts with. So can one that starts with `WITH`.
 pub(super) const CHANGES_ROWS: &[&str] = &["insert", "replace", "update", "delete"];
 
 /// What SQLite's callbacks know of the statement that is running.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Patience {
+pub(super) struct Deadlines {
     /// When to interrupt it.
     pub working: Deadline,
     /// When to give up on another process's lock.
     pub waiting: Deadline,
 }
 
-impl Patience {
-    pub fn until(deadline: Deadline) -> Patience {
-        Patience { working: deadline, waiting: deadline }
+impl Deadlines {
+    pub fn until(deadline: Deadline) -> Deadlines {
+        Deadlines { working: deadline, waiting: deadline }
     }
 }
 
 #[derive(Default)]
 struct Callbacks {
-    patience: Patience,
-    /// What `changes()` gives, for as long as the connection's total is still the second.
+    deadlines: Deadlines,
+    /// The run's count from its last write, which may have been on another connection, and this
+    /// connection's `total_changes`. `changes()` gives that count until the total moves.
     changes: Option<(u64, u64)>,
 }
 
@@ -63,7 +64,7 @@ pub(super) struct Connection {
 
 impl Connection {
     pub fn open(location: &Location, deadline: Deadline) -> Outcome<Box<Connection>> {
-        let deadline = deadline.or_else(|| Some(Instant::now() + OPEN_PATIENCE));
+        let deadline = deadline.or_else(|| Some(Instant::now() + OPEN_TIMEOUT));
         Connection::set_up(location, deadline).map(Box::new).map_err(|error| {
             let reason =
                 error.sqlite_error().map_or_else(|| error.to_string(), ToString::to_string);
@@ -78,7 +79,7 @@ impl Connection {
         math::install(&inner)?;
         let (shared, flags) = (Shared::default(), FunctionFlags::SQLITE_INNOCUOUS);
         let (watched, counted) = (shared.clone(), shared.clone());
-        let is_late = move || time_left(watched.get().patience.working).is_zero();
+        let is_late = move || time_left(watched.get().deadlines.working).is_zero();
         inner.progress_handler(STEPS_PER_CHECK, Some(is_late))?;
         inner.create_scalar_function(
             "changes",
@@ -93,12 +94,12 @@ impl Connection {
 
         let mut connection = Connection { inner, shared, columns: KnownColumns::default() };
         connection.handle_locks()?;
-        connection.be_patient(Patience { working: None, waiting: deadline });
+        connection.set_deadlines(Deadlines { working: None, waiting: deadline });
         connection.inner.execute_batch("PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON")?;
-        // A file that is read-only stays in its mode. So, for now, does one that is in use: each
-        // new connection tries again, and all the others follow by themselves.
-        connection
-            .be_patient(Patience { working: None, waiting: Some(Instant::now() + 5 * MAX_SLEEP) });
+        // Switching to WAL fails if the file is read-only or in use, and it then keeps its mode.
+        // Each new connection tries again, and once one succeeds the others switch by themselves.
+        let waiting = Some(Instant::now() + 5 * MAX_SLEEP);
+        connection.set_deadlines(Deadlines { working: None, waiting });
         let stays = [ErrorCode::DatabaseBusy, ErrorCode::ReadOnly, ErrorCode::CannotOpen].map(Some);
         match connection.inner.execute_batch("PRAGMA journal_mode = WAL") {
             Err(error) if !stays.contains(&error.sqlite_error_code()) => Err(error),
@@ -109,15 +110,15 @@ impl Connection {
     fn handle_locks(&mut self) -> rusqlite::Result<()> {
         let shared = self.shared.clone();
         self.inner.busy_handler(Some(move |tries: i32| {
-            let left = time_left(shared.get().patience.waiting);
+            let left = time_left(shared.get().deadlines.waiting);
             let sleep = Duration::from_micros(250 << tries.clamp(0, 10)).min(MAX_SLEEP);
             std::thread::sleep(sleep.min(left));
             !left.is_zero()
         }))
     }
 
-    pub fn be_patient(&self, patience: Patience) {
-        *self.shared.get() = Callbacks { patience, changes: None };
+    pub fn set_deadlines(&self, deadlines: Deadlines) {
+        *self.shared.get() = Callbacks { deadlines, changes: None };
     }
 
     pub fn is_in_transaction(&self) -> bool {
@@ -127,24 +128,25 @@ impl Connection {
     /// Runs a statement that begins or ends a transaction or a savepoint. It is never interrupted,
     /// since that could be reported after it had taken effect.
     pub fn steer(&self, sql: &str, deadline: Deadline) -> Outcome<()> {
-        self.be_patient(Patience { working: None, waiting: deadline });
+        self.set_deadlines(Deadlines { working: None, waiting: deadline });
         Ok(self.inner.prepare_cached(sql)?.raw_execute().map(drop)?)
     }
 
-    /// A transaction that read first could not wait for its turn to write.
+    /// Takes the write lock at once. A transaction that has already read cannot wait for that lock,
+    /// and would fail if another writer held it.
     pub fn begin(&self, deadline: Deadline) -> Outcome<()> {
         self.steer("BEGIN IMMEDIATE", deadline)
     }
 
     pub fn only_reads(&self, query: &Query) -> Outcome<bool> {
-        self.be_patient(Patience::until(query.deadline));
+        self.set_deadlines(Deadlines::until(query.deadline));
         Ok(self.inner.prepare_cached(&query.text)?.readonly())
     }
 
     /// Runs a statement within its own limits.
     pub fn run(&mut self, query: &Query) -> Outcome<Found> {
-        let found = self.run_within(query, Patience::until(query.deadline), query.memory_limit);
-        // `PRAGMA busy_timeout` takes the place of our handler, and knows no deadline.
+        let found = self.run_within(query, Deadlines::until(query.deadline), query.memory_limit);
+        // `PRAGMA busy_timeout` replaces our busy handler with one that ignores the deadline.
         if query.sql().starts_with(&["pragma"]) {
             self.handle_locks()?;
         }
@@ -155,13 +157,13 @@ impl Connection {
     pub fn run_within(
         &mut self,
         query: &Query,
-        patience: Patience,
+        deadlines: Deadlines,
         max_length: usize,
     ) -> Outcome<Found> {
         let connection = &self.inner;
         let total_before = connection.total_changes();
         let changes = query.last_write.map(|last| (last.changes, total_before));
-        *self.shared.get() = Callbacks { patience, changes };
+        *self.shared.get() = Callbacks { deadlines, changes };
         query.last_write.inspect(|last| raw::set_last_insert_rowid(connection, last.rowid));
         connection
             .set_limit(Limit::SQLITE_LIMIT_LENGTH, max_length.try_into().unwrap_or(i32::MAX))?;
@@ -173,7 +175,8 @@ impl Connection {
         let (mut answer, mut rows) = (statement.raw_query(), Rows::new(query));
         let mut row = answer.next()?;
         if let Some(first) = row.filter(|_| rows.wants_more()) {
-            // Only now, since a change of the schema shows at the first step.
+            // The columns are looked up after the first step, which is when SQLite notices a new
+            // schema.
             let Columns { shape, booleans, .. } = self.columns.of(&query.text, first.as_ref());
             while let Some(cells) = row {
                 rows.push(shape, |at, budget| {
@@ -192,7 +195,8 @@ impl Connection {
         if !writes {
             return Ok(rows.finish(0));
         }
-        // The connection's own count is that of the last statement that could change rows.
+        // `changes()` keeps the count of the last statement that could change rows. If the total
+        // has not moved, that may be an earlier statement's.
         let changes =
             if connection.total_changes() == total_before { 0 } else { connection.changes() };
         let last_write = changes_rows(query)
@@ -220,7 +224,7 @@ impl Connection {
     }
 }
 
-/// Of a statement that writes, whether what it changes is rows.
+/// Given a statement that writes, whether it changes rows and not, say, the schema.
 pub(super) fn changes_rows(query: &Query) -> bool {
     query.sql().starts_with(CHANGES_ROWS) || query.sql().starts_with(&["with"])
 }

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use rusqlite::limits::Limit;
 
-use super::connection::{Connection, Patience};
+use super::connection::{Connection, Deadlines};
 use super::url::Location;
 use super::values;
 use crate::db::driver::Outcome;
@@ -12,8 +12,8 @@ use crate::db::query::Bound;
 use crate::db::script::Script;
 use crate::image::migration::Engine;
 
-/// For all migrations together.
-const PATIENCE: Duration = Duration::from_secs(2);
+/// How long all migrations together may take.
+const TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(in crate::db) struct Empty(Box<Connection>);
 
@@ -22,7 +22,7 @@ impl Empty {
         let connection = Connection::open(&Location::of_file(":memory:".as_ref()), None)?;
         // Without `ATTACH`, on which `VACUUM INTO` also rests, no statement reaches a file.
         connection.inner.set_limit(Limit::SQLITE_LIMIT_ATTACHED, 0)?;
-        connection.be_patient(Patience::until(Some(Instant::now() + PATIENCE)));
+        connection.set_deadlines(Deadlines::until(Some(Instant::now() + TIMEOUT)));
         for migration in migrations {
             for statement in Script::parse(migration, Engine::Sqlite)?.statements {
                 if statement.sql.starts_with(&["create", "alter", "drop"]) {
@@ -31,7 +31,7 @@ impl Empty {
             }
         }
         connection.inner.execute_batch(crate::db::ledger::CREATE)?;
-        connection.be_patient(Patience::default());
+        connection.set_deadlines(Deadlines::default());
         Ok(Empty(connection))
     }
 

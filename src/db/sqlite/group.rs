@@ -4,15 +4,15 @@
 
 use std::time::{Duration, Instant};
 
-use super::connection::{Connection, Patience};
-use super::queue::{Riders, Turn};
+use super::connection::{Connection, Deadlines};
+use super::queue::{Followers, Turn};
 use super::{raw, values};
 use crate::db::driver::Outcome;
 use crate::db::error::Problem;
 use crate::db::query::{Found, Query};
 use crate::isa::failure::FailureKind;
 
-/// How long a group takes on riders, and how long one rider may keep the others waiting.
+/// How long a group accepts followers, and how long one follower may keep the others waiting.
 const GROUP_TIME: Duration = Duration::from_millis(20);
 
 /// Runs a statement that changes rows, and those of the writers behind it. After a failure the
@@ -22,10 +22,10 @@ pub(super) fn write(connection: &mut Connection, turn: &Turn, query: &Query) -> 
     loop {
         connection.begin(query.deadline)?;
         let closing_time = Instant::now() + group_time;
-        let found = run_checked(connection, query, Patience::until(query.deadline))?;
-        let mut riders = Riders::new(turn);
-        let Some(outcomes) = take_along(connection, &mut riders, closing_time) else {
-            riders.turn_back();
+        let found = run_checked(connection, query, Deadlines::until(query.deadline))?;
+        let mut followers = Followers::new(turn);
+        let Some(outcomes) = run_followers(connection, &mut followers, closing_time) else {
+            followers.requeue();
             if connection.is_in_transaction() {
                 connection.steer("ROLLBACK", None)?;
             }
@@ -33,25 +33,25 @@ pub(super) fn write(connection: &mut Connection, turn: &Turn, query: &Query) -> 
             continue;
         };
         let committed = connection.steer("COMMIT", query.deadline);
-        riders.answer(outcomes.into_iter().map(|outcome| committed.clone().and(outcome)));
+        followers.answer(outcomes.into_iter().map(|outcome| committed.clone().and(outcome)));
         return committed.map(|()| found);
     }
 }
 
-/// Gives nothing if the last rider was too slow, or took the transaction down with it, as
-/// `INSERT OR ROLLBACK` does.
-fn take_along(
+/// Runs the statements of waiting writers until `closing_time`. Gives nothing if the last was too
+/// slow, or rolled back the whole transaction as `INSERT OR ROLLBACK` does.
+fn run_followers(
     connection: &mut Connection,
-    riders: &mut Riders<'_>,
+    followers: &mut Followers<'_>,
     closing_time: Instant,
 ) -> Option<Vec<Outcome<Found>>> {
     let mut outcomes = Vec::new();
     while let now = Instant::now()
         && now < closing_time
-        && let Some(query) = riders.take_next()
+        && let Some(query) = followers.take_next()
     {
         let latest = query.deadline.into_iter().chain([now + GROUP_TIME]).min();
-        let outcome = connection.atomically(|it| run_checked(it, query, Patience::until(latest)));
+        let outcome = connection.atomically(|it| run_checked(it, query, Deadlines::until(latest)));
         if !connection.is_in_transaction() || matches!(outcome, Err(Problem::Late)) {
             return None;
         }
@@ -60,9 +60,10 @@ fn take_along(
     Some(outcomes)
 }
 
-/// A deferred foreign key would fail the commit, and with it the whole group.
-fn run_checked(connection: &mut Connection, query: &Query, patience: Patience) -> Outcome<Found> {
-    let found = connection.run_within(query, patience, query.memory_limit)?;
+/// A violated deferred foreign key would fail the commit, and with it the whole group. So it is
+/// checked after each statement, which then fails alone.
+fn run_checked(connection: &mut Connection, query: &Query, deadlines: Deadlines) -> Outcome<Found> {
+    let found = connection.run_within(query, deadlines, query.memory_limit)?;
     if raw::has_deferred_violations(&connection.inner) {
         let message = "FOREIGN KEY constraint failed".into();
         return Err(values::refusal(message, FailureKind::ForeignKey, None));

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::connection::{Connection, Patience};
+use super::connection::{Connection, Deadlines};
 use super::pool::{Lease, Pool};
 use crate::db::driver::Outcome;
 use crate::db::error::Problem;
@@ -16,7 +16,8 @@ use crate::diagnostic::quote;
 pub(super) struct Migrating {
     pool: Arc<Pool>,
     reader: Lease,
-    /// Each migration has a connection of its own, so that its pragmas and temporary tables end with it.
+    /// Each migration has a connection of its own, so that its pragmas and temporary tables end
+    /// with it.
     writer: Option<Box<Connection>>,
 }
 
@@ -27,7 +28,7 @@ impl Migrating {
 
     fn connection(&self) -> &rusqlite::Connection {
         let connection = self.writer.as_deref().unwrap_or(&self.reader);
-        connection.be_patient(Patience::default());
+        connection.set_deadlines(Deadlines::default());
         &connection.inner
     }
 }
@@ -46,8 +47,9 @@ impl Migrator for Migrating {
         Ok(Ledger(rows.collect::<Result<_, _>>()?))
     }
 
-    /// A column is changed by copying its table and dropping the old one. With foreign keys on, that
-    /// would delete the rows that refer to it, and a transaction cannot turn them off.
+    /// In SQLite, a column is changed by copying its table and dropping the old one. With foreign
+    /// keys on, the drop would delete the rows that refer to the table. They cannot be turned off
+    /// inside a transaction, so that is done first.
     fn lock(&mut self, _: &Script<'_>) -> Outcome<()> {
         let writer = self.writer.insert(Connection::open(&self.pool.location, None)?);
         writer.inner.execute_batch("PRAGMA foreign_keys = OFF")?;
@@ -91,15 +93,17 @@ fn run_whole(connection: &rusqlite::Connection, sql: &str) -> rusqlite::Result<(
     Ok(())
 }
 
-/// Each row whose foreign key leads nowhere: its table, and the value of that key. The value tells
-/// an old one from a new one even after its table was renamed or copied.
+/// Each row whose foreign key leads nowhere: its table, and the value of that key. A migration
+/// fails only for orphans that it makes, and the value identifies an older orphan even after its
+/// table was renamed or copied.
 fn orphans(connection: &rusqlite::Connection) -> Outcome<Vec<(String, String)>> {
     let mut tables = connection.prepare("SELECT name FROM sqlite_schema WHERE type = 'table'")?;
     let mut found = Vec::new();
     for table in tables.query_map([], |row| row.get::<_, String>(0))? {
         let table = table?;
         let mut check = connection.prepare_cached("SELECT 1 FROM pragma_foreign_key_check(?)")?;
-        // A foreign key can also be wrong in itself, and that too may be old.
+        // The check fails if a foreign key's definition is wrong. That too may be older than the
+        // migration, so the error is listed like an orphan.
         match check.exists([&table]) {
             Ok(false) => continue,
             Ok(true) => {}
@@ -110,7 +114,8 @@ fn orphans(connection: &rusqlite::Connection) -> Outcome<Vec<(String, String)>> 
     Ok(found)
 }
 
-/// SQLite's own check names only rowids, and gives up on a table at its first wrong foreign key.
+/// The key values of a table's orphans. SQLite's own check gives only rowids, and gives up on a
+/// table at its first malformed foreign key.
 fn orphan_keys(connection: &rusqlite::Connection, table: &str) -> rusqlite::Result<Vec<String>> {
     /// Two queries for each foreign key: for its values, and for its rows in the parent.
     const QUERIES: &str = r#"

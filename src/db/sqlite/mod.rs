@@ -18,7 +18,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use connection::{CHANGES_ROWS, Patience, changes_rows};
+use connection::{CHANGES_ROWS, Deadlines, changes_rows};
 #[cfg(feature = "cli")]
 pub(super) use empty::Empty;
 use pool::{Lease, Pool};
@@ -33,12 +33,13 @@ use super::quick::QuickReads;
 use crate::isa::failure::FailureKind;
 use crate::vm::Wait;
 
-/// A read that took no longer than this runs on the connection's own thread the next time.
+/// A read that took no longer than this runs inline the next time: on the thread that serves the
+/// request, without a hand-over to a blocking thread.
 const QUICK: Duration = Duration::from_micros(500);
-/// There it is given up after this long, and started again on another thread.
+/// An inline read is interrupted after this long, and started again on a blocking thread.
 const INLINE_TIME: Duration = Duration::from_millis(1);
-/// One of SQLite's instructions cannot be interrupted, and `LIKE` takes as long as the product of
-/// two lengths. So there, these bound what is stored and what is bound.
+/// SQLite cannot be interrupted within one instruction, and `LIKE` takes as long as the product of
+/// two lengths. So an inline read limits the size of stored values and of parameters.
 const INLINE_VALUE_BYTES: usize = 64 << 10;
 const INLINE_BOUND_BYTES: usize = 256;
 
@@ -73,17 +74,17 @@ impl Sqlite {
             return None;
         }
         let (connection, start) = (self.keep_connection(kept)?, Instant::now());
-        let patience = Patience { working: Some(start + INLINE_TIME), waiting: Some(start) };
+        let deadlines = Deadlines { working: Some(start + INLINE_TIME), waiting: Some(start) };
         let max_length = INLINE_VALUE_BYTES.min(query.memory_limit);
-        let found = connection.run_within(query, patience, max_length).ok();
+        let found = connection.run_within(query, deadlines, max_length).ok();
         if found.is_none() || start.elapsed() > INLINE_TIME {
             self.quick.note(&query.text, false);
         }
         found
     }
 
-    /// Taking the lock to read costs more than most reads do. So from the second in a row on, they
-    /// share one transaction.
+    /// Taking the read lock costs more than most reads do. So a run keeps its connection between
+    /// inline reads, and from the second on they share one transaction.
     fn keep_connection<'k>(
         &self,
         kept: &'k mut Option<Box<dyn Any + Send>>,
@@ -130,7 +131,7 @@ impl Sqlite {
         let turn = self.writers.take_turn(deadline)?;
         let connection = self.pool.lease(deadline)?;
         connection.begin(deadline)?;
-        Ok(Box::new(Begun { connection, _turn: turn }))
+        Ok(Box::new(OpenTransaction { connection, _turn: turn }))
     }
 }
 
@@ -154,20 +155,20 @@ impl Driver for Sqlite {
 }
 
 /// The connection comes first, so that it rolls back before the turn is passed on.
-struct Begun {
+struct OpenTransaction {
     connection: Lease,
     _turn: Turn,
 }
 
-impl Transaction for Begun {
+impl Transaction for OpenTransaction {
     fn run(mut self: Box<Self>, query: Query) -> Wait<(Outcome<Found>, Open)> {
-        let (connection, patience) = (&mut self.connection, Patience::until(query.deadline));
+        let (connection, deadlines) = (&mut self.connection, Deadlines::until(query.deadline));
         let found = if query.is_tried && changes_rows(&query) {
-            connection.atomically(|it| it.run_within(&query, patience, query.memory_limit))
+            connection.atomically(|it| it.run_within(&query, deadlines, query.memory_limit))
         } else {
             connection.run(&query)
         };
-        // `INSERT OR ROLLBACK` and a full disk, among others, end it.
+        // `INSERT OR ROLLBACK` and a full disk, among others, end the transaction.
         let is_lost = !connection.is_in_transaction()
             || found.as_ref().is_err_and(|problem| problem.kind() == FailureKind::Retry);
         Wait::Done((found, if is_lost { None } else { Some(self) }))

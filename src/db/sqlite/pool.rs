@@ -11,7 +11,7 @@ use crate::db::query::Deadline;
 
 const MAX_IDLE: usize = 64;
 
-/// Each with the thread that used it last. The one used last of all is on top.
+/// Each idle connection with the thread that used it last. The most recently used is at the end.
 type Idle = Vec<(ThreadId, Box<Connection>)>;
 
 pub(super) struct Pool {
@@ -47,7 +47,7 @@ impl Pool {
         Some(idle.remove(at).1)
     }
 
-    /// Opens none.
+    /// Leases an idle connection if there is one, and never opens a new one.
     pub fn lease_idle(self: &Arc<Pool>) -> Option<Lease> {
         Some(Lease { connection: Some(self.take()?), pool: self.clone() })
     }

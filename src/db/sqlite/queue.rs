@@ -1,7 +1,8 @@
 //! The queue for the right to write.
 //!
-//! SQLite has writers sleep and try again, which is slow and lets one starve. So those of one
-//! process queue here first. Whoever has the turn may take those behind it along, as riders.
+//! SQLite has writers sleep and try again, which is slow and lets one starve. So the writers of one
+//! process queue here first. The one that has the turn may also run the statements of those behind
+//! it, its followers, and commit them together.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -79,7 +80,7 @@ impl Queue {
                     state.wake_next();
                     return Err(Problem::Late);
                 }
-                // A rider cannot leave, since its statement may yet be committed.
+                // A follower waits even past its deadline, since its statement may yet commit.
                 _ => drop(state),
             }
             thread::park_timeout(left.max(Duration::from_millis(1)));
@@ -95,41 +96,42 @@ impl Drop for Turn {
     }
 }
 
-/// Those whose statements are in the transaction of the one who has the turn. If it is dropped
-/// before they are answered, they go back to the head of the queue.
-pub(super) struct Riders<'t> {
+/// The waiters whose statements run in the transaction of the writer that has the turn. If this is
+/// dropped before they are answered, they go back to the head of the queue.
+pub(super) struct Followers<'t> {
     turn: &'t Turn,
     taken: Vec<Arc<Waiter>>,
 }
 
-impl<'t> Riders<'t> {
-    pub fn new(turn: &'t Turn) -> Riders<'t> {
-        Riders { turn, taken: Vec::new() }
+impl<'t> Followers<'t> {
+    pub fn new(turn: &'t Turn) -> Followers<'t> {
+        Followers { turn, taken: Vec::new() }
     }
 
-    /// Takes the next in line along, if it may ride, and gives its statement.
+    /// Makes the next waiter a follower, unless it needs its own turn, and gives its statement.
     pub fn take_next(&mut self) -> Option<&Query> {
         let mut state = lock(&self.turn.0.0);
         let next = state.waiters.pop_front_if(|next| !next.needs_own_turn.load(Relaxed))?;
         self.taken.push_mut(next).query.as_ref()
     }
 
-    /// Sends all back, and the last to wait for a turn of its own.
-    pub fn turn_back(self) {
+    /// Puts all followers back in the queue. The last one spoiled the group, so it has to wait for
+    /// a turn of its own.
+    pub fn requeue(self) {
         self.taken.last().inspect(|last| last.needs_own_turn.store(true, Relaxed));
     }
 
     pub fn answer(mut self, outcomes: impl Iterator<Item = Outcome<Found>>) {
-        for (rider, outcome) in self.taken.drain(..).zip(outcomes) {
-            *lock(&rider.outcome) = Some(outcome);
-            rider.thread.unpark();
+        for (follower, outcome) in self.taken.drain(..).zip(outcomes) {
+            *lock(&follower.outcome) = Some(outcome);
+            follower.thread.unpark();
         }
     }
 }
 
-impl Drop for Riders<'_> {
+impl Drop for Followers<'_> {
     fn drop(&mut self) {
         let mut state = lock(&self.turn.0.0);
-        self.taken.drain(..).rev().for_each(|rider| state.waiters.push_front(rider));
+        self.taken.drain(..).rev().for_each(|follower| state.waiters.push_front(follower));
     }
 }

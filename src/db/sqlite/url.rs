@@ -25,7 +25,8 @@ pub(super) struct Location {
     pub name: PathBuf,
     /// For messages.
     pub shown: String,
-    /// Whether connections would fail on each other's locks, and not wait. Then one is used at a time.
+    /// Whether only one connection may be used at a time. With a shared cache, a connection fails
+    /// on another's lock instead of waiting for it.
     pub is_exclusive: bool,
 }
 
@@ -41,7 +42,7 @@ impl Location {
         }
         let (path, query) = text.split_once('?').unwrap_or((text, ""));
         let options: Vec<&str> = query.split('&').filter(|option| !option.is_empty()).collect();
-        // SQLite's own form is its to read.
+        // A `file:` URI goes to SQLite as it is, so we do not check its options.
         let is_uri = path.starts_with("file:");
         options.iter().filter(|_| !is_uri).try_for_each(|option| check(option))?;
         let is_in_memory = |option: &&str| matches!(*option, "mode=memory" | "vfs=memdb");
@@ -62,7 +63,8 @@ impl Location {
         })
     }
 
-    /// It has a name, so that a migration can reach it through a connection of its own.
+    /// A new in-memory database. It is named and shared, so that a migration can reach it through a
+    /// connection of its own.
     fn in_memory() -> Location {
         static COUNT: AtomicU64 = AtomicU64::new(0);
         let number = COUNT.fetch_add(1, Ordering::Relaxed);

@@ -81,7 +81,7 @@ impl From<rusqlite::Error> for Problem {
 }
 
 fn kind_of(error: &rusqlite::Error) -> FailureKind {
-    /// SQLite has no code for these. To PostgreSQL they are wrong values.
+    /// SQLite has no error code for these. They count as invalid values, as they do on PostgreSQL.
     const WRONG_VALUES: [&str; 3] = ["integer overflow", "malformed JSON", "bad JSON path"];
     let Some(codes) = error.sqlite_error() else { return FailureKind::Database };
     let says = |start| error.to_string().starts_with(start);

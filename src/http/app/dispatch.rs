@@ -2,13 +2,12 @@
 
 use super::App;
 use super::answer::Answer;
-use super::journey::{Journey, Step};
-use super::lanes::INLINE_TIME;
-use super::lanes::Lanes;
+use super::pipeline::{RequestState, Step};
 use super::router::HandlerId;
+use super::scheduler::{INLINE_TIME, Scheduler};
 use crate::http::body;
 use crate::http::exchange::{Current, Exchange, Incoming, Outgoing};
-use crate::http::outlet::STANDARD_OUTPUT;
+use crate::http::output::STANDARD_OUTPUT;
 use crate::stdlib::ErrorLog;
 use crate::value::Json;
 use crate::vm::{Progress, RuntimeError, Vm};
@@ -27,7 +26,7 @@ const POOL_SIZE: usize = 32;
 pub(in crate::http) type Begun<B> = Result<Answer, Box<Unfinished<B>>>;
 
 pub(in crate::http) struct Unfinished<B> {
-    journey: Journey,
+    state: RequestState,
     stage: Stage<B>,
 }
 
@@ -36,7 +35,7 @@ enum Stage<B> {
     Paused(Paused),
 }
 
-/// The VM holds the exchange.
+/// A run that cannot go on inline. Its VM holds the exchange.
 struct Paused {
     id: HandlerId,
     vm: Box<Vm>,
@@ -54,63 +53,63 @@ impl App {
         defect: Option<StatusCode>,
     ) -> Begun<B> {
         let (head, body) = request.into_parts();
-        let (mut journey, mut exchange) =
-            (Journey::default(), Exchange::new(Incoming::new(head, client)));
-        journey.has_read_body = body.is_end_stream();
+        let (mut state, mut exchange) =
+            (RequestState::default(), Exchange::new(Incoming::new(head, client)));
+        state.has_read_body = body.is_end_stream();
         let refusal = match defect {
-            Some(status) => Some(self.refuse(&mut journey, &mut exchange, status.into())),
-            None => self.admit(&mut journey, &mut exchange),
+            Some(status) => Some(self.refuse(&mut state, &mut exchange, status.into())),
+            None => self.admit(&mut state, &mut exchange),
         };
         let step = match refusal {
             Some(step) => step,
-            None if journey.has_read_body => self.proceed(&journey, &mut exchange, None),
-            None => return Err(Unfinished { journey, stage: Stage::Unread(exchange, body) }.into()),
+            None if state.has_read_body => self.proceed(&state, &mut exchange, None),
+            None => return Err(Unfinished { state, stage: Stage::Unread(exchange, body) }.into()),
         };
-        match self.run_briefly(&mut journey, exchange, step) {
-            Ok(exchange) => Ok(self.seal(journey, exchange)),
-            Err(paused) => Err(Unfinished { journey, stage: Stage::Paused(paused) }.into()),
+        match self.run_briefly(&mut state, exchange, step) {
+            Ok(exchange) => Ok(self.build_answer(state, exchange)),
+            Err(paused) => Err(Unfinished { state, stage: Stage::Paused(paused) }.into()),
         }
     }
 
     pub(in crate::http) async fn finish(
         &self,
         unfinished: Box<Unfinished<impl Body>>,
-        lanes: &Lanes,
+        scheduler: &Scheduler,
     ) -> Answer {
-        let Unfinished { mut journey, stage } = *unfinished;
-        // The body counts for as long as the request lasts.
-        let mut share = lanes.bodies.share(self.settings.body_bytes);
-        let mut state = match stage {
+        let Unfinished { mut state, stage } = *unfinished;
+        // The body counts towards the limit on all bodies for as long as the request lasts.
+        let mut share = scheduler.bodies.share(self.settings.body_bytes);
+        let mut run = match stage {
             Stage::Paused(paused) => Err(paused),
             Stage::Unread(mut exchange, body) => {
                 let step = match body::collect(body, &mut share).await {
                     Ok(body) => {
-                        (exchange.request.body, journey.has_read_body) = (body, true);
-                        self.proceed(&journey, &mut exchange, None)
+                        (exchange.request.body, state.has_read_body) = (body, true);
+                        self.proceed(&state, &mut exchange, None)
                     }
-                    Err(status) => self.refuse(&mut journey, &mut exchange, status.into()),
+                    Err(status) => self.refuse(&mut state, &mut exchange, status.into()),
                 };
-                self.run_briefly(&mut journey, exchange, step)
+                self.run_briefly(&mut state, exchange, step)
             }
         };
         loop {
-            let Paused { id, vm, progress } = match state {
-                Ok(exchange) => return self.seal(journey, exchange),
+            let Paused { id, vm, progress } = match run {
+                Ok(exchange) => return self.build_answer(state, exchange),
                 Err(paused) => paused,
             };
             // The VM is lost only if its thread is, as at the end of the process.
-            let Some((vm, outcome)) = lanes.finish(vm, progress).await else {
+            let Some((vm, outcome)) = scheduler.finish(vm, progress).await else {
                 return Outgoing::from(StatusCode::SERVICE_UNAVAILABLE).into_response().into();
             };
             let mut exchange =
-                self.release(&mut journey, id, vm, outcome.as_ref().is_some_and(Result::is_ok));
+                self.release(&mut state, id, vm, outcome.as_ref().is_some_and(Result::is_ok));
             let step = match outcome {
-                Some(outcome) => self.after(&mut journey, &mut exchange, id, outcome),
+                Some(outcome) => self.after(&mut state, &mut exchange, id, outcome),
                 None => {
-                    self.refuse(&mut journey, &mut exchange, StatusCode::SERVICE_UNAVAILABLE.into())
+                    self.refuse(&mut state, &mut exchange, StatusCode::SERVICE_UNAVAILABLE.into())
                 }
             };
-            state = self.run_briefly(&mut journey, exchange, step);
+            run = self.run_briefly(&mut state, exchange, step);
         }
     }
 
@@ -118,7 +117,7 @@ impl App {
     #[inline]
     fn run_briefly(
         &self,
-        journey: &mut Journey,
+        state: &mut RequestState,
         mut exchange: Box<Exchange>,
         mut step: Step,
     ) -> Result<Box<Exchange>, Paused> {
@@ -128,15 +127,15 @@ impl App {
             let mut vm = self.prepare(id, exchange);
             vm.allow_suspension();
             let progress =
-                self.start(&mut vm, id, journey, carried).and_then(|started| match is_large {
+                self.start(&mut vm, id, state, carried).and_then(|started| match is_large {
                     true => Ok(Progress::Paused),
                     false => vm.proceed(Some(started + INLINE_TIME)),
                 });
             if let Ok(progress @ (Progress::Paused | Progress::Blocked)) = progress {
                 return Err(Paused { id, vm, progress });
             }
-            exchange = self.release(journey, id, vm, progress.is_ok());
-            step = self.after(journey, &mut exchange, id, progress.map(drop));
+            exchange = self.release(state, id, vm, progress.is_ok());
+            step = self.after(state, &mut exchange, id, progress.map(drop));
         }
         Ok(exchange)
     }
@@ -149,17 +148,17 @@ impl App {
     ) -> (Answer, String) {
         let (head, body) = request.into_parts();
         let request = Incoming::new(head, Some(std::net::Ipv4Addr::LOCALHOST.into()));
-        let (mut journey, mut exchange) = (Journey::default(), Exchange::new(request));
-        let mut step = self.admit(&mut journey, &mut exchange).unwrap_or_else(|| {
+        let (mut state, mut exchange) = (RequestState::default(), Exchange::new(request));
+        let mut step = self.admit(&mut state, &mut exchange).unwrap_or_else(|| {
             if body.len() as u64 > self.settings.body_bytes {
                 return self.refuse(
-                    &mut journey,
+                    &mut state,
                     &mut exchange,
                     StatusCode::PAYLOAD_TOO_LARGE.into(),
                 );
             }
             exchange.request.body = body;
-            self.proceed(&journey, &mut exchange, None)
+            self.proceed(&state, &mut exchange, None)
         });
         let mut printed = String::new();
         while let Step::Run(id) = step {
@@ -167,12 +166,12 @@ impl App {
             let mut vm = self.prepare(id, exchange);
             vm.capture_output();
             set_up(&mut vm);
-            let outcome = self.start(&mut vm, id, &journey, carried).and_then(|_| vm.proceed(None));
+            let outcome = self.start(&mut vm, id, &state, carried).and_then(|_| vm.proceed(None));
             printed += &vm.take_output();
-            exchange = self.release(&mut journey, id, vm, outcome.is_ok());
-            step = self.after(&mut journey, &mut exchange, id, outcome.map(drop));
+            exchange = self.release(&mut state, id, vm, outcome.is_ok());
+            step = self.after(&mut state, &mut exchange, id, outcome.map(drop));
         }
-        let answer = self.seal(journey, exchange);
+        let answer = self.build_answer(state, exchange);
         answer.notes.iter().for_each(|note| printed.push_str(note));
         (answer, printed)
     }
@@ -194,27 +193,28 @@ impl App {
     #[cold]
     fn new_vm(&self, module: usize) -> Box<Vm> {
         let mut vm = Box::new(Vm::new(&self.modules[module].program));
-        // The states are searched in this order.
+        // A VM searches its states in the order in which they were set, so the busiest is first.
         vm.set_state::<Current>(None);
         vm.set_state(ErrorLog::default());
         vm.set_state(self.head.clone());
         self.sessions.iter().for_each(|sessions| vm.set_state(sessions.clone()));
-        STANDARD_OUTPUT.iter().for_each(|outlet| vm.set_output(outlet.clone()));
+        STANDARD_OUTPUT.iter().for_each(|output| vm.set_output(output.clone()));
         vm
     }
 
-    /// Gives the present moment.
+    /// Begins the handler's call with what earlier hooks have left of the limits. Returns the time
+    /// at which it began.
     #[inline]
     fn start(
         &self,
         vm: &mut Vm,
         id: HandlerId,
-        journey: &Journey,
+        state: &RequestState,
         carried: usize,
     ) -> Result<Instant, RuntimeError> {
         vm.begin_call(self.router[id].address.into(), self.settings.limits.budget)?;
         let started = vm.started();
-        journey.usage.inspect(|usage| vm.carry_on(*usage, carried));
+        state.usage.inspect(|usage| vm.carry_on(*usage, carried));
         Ok(started)
     }
 
@@ -222,7 +222,7 @@ impl App {
     #[inline]
     fn release(
         &self,
-        journey: &mut Journey,
+        state: &mut RequestState,
         id: HandlerId,
         mut vm: Box<Vm>,
         has_succeeded: bool,
@@ -234,10 +234,10 @@ impl App {
             exchange.request.json = None;
         } else {
             exchange.request.json.iter().for_each(Json::publish);
-            journey.usage = Some(vm.usage());
+            state.usage = Some(vm.usage());
         }
         if let Some(ErrorLog(notes)) = vm.state_mut() {
-            journey.notes.append(notes);
+            state.notes.append(notes);
         }
         vm.reset();
         let mut idle = self.modules[handler.module].idle();

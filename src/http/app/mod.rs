@@ -2,12 +2,12 @@
 
 mod answer;
 mod dispatch;
-mod journey;
-mod lanes;
 mod origins;
+mod pipeline;
 mod public;
 mod rendered;
 mod router;
+mod scheduler;
 mod settings;
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
@@ -15,9 +15,9 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 pub(crate) use answer::Answer;
 use hyper::header::{ACCEPT_ENCODING, HeaderValue, IF_NONE_MATCH};
 use hyper::{Method, Request};
-pub(super) use lanes::{Lanes, ToTheEnd};
 pub(super) use rendered::{FileRequest, Rendered};
 use router::{Router, Target};
+pub(super) use scheduler::{DetachOnDrop, Scheduler};
 pub(crate) use settings::Settings;
 
 use super::exchange::{Outgoing, Sessions};
@@ -71,7 +71,7 @@ impl App {
         }
     }
 
-    /// The same without its natives, which can then let go of what they hold.
+    /// A copy of this app without natives. Swapping it in drops what they hold, such as a database.
     pub(super) fn emptied(&self) -> App {
         App::new(&self.image, &Natives::new(), self.settings.clone())
     }
@@ -95,7 +95,8 @@ impl App {
         !self.files.is_empty()
     }
 
-    /// Gives nothing unless a file is the answer, with no hook on the way.
+    /// The prebuilt response to a request. Gives nothing unless the path is a public file that no
+    /// hook covers.
     pub(super) fn rendered(&self, request: &FileRequest<'_>) -> Option<&Arc<Rendered>> {
         let Ok(Target::File(at)) = self.router.find(&Method::GET, request.path) else {
             return None;

@@ -29,7 +29,8 @@ fn is_named(site: &SiteSettings, origin: &[u8]) -> bool {
         && site.cors_origins.iter().any(|named| named.as_bytes().eq_ignore_ascii_case(origin))
 }
 
-/// A client that sends neither header is no browser, and carries nobody else's cookies.
+/// Whether a request comes from another site's page. A client that sends neither `Sec-Fetch-Site`
+/// nor `Origin` is no browser, so it cannot be tricked into sending a user's cookies.
 fn is_foreign(site: &SiteSettings, request: &Incoming) -> bool {
     let origin = request.header(ORIGIN.as_str());
     let is_own = |origin: &str| {
@@ -68,7 +69,7 @@ fn preflight(site: &SiteSettings, asked: &HeaderMap) -> Option<Outgoing> {
     Some(answer)
 }
 
-/// Marks any answer for CORS. What a handler has set stays.
+/// Adds the CORS headers to a response, except those that a handler has set.
 #[inline]
 pub(super) fn mark(site: &SiteSettings, asked: &HeaderMap, headers: &mut HeaderMap) {
     if site.cors_origins.is_empty() {

@@ -22,7 +22,7 @@ use crate::web::route::encode_path;
 pub(super) struct Representation {
     content: Bytes,
     pub etag: HeaderValue,
-    /// For a client that lacks it, and for one that has it.
+    /// The prebuilt responses: 200 with the content, and 304 for a client that has it cached.
     pub rendered: [OnceLock<Arc<Rendered>>; 2],
 }
 
@@ -76,7 +76,7 @@ fn content_type(path: &str) -> HeaderValue {
 }
 
 impl File {
-    /// Leads to the folder with its slash, against which the links in its page resolve.
+    /// Redirects `/folder` to `/folder/`, so that relative links in its `index.html` resolve.
     pub fn redirect_to_folder(&self, request: &Parts, response: &mut Outgoing) {
         let query = request.uri.query().map(|query| format!("?{query}")).unwrap_or_default();
         let target = format!("/{}{query}", self.path.trim_end_matches("index.html"));
@@ -84,7 +84,7 @@ impl File {
         response.headers.extend(header_value(&LOCATION, &target).map(|it| (LOCATION, it)));
     }
 
-    /// By the lines of `Accept-Encoding`.
+    /// Picks the plain or the compressed file, given the lines of `Accept-Encoding`.
     pub fn choose<'a>(&self, accepted: impl Iterator<Item = &'a str>) -> &Representation {
         self.gzip.as_ref().filter(|_| prefers_gzip(accepted)).unwrap_or(&self.plain)
     }
@@ -161,7 +161,8 @@ fn prefers_gzip<'a>(accepted: impl Iterator<Item = &'a str>) -> bool {
     gzip.or(other).is_some_and(|weight| weight > 0.0 && weight >= identity.unwrap_or(0.0))
 }
 
-/// It is empty if none of it exists. Several ranges, like a malformed one, get the whole file.
+/// The bytes that a `Range` header asks for, which are none if it starts past the end. Several
+/// ranges or a malformed one give `None`, and the whole file is sent.
 fn wanted_range(header: &str, length: usize) -> Option<Range<usize>> {
     let (_, range) =
         header.split_once('=').filter(|(unit, _)| unit.eq_ignore_ascii_case("bytes"))?;

@@ -14,7 +14,7 @@ pub(in crate::http) struct FileRequest<'a> {
 
 pub(in crate::http) struct Rendered {
     pub status: StatusCode,
-    /// Up to where the date goes.
+    /// The status line and the headers, without `Date` and the blank line that ends them.
     pub head: Vec<u8>,
     pub content: Bytes,
 }

@@ -46,7 +46,7 @@ pub(super) struct Router {
     /// A table for each method, so routes under different methods never conflict.
     tables: [matchit::Router<HandlerId>; Method::ALL.len()],
     files: HashMap<String, Target>,
-    /// Each in the order in which they are tried.
+    /// Each of these three lists is in the order in which its handlers are tried.
     wildcards: Vec<HandlerId>,
     before: Vec<HandlerId>,
     errors: Vec<HandlerId>,
@@ -188,8 +188,8 @@ impl Router {
     }
 }
 
-/// The one spelling that routes and requests are compared in. It has no braces, so the matcher never
-/// sees its own syntax in a literal.
+/// Percent-encodes a path in the canonical way, in which routes and requests are compared. Braces
+/// are encoded too, so `matchit` never takes a literal for one of its parameters.
 fn respell(path: &str) -> String {
     let segment = |segment| percent_encode(&percent_decode(segment), RESERVED).to_string();
     path.split('/').map(segment).collect::<Vec<_>>().join("/")

@@ -16,7 +16,7 @@ pub(crate) struct Settings {
     /// How long requests under way may take after a signal to stop.
     pub grace: Duration,
     pub secrets: Option<Secrets>,
-    /// Then a 500 tells the client what went wrong, and a session needs no HTTPS.
+    /// In development, a 500 tells the client what went wrong, and a session needs no HTTPS.
     pub is_development: bool,
 }
 
@@ -29,7 +29,8 @@ impl Settings {
             limits: defaults.with_stored(stored),
             jit: Jit::default(),
             body_bytes: stored.body_bytes.unwrap_or(2 << 20),
-            // Longer than the minute for which proxies keep a connection, so that they close it first.
+            // Longer than the minute for which proxies keep a connection, so that they close it
+            // first.
             idle: Duration::from_millis(site.idle_millis.unwrap_or(75_000)),
             // Shorter than the ten seconds after which Docker kills.
             grace: Duration::from_millis(site.grace_millis.unwrap_or(9_000)),

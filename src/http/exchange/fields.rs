@@ -16,7 +16,7 @@ pub(super) struct Field {
     pub file_name: Option<String>,
 }
 
-/// In the order of their names, and those of one name as they came.
+/// Sorted by name. Fields with the same name keep the order in which they came.
 #[derive(Default)]
 pub(super) struct Fields(Vec<Field>);
 
@@ -40,7 +40,7 @@ impl Encoding {
         boundary.map_or(Encoding::NoForm, |(_, boundary)| Encoding::Multipart(boundary))
     }
 
-    /// At most the memory that parsing takes.
+    /// An upper bound on the memory that parsing takes.
     pub fn cost(&self, body: &[u8]) -> usize {
         match self {
             Encoding::Url => {

@@ -9,7 +9,7 @@ use crate::diagnostic::quote;
 #[error("a header's value cannot hold a line break, as \"{0}\" does")]
 pub(in crate::http) struct LineBreak(String);
 
-/// Whether its definition allows only one value, so that a second has to take the first one's place.
+/// Whether a header may have only one value, so that setting it again replaces the first.
 pub(super) fn appears_once(name: &HeaderName) -> bool {
     matches!(
         name.as_str(),
@@ -38,8 +38,9 @@ pub(super) fn appears_once(name: &HeaderName) -> bool {
     )
 }
 
-/// Space at its ends goes, since HTTP/2 allows none, and controls are percent-encoded. In a URL, so
-/// is all else that RFC 3986 does not allow; what is encoded already stays.
+/// Makes text a valid header value. Space at its ends is trimmed, since HTTP/2 allows none, and
+/// control characters are percent-encoded. In a header that holds a URL, so is all else that RFC
+/// 3986 does not allow; what is encoded already stays.
 pub(in crate::http) fn header_value(
     name: &HeaderName,
     text: &str,

@@ -1,4 +1,5 @@
-//! One request as its hooks and its handler see it, the response that they build, and their natives.
+//! One request as its hooks and its handler see it, the response that they build, and their
+//! natives.
 
 mod cookie;
 mod fields;

@@ -12,7 +12,8 @@ pub(super) struct Part<'a> {
     pub content: &'a [u8],
 }
 
-/// Each part that has a name and that ends. What comes before the first and after the last is ignored.
+/// Each part that has a name and is closed by a delimiter. Text before the first delimiter and
+/// after the last is ignored.
 pub(super) fn parts<'a>(
     body: &'a [u8],
     boundary: &[u8],
@@ -28,8 +29,8 @@ pub(super) fn parts<'a>(
     sections.filter_map(read_part)
 }
 
-/// The next line that is a delimiter, with the line break before it, and where the part after it
-/// starts unless it is the last.
+/// Finds the next delimiter. Gives its range, with the line break before it, and the start of the
+/// following part, which is `None` after the closing delimiter.
 fn next_delimiter(
     body: &[u8],
     from: usize,
@@ -64,7 +65,7 @@ fn read_part(section: &[u8]) -> Option<Part<'_>> {
     let (mut name, mut file_name, mut extended) = (None, None, None);
     for (key, value) in split_parameters(disposition.as_bytes()).1 {
         let value = String::from_utf8_lossy(&value);
-        // Browsers write these three so.
+        // Browsers percent-encode just these three characters in a name.
         let plain = || value.replace("%22", "\"").replace("%0D", "\r").replace("%0A", "\n");
         match &*key.to_ascii_lowercase() {
             b"name" => name = name.or_else(|| Some(plain())),
@@ -118,8 +119,8 @@ pub(super) fn split_parameters(value: &[u8]) -> (&[u8], impl Iterator<Item = (&[
     (first, parameters)
 }
 
-/// Browsers escape nothing with a backslash, and some send Windows paths. So one escapes only
-/// another, or a quote that does not end the parameter.
+/// Reads a quoted string. Browsers escape nothing with a backslash, and some send Windows paths. So
+/// a backslash escapes only another backslash, or a quote that does not end the parameter.
 fn unquote(rest: &mut &[u8]) -> Vec<u8> {
     let (mut text, mut at) = (Vec::new(), 1);
     loop {

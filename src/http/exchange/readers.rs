@@ -130,7 +130,8 @@ fn install_fields(natives: &mut Natives) {
     );
 }
 
-/// A piece of the request, or `""`. The request's own limits bound it before it is counted.
+/// A piece of the request, or `""`. It is safe to copy before its memory is charged, since the size
+/// of a request is limited.
 #[inline]
 fn read(call: &mut Call<'_>, lookup: Lookup, name: &str) -> Result<Str, NativeError> {
     let request = &exchange(call)?.request;

@@ -21,11 +21,12 @@ pub(in crate::http) struct Incoming {
     /// Each is parsed when a native first needs it.
     pub(super) query: Option<Arc<Fields>>,
     pub(super) form: Option<Arc<Fields>>,
-    /// Not published, so it must be published or dropped before its VM runs anything else.
+    /// The parsed body. Its reference counts are not atomic, so it must be published or dropped
+    /// before its VM runs anything else.
     pub json: Option<Json>,
 }
 
-/// Checking first is many times as fast on valid text.
+/// As `from_utf8_lossy`, but tries `from_utf8` first, which is many times as fast on valid text.
 pub(super) fn text_of(bytes: &[u8]) -> Cow<'_, str> {
     str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Cow::Borrowed)
 }
@@ -52,7 +53,7 @@ impl Incoming {
         })
     }
 
-    /// A host in the target, where HTTP/2 always has it, wins over the header.
+    /// The host in the request's URI, where HTTP/2 puts it, or else the `Host` header.
     pub fn host(&self) -> Option<Cow<'_, str>> {
         match self.head.uri.authority() {
             Some(authority) => authority.as_str().rsplit('@').next().map(Cow::Borrowed),

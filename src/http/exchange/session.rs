@@ -16,10 +16,10 @@ use super::request::Incoming;
 use crate::value::Json;
 
 const COOKIE: &str = "flint_session";
-/// Of a cookie's name and value together, browsers keep no more.
+/// The most that browsers keep of a cookie's name and value together.
 const MAX_COOKIE_BYTES: usize = 4096;
 const NONCE_BYTES: usize = 24;
-/// With the time and the tag.
+/// What encryption adds to the JSON: the nonce, the timestamp and the authentication tag.
 const SEAL_BYTES: usize = NONCE_BYTES + size_of::<u64>() + 16;
 pub(super) const MAX_JSON_BYTES: usize = (MAX_COOKIE_BYTES - COOKIE.len() - 1) / 4 * 3 - SEAL_BYTES;
 const MIN_SECRET_BYTES: usize = 32;
@@ -38,7 +38,7 @@ pub(crate) enum SessionError {
     TooLarge,
 }
 
-/// The first writes, and all of them read.
+/// The session keys. The first encrypts and any of them decrypts, so keys can be rotated.
 #[derive(Clone)]
 pub(crate) struct Secrets(Arc<[XChaCha20Poly1305]>);
 
@@ -104,7 +104,7 @@ impl Sessions {
             let (stamp, json) = plain.split_first_chunk()?;
             let stamp =
                 Some(u64::from_le_bytes(*stamp)).filter(|it| self.seconds_left(*it).is_some())?;
-            // One under an older key is written again, so that key can be dropped soon.
+            // A cookie under an older key is written again, so that the key can soon be retired.
             Some(Session {
                 values: str::from_utf8(json).ok()?.parse().ok()?,
                 stamp: (key > 0).then_some(stamp),

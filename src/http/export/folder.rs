@@ -68,7 +68,7 @@ impl Changes<'_> {
         let top = self.top;
         let staging = self.make_folder(top).and_then(|()| tempfile::tempdir_in(top));
         let staging = staging.map_err(|error| ExportError::Write(top.to_owned(), error))?;
-        // These go first, since a new file may need the name of an old folder, or the reverse.
+        // Obsolete files go first, since a new file may need an old folder's name, or the reverse.
         for (number, file) in obsolete.iter().enumerate() {
             self.set_aside(file, staging.path().join(format!("{number}.obsolete")));
         }
@@ -117,7 +117,8 @@ impl Changes<'_> {
             Err(_) => None,
         };
         if let Some(kept) = &kept {
-            // With a link, a server that reads the folder never finds the file missing.
+            // The backup is a hard link where possible, so a server that reads the folder never
+            // finds the file missing.
             fs::hard_link(&file, kept).or_else(|_| fs::rename(&file, kept))?;
         }
         self.placed.push((file.clone(), kept));
@@ -133,7 +134,7 @@ impl Changes<'_> {
         Ok(())
     }
 
-    /// Those that are empty.
+    /// Removes the folders that this export made, if they are empty.
     fn remove_folders(&self) {
         self.made_folders.iter().rev().for_each(|folder| drop(fs::remove_dir(folder)));
     }

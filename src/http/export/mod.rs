@@ -87,8 +87,9 @@ pub(crate) fn left_out_of_export(image: &Image) -> Vec<Diagnostic> {
 fn render_all(app: &App, pages: &Pages) -> Result<Files, ExportError> {
     let mut placements: BTreeMap<String, Placement> =
         pages.keys().map(|path| (path.clone(), placement_by_name(path, pages))).collect();
-    // A page such as `/node.js` shows what it is only once it is rendered. If one turns out to need
-    // a folder, the links to it were wrong, and all are rendered a second time.
+    // Whether a page such as `/node.js` is HTML, and so needs a folder with an `index.html`, shows
+    // only once it is rendered. If one does, the links to it were wrong, and all pages are rendered
+    // again.
     loop {
         let (assumed, mut files) = (Arc::new(placements.clone()), Files::new());
         for ((path, place), placement) in pages.iter().zip(placements.values_mut()) {
@@ -104,7 +105,8 @@ fn render_all(app: &App, pages: &Pages) -> Result<Files, ExportError> {
     }
 }
 
-/// A file server tells a file's type by its ending, so a page such as `/feed.xml` has to keep its name.
+/// A file server tells a file's type by its ending, so a page such as `/feed.xml` has to keep its
+/// name.
 fn placement_by_name(path: &str, pages: &Pages) -> Placement {
     let ending = Path::new(path).extension().and_then(|ending| ending.to_str());
     let names_a_type = ending.is_some_and(|ending| {

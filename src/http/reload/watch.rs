@@ -3,8 +3,8 @@
 //! It watches folders and not files, since an editor that saves by rename replaces the file. Only
 //! the folders that the build looked into are watched, so a large tree beside them costs nothing.
 //!
-//! A watch stays with its folder, so it sends no event when a path comes to mean another one. That
-//! is found by looking at the path now and then.
+//! A watch follows the folder and not its path, so no event comes when another folder takes over
+//! the path. The path is polled to notice that.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -19,10 +19,10 @@ use notify::{
 use crate::compile::MANIFEST;
 use crate::project::{Target, is_discoverable};
 
-/// A save can be several steps. This much quiet ends it.
+/// One save can cause several events. It is taken to be over after this long without one.
 const QUIET: Duration = Duration::from_millis(80);
 /// How long to wait for a writer to close a file, where the system reports that.
-const OPEN_FILE_PATIENCE: Duration = Duration::from_secs(5);
+const OPEN_FILE_TIMEOUT: Duration = Duration::from_secs(5);
 const LOOK_EVERY: Duration = Duration::from_millis(250);
 
 pub(crate) struct Watcher {
@@ -36,12 +36,13 @@ pub(crate) struct Watcher {
     files: BTreeSet<PathBuf>,
     /// Where a new file would join the build.
     searched: BTreeSet<PathBuf>,
-    /// There, any file would.
+    /// The folder of public files, where a new file of any kind joins the build.
     public: Option<PathBuf>,
     watched: BTreeSet<PathBuf>,
 }
 
-/// Tells a folder from one that has taken its place. Its real path, its inode, and whether it is a project.
+/// Tells a folder from one that has taken its place: its real path, its inode, and whether it has a
+/// manifest.
 type Identity = (PathBuf, u64, bool);
 
 fn identify(folder: &Path) -> Option<Identity> {
@@ -56,7 +57,7 @@ impl Watcher {
     /// `path` is a project's folder or a file.
     pub fn new(path: &Path) -> notify::Result<Watcher> {
         let (sender, events) = mpsc::channel();
-        // Without reads, or each build would set off the next.
+        // Events for reads are left out, or each build would set off the next.
         let config =
             Config::default().with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE);
         let backend = RecommendedWatcher::new(sender, config)?;
@@ -84,7 +85,7 @@ impl Watcher {
 
     /// Watches what a build looked at.
     pub fn follow(&mut self, target: &Target) -> notify::Result<()> {
-        // A link can change at either end.
+        // A symbolic link and its target can each change, so both are watched.
         let both_ends = |paths: Vec<PathBuf>| {
             paths
                 .into_iter()
@@ -109,7 +110,7 @@ impl Watcher {
             // It fails if the folder is gone, which ended the watch anyway.
             let _ = self.backend.unwatch(folder);
         }
-        // All of them again: a folder may be a new one under an old name.
+        // Folders that are already watched are watched again, since one may have been replaced.
         wanted
             .iter()
             .try_for_each(|folder| self.backend.watch(folder, RecursiveMode::NonRecursive))?;
@@ -138,8 +139,8 @@ impl Watcher {
         let mut last_change: Option<Instant> = None;
         let mut next_look = Instant::now() + LOOK_EVERY;
         loop {
-            let patience = if being_written.is_empty() { QUIET } else { OPEN_FILE_PATIENCE };
-            let deadline = last_change.map_or(next_look, |last| last + patience);
+            let timeout = if being_written.is_empty() { QUIET } else { OPEN_FILE_TIMEOUT };
+            let deadline = last_change.map_or(next_look, |last| last + timeout);
             let left = deadline.checked_duration_since(Instant::now());
             let event = match left.and_then(|left| self.events.recv_timeout(left).ok()) {
                 None if last_change.is_some() => return,

@@ -4,7 +4,7 @@ use hyper::header::{COOKIE, HOST, TRANSFER_ENCODING};
 use hyper::http::uri::Authority;
 use hyper::{Request, StatusCode, Version};
 
-/// The libraries below us allow a little more, so that the answer at the limit is ours.
+/// hyper and `h2` allow a little more, so it is we who refuse a request at the limit, and log it.
 const MAX_TARGET_BYTES: usize = 65_000;
 /// Of all names and values together.
 const MAX_HEADER_BYTES: usize = 64 << 10;
@@ -20,7 +20,7 @@ pub(super) fn defect<B>(request: &Request<B>) -> Option<StatusCode> {
             HOST if !is_host(value.as_bytes()) => return Some(StatusCode::BAD_REQUEST),
             HOST => hosts += 1,
             COOKIE => cookies += 1,
-            // Only the chunks would be undone, and the handler would get what is inside them.
+            // hyper decodes only `chunked`, so the handler would get a body that is still encoded.
             TRANSFER_ENCODING if !value.as_bytes().eq_ignore_ascii_case(b"chunked") => {
                 return Some(StatusCode::NOT_IMPLEMENTED);
             }
@@ -31,7 +31,8 @@ pub(super) fn defect<B>(request: &Request<B>) -> Option<StatusCode> {
     let authority =
         request.uri().authority().filter(|_| request.version() == Version::HTTP_2 && hosts == 0);
     if let Some(authority) = authority {
-        // As it would be over HTTP/1.1: with a `Host`, and with the cookies on one line.
+        // Count as HTTP/1.1 would, with a `Host` header and the cookies on one line, so that the
+        // limits are the same for both versions.
         let joined = cookies.saturating_sub(1);
         (fields, hosts) = (fields + 1 - joined, 1);
         bytes = bytes + HOST.as_str().len() + authority.as_str().len()

@@ -17,13 +17,13 @@ use hyper_util::rt::TokioIo;
 use super::shared::Shared;
 use super::socket::Socket;
 use super::timeouts::{Activity, Phase, Timeouts, Underway};
-use crate::http::app::{Answer, ToTheEnd};
+use crate::http::app::{Answer, DetachOnDrop};
 use crate::http::body::ResponseBody;
 
 #[allow(clippy::large_enum_variant, reason = "nearly every delivery is the large one")]
 enum Delivery {
     Now(Option<Response<ResponseBody>>),
-    Later(ToTheEnd<Answer>, Underway),
+    Later(DetachOnDrop<Answer>, Underway),
 }
 
 impl Future for Delivery {

@@ -26,8 +26,8 @@ const WINDOW_BYTES: u32 = 1 << 20;
 const MAX_STREAMS: u32 = 200;
 /// Far above our own limit, so that it is we who refuse a header, and log that.
 const MAX_HEADER_LIST_BYTES: u32 = 512 << 10;
-/// How long a connection that we close may take to hear of it.
-const GOODBYE: Duration = Duration::from_millis(100);
+/// How long we try to send `GOAWAY` on a connection that has timed out.
+const GOAWAY_TIMEOUT: Duration = Duration::from_millis(100);
 
 /// Gives the phase whose time was up, if that is how the connection ended.
 pub(super) async fn serve(
@@ -67,7 +67,7 @@ pub(super) async fn serve(
     });
     let phase = ending.await?;
     connection.abrupt_shutdown(Reason::NO_ERROR);
-    let _ = timeout(GOODBYE, poll_fn(|context| connection.poll_closed(context))).await;
+    let _ = timeout(GOAWAY_TIMEOUT, poll_fn(|context| connection.poll_closed(context))).await;
     Some(phase)
 }
 
@@ -143,7 +143,7 @@ async fn send(
 
 struct Received {
     stream: RecvStream,
-    /// As announced. `h2` holds the client to it.
+    /// The `Content-Length`, which `h2` enforces.
     length: Option<u64>,
 }
 

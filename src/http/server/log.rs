@@ -9,7 +9,7 @@ use hyper::{Method, Uri};
 
 use crate::diagnostic::{clip, printable, quote};
 use crate::http::app::Answer;
-use crate::http::outlet::Outlet;
+use crate::http::output::BackgroundWriter;
 use crate::project::LogLevel;
 use crate::web::route::{parameters, percent_decode};
 
@@ -20,12 +20,12 @@ const MAX_NOTE_CHARS: usize = 8000;
 
 pub(crate) struct Log {
     level: LogLevel,
-    pub(super) outlet: Outlet,
+    pub(super) output: BackgroundWriter,
 }
 
 impl Log {
     pub fn new(level: LogLevel, sink: impl Write + Send + 'static) -> io::Result<Log> {
-        Ok(Log { level, outlet: Outlet::new(sink)? })
+        Ok(Log { level, output: BackgroundWriter::new(sink)? })
     }
 
     pub(super) fn is_on(&self) -> bool {
@@ -44,7 +44,7 @@ impl Log {
             LogLevel::Debug => "DEBUG",
         };
         let time = humantime::format_rfc3339_millis(SystemTime::now().max(SystemTime::UNIX_EPOCH));
-        self.outlet.add(|backlog| drop(writeln!(backlog, "{time} {label} {message}")));
+        self.output.add(|backlog| drop(writeln!(backlog, "{time} {label} {message}")));
     }
 
     /// For what was refused before it had a method and a path.

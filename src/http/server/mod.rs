@@ -50,7 +50,8 @@ impl Server {
         Ok(Server { signals, is_reload_due: false, runtime })
     }
 
-    /// Does work that may take long, such as migrating. Gives nothing if a signal to stop comes first.
+    /// Does work that may take long, such as migrating. Gives nothing if a signal to stop comes
+    /// first.
     pub fn prepare<T: Send + 'static>(
         &mut self,
         work: impl FnOnce() -> T + Send + 'static,
@@ -77,7 +78,8 @@ impl Server {
         listen(chosen.ok_or(io::ErrorKind::AddrNotAvailable)?)
     }
 
-    /// Serves until a signal stops it. `reload` is called for each one that asks for that, and may block.
+    /// Serves until a signal stops the server. `reload` is called for each reload signal, and may
+    /// block.
     pub fn run(
         self,
         listener: TcpListener,
@@ -125,7 +127,8 @@ impl Server {
 
 fn listen(address: SocketAddr) -> io::Result<TcpListener> {
     let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-    // So that a restart need not wait for old connections. On Windows it would mean sharing.
+    // Lets a restarted server bind while old connections linger. On Windows the option would let
+    // two servers share the port.
     socket.set_reuseaddr(cfg!(unix))?;
     socket.bind(address)?;
     socket.listen(BACKLOG)

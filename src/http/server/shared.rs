@@ -10,15 +10,15 @@ use hyper::{Method, Request, StatusCode, Uri};
 
 use super::head;
 use super::log::Log;
-use crate::http::app::{Answer, App, Lanes, ToTheEnd};
+use crate::http::app::{Answer, App, DetachOnDrop, Scheduler};
 use crate::http::exchange::Outgoing;
-use crate::http::outlet::{Outlet, STANDARD_OUTPUT};
+use crate::http::output::{BackgroundWriter, STANDARD_OUTPUT};
 use crate::http::per_thread::PerThread;
 use crate::http::reload::{Live, live};
 
 pub(crate) struct Shared {
     app: PerThread<RwLock<Arc<App>>>,
-    lanes: Lanes,
+    scheduler: Scheduler,
     pending: PerThread<Arc<Mutex<Pending>>>,
     pub log: Log,
     /// Only in development.
@@ -26,13 +26,13 @@ pub(crate) struct Shared {
 }
 
 /// What the log needs of a request, if it is on.
-type Receipt = Option<(Method, Uri, Instant)>;
+type LogEntry = Option<(Method, Uri, Instant)>;
 
 /// The requests that are waiting for something, with or without a client. A stop waits for them,
 /// and logs those that it cuts off.
 #[derive(Default)]
 struct Pending {
-    receipts: BTreeMap<u64, Receipt>,
+    entries: BTreeMap<u64, LogEntry>,
     issued: u64,
 }
 
@@ -45,14 +45,15 @@ impl Shared {
         let app = Arc::new(app);
         Shared {
             app: PerThread::new(|| RwLock::new(app.clone())),
-            lanes: Lanes::default(),
+            scheduler: Scheduler::default(),
             pending: PerThread::new(Arc::default),
             log,
             live,
         }
     }
 
-    /// Held only while a handler may run on this thread, so a swap never waits long.
+    /// The current app. The guard is held only while a handler runs inline, which is brief, so a
+    /// swap never waits long.
     pub(super) fn app(&self) -> RwLockReadGuard<'_, Arc<App>> {
         self.app.own().read().unwrap_or_else(PoisonError::into_inner)
     }
@@ -69,22 +70,23 @@ impl Shared {
     }
 
     pub(super) fn has_pending(&self) -> bool {
-        self.pending.all().any(|pending| !lock(pending).receipts.is_empty())
+        self.pending.all().any(|pending| !lock(pending).entries.is_empty())
     }
 
-    /// Closes the app's database, which folds SQLite's log into its file, and writes out what is waiting.
+    /// Logs the requests that were cut off, closes the app's database so that SQLite checkpoints
+    /// its write-ahead log, and waits for buffered output.
     pub(super) fn close(&self) {
         let mut cut_off =
             Answer::from(Outgoing::from(StatusCode::SERVICE_UNAVAILABLE).into_response());
         cut_off.notes.push("the server stopped before this was answered".into());
         for pending in self.pending.all() {
-            std::mem::take(&mut lock(pending).receipts)
+            std::mem::take(&mut lock(pending).entries)
                 .values()
                 .for_each(|it| self.note(it, &cut_off));
         }
         let emptied = self.app().emptied();
         self.swap(emptied);
-        STANDARD_OUTPUT.iter().chain([&self.log.outlet]).for_each(Outlet::settle);
+        STANDARD_OUTPUT.iter().chain([&self.log.output]).for_each(BackgroundWriter::settle);
     }
 
     /// The answer, or else a future of it.
@@ -93,7 +95,7 @@ impl Shared {
         self: &Arc<Self>,
         request: Request<B>,
         client: IpAddr,
-    ) -> Result<Answer, ToTheEnd<Answer>> {
+    ) -> Result<Answer, DetachOnDrop<Answer>> {
         let app = self.app();
         if let Some(answer) = self.live.as_ref().and_then(|live| live.poll(&request, &app)) {
             return Ok(Answer {
@@ -102,7 +104,7 @@ impl Shared {
             });
         }
         let needs_script = self.live.is_some() && live::opens_a_page(&request, &app);
-        let receipt = self
+        let entry = self
             .log
             .is_on()
             .then(|| (request.method().clone(), request.uri().clone(), Instant::now()));
@@ -112,20 +114,21 @@ impl Shared {
                 if needs_script {
                     live::add_script(&mut answer, &app);
                 }
-                self.note(&receipt, &answer);
+                self.note(&entry, &answer);
                 Ok(answer)
             }
             Err(unfinished) => {
                 let (shared, app, pending) =
                     (self.clone(), app.clone(), self.pending.own().clone());
-                let number = lock(&pending).add(receipt);
-                Err(ToTheEnd::new(async move {
-                    let mut answer = app.finish(unfinished, &shared.lanes).await;
+                let number = lock(&pending).add(entry);
+                Err(DetachOnDrop::new(async move {
+                    let mut answer = app.finish(unfinished, &shared.scheduler).await;
                     if needs_script {
                         live::add_script(&mut answer, &app);
                     }
-                    // Under the lock, so that a stop does not get ahead of this line of the log.
-                    lock(&pending).receipts.remove(&number).inspect(|it| shared.note(it, &answer));
+                    // The line is logged under the lock, so that a stopping server cannot see the
+                    // request as done and exit before that.
+                    lock(&pending).entries.remove(&number).inspect(|it| shared.note(it, &answer));
                     answer
                 }))
             }
@@ -133,17 +136,17 @@ impl Shared {
     }
 
     #[inline]
-    fn note(&self, receipt: &Receipt, answer: &Answer) {
-        if let Some((method, uri, start)) = receipt {
+    fn note(&self, entry: &LogEntry, answer: &Answer) {
+        if let Some((method, uri, start)) = entry {
             self.log.request(method, uri, answer, start.elapsed());
         }
     }
 }
 
 impl Pending {
-    fn add(&mut self, receipt: Receipt) -> u64 {
+    fn add(&mut self, entry: LogEntry) -> u64 {
         self.issued += 1;
-        self.receipts.insert(self.issued, receipt);
+        self.entries.insert(self.issued, entry);
         self.issued
     }
 }

@@ -60,7 +60,7 @@ pub(super) async fn serve(
         timeouts.activity.is_in_header.store(false, Relaxed);
         timeouts.activity.note_request();
         let (date, mut sent) = (date_line(), 0);
-        // Only now is it cloned, since all threads would write to its count.
+        // The `Arc` is cloned only if the send has to wait, since all threads share its count.
         if poll_send(socket, context, response, &date, &mut sent)?.is_pending() {
             unfinished = Some((response.clone(), date, sent));
             return Poll::Pending;

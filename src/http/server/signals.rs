@@ -13,7 +13,7 @@ pub(super) enum Signal {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Hangup {
     Reloads,
-    /// It then means that the terminal has closed. Under `nohup` it stays ignored.
+    /// SIGHUP is taken to mean that the terminal has closed. Under `nohup` it stays ignored.
     Stops,
 }
 
@@ -46,7 +46,8 @@ impl Signals {
         }
     }
 
-    /// Waits for a second request to stop. A closing terminal can send two SIGHUPs, so those are none.
+    /// Waits for a second request to stop. SIGHUP does not count, since a closing terminal can send
+    /// it twice.
     pub async fn second_stop(&mut self) {
         tokio::select! {
             _ = self.interrupt.recv() => {}
@@ -90,7 +91,7 @@ impl Signals {
 pub(crate) struct HeldSignals(());
 
 impl HeldSignals {
-    /// It holds for this thread, and for those that it starts meanwhile.
+    /// Blocks the signals on this thread, and on the threads that it starts meanwhile.
     pub fn new() -> HeldSignals {
         set_held(true);
         HeldSignals(())

@@ -1,4 +1,4 @@
-//! A client's socket, which tells the watch what goes through it.
+//! A client's socket, which reports its reads and writes to the connection's timeouts.
 
 use std::io::{self, IoSlice, Write as _};
 use std::mem::MaybeUninit;
@@ -35,7 +35,7 @@ pub(super) struct Socket {
 #[derive(Default)]
 struct Frames {
     head: Vec<u8>,
-    /// Of the frame that is passing.
+    /// How much of the current frame's payload is still to come.
     payload_left: usize,
     ends_header: bool,
     is_in_header: bool,
@@ -73,7 +73,8 @@ impl Frames {
 impl Socket {
     pub fn new(stream: TcpStream, activity: Arc<Activity>) -> Socket {
         let _ = stream.set_nodelay(true);
-        // Otherwise a slow reader must drain megabytes before a write shows that it is still there.
+        // A completed write is our only sign that a client is still reading. Without this limit on
+        // the kernel's buffer, a slow client would have to read megabytes before the next one.
         #[cfg(target_os = "linux")]
         let _ = socket2::SockRef::from(&stream).set_tcp_notsent_lowat(128 << 10);
         Socket { stream: Some(stream), activity, start: Vec::new(), frames: None }
@@ -118,7 +119,8 @@ impl Socket {
         Poll::Ready(Ok(()))
     }
 
-    /// `sendmsg` passes by the layer of files, through which `writev` goes.
+    /// Writes with `sendmsg`, which is quicker than `writev` since it skips the kernel's file
+    /// layer.
     fn poll_gather(
         &mut self,
         context: &mut Context<'_>,
@@ -148,10 +150,12 @@ impl Drop for Socket {
     fn drop(&mut self) {
         let Some(mut stream) = self.stream.take() else { return };
         if self.activity.is_write_blocked.load(Relaxed) {
-            // The system would go on offering what is unsent, for minutes.
+            // The client has stopped reading. Reset the connection, or the kernel would keep trying
+            // to deliver the rest for minutes.
             let _ = socket2::SockRef::from(&stream).set_linger(Some(Duration::ZERO));
         } else if self.activity.is_body_unread.load(Relaxed) {
-            // Closing with unread bytes resets the connection, and the client would never see its 413.
+            // Closing with unread bytes resets the connection, and the client would never see its
+            // 413. So the rest of the request is read and thrown away first.
             let _ = socket2::SockRef::from(&stream).shutdown(std::net::Shutdown::Write);
             tokio::spawn(async move {
                 timeout(LINGER, tokio::io::copy(&mut stream, &mut tokio::io::sink())).await

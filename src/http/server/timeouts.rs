@@ -1,7 +1,8 @@
 //! Closes a connection when its client goes quiet.
 //!
-//! At any moment a connection is in one phase, and each phase has its time. The phase is read after
-//! each poll of the connection, so those times are exact. There is one timer, which seldom has to move.
+//! At any moment a connection is in one phase, and each phase has a time limit. The phase is read
+//! after each poll of the connection, so the limits are exact. There is one timer, which seldom has
+//! to be reset.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -18,10 +19,10 @@ use crate::vm::BoxFuture;
 
 /// How long a client has to send a whole header, from its first byte.
 const HEADER_LIMIT: Duration = Duration::from_secs(10);
-/// A connection that is to end is closed when it has been this quiet.
-const LAST_CALL: Duration = Duration::from_millis(100);
-/// In place of a time that is too long to add to a moment.
-const AGES: Duration = Duration::from_hours(24 * 365);
+/// A connection that should take no more requests is closed after this long without one.
+const CLOSING_IDLE: Duration = Duration::from_millis(100);
+/// Stands in for no limit, since adding `Duration::MAX` to an `Instant` would overflow.
+const FOREVER: Duration = Duration::from_hours(24 * 365);
 
 /// What the socket and the requests report. One thread does all of a connection's work.
 #[derive(Default)]
@@ -83,7 +84,7 @@ pub(super) enum Phase {
 #[derive(Clone)]
 pub(super) struct Stopping {
     pub receiver: watch::Receiver<()>,
-    /// The same news, but cheaper to ask for.
+    /// Set when `receiver` is notified, and cheaper to check.
     pub has_begun: Arc<AtomicBool>,
 }
 
@@ -94,7 +95,8 @@ pub(super) struct Timeouts {
     since: Instant,
     timer: Pin<Box<Sleep>>,
     stopping: Stopping,
-    /// Polled once, so that it wakes the connection's task.
+    /// Completes when the server begins to stop. It is polled only once, which registers the
+    /// connection's task to be woken then.
     alarm: BoxFuture<()>,
     is_armed: bool,
 }
@@ -104,10 +106,10 @@ impl Timeouts {
         let (now, mut receiver) = (Instant::now(), stopping.receiver.clone());
         Timeouts {
             activity: Arc::default(),
-            idle: idle.min(AGES),
+            idle: idle.min(FOREVER),
             phase: Phase::New,
             since: now,
-            timer: Box::pin(sleep_until(now + AGES)),
+            timer: Box::pin(sleep_until(now + FOREVER)),
             stopping,
             alarm: Box::pin(async move { drop(receiver.changed().await) }),
             is_armed: false,
@@ -141,7 +143,8 @@ impl Timeouts {
         if deadline <= now {
             return Poll::Ready(phase);
         }
-        // A timer that is too early only makes us look again.
+        // Resetting the timer costs, and one that fires early only causes another poll. So it is
+        // reset only if it would fire too late, or has fired.
         if deadline < self.timer.deadline() || self.timer.deadline() <= now {
             self.timer.as_mut().reset(deadline);
             if self.timer.as_mut().poll(context).is_ready() {
@@ -168,9 +171,9 @@ impl Timeouts {
 
     fn limit(&self, phase: Phase) -> Duration {
         match phase {
-            Phase::Busy => AGES,
+            Phase::Busy => FOREVER,
             Phase::Sending => STALL_LIMIT,
-            _ if self.is_ending() => LAST_CALL,
+            _ if self.is_ending() => CLOSING_IDLE,
             Phase::New => HEADER_LIMIT.min(self.idle),
             Phase::Idle => self.idle,
             Phase::Header => HEADER_LIMIT,

@@ -8,7 +8,8 @@ use std::sync::Arc;
 
 use crate::net::reactor::Reactor;
 
-/// Each connection holds a clone of its worker's `Arc`.
+/// Each connection holds a clone of its worker's `Arc`, so the reference count is the worker's
+/// load.
 pub(super) struct Workers(Vec<Arc<Reactor>>);
 
 impl Workers {

@@ -11,11 +11,11 @@ const GATHER: Duration = Duration::from_millis(5);
 const MAX_BACKLOG: usize = 4 << 20;
 
 /// Where handlers print. Absent if no thread could be had for it.
-pub(super) static STANDARD_OUTPUT: LazyLock<Option<Outlet>> =
-    LazyLock::new(|| Outlet::new(io::stdout()).ok());
+pub(super) static STANDARD_OUTPUT: LazyLock<Option<BackgroundWriter>> =
+    LazyLock::new(|| BackgroundWriter::new(io::stdout()).ok());
 
 #[derive(Clone)]
-pub(super) struct Outlet(Arc<(Mutex<Backlog>, Condvar)>);
+pub(super) struct BackgroundWriter(Arc<(Mutex<Backlog>, Condvar)>);
 
 #[derive(Default)]
 struct Backlog {
@@ -24,12 +24,12 @@ struct Backlog {
     writing: bool,
 }
 
-impl Outlet {
-    pub fn new(mut sink: impl Write + Send + 'static) -> io::Result<Outlet> {
-        let outlet = Outlet(Arc::default());
-        let writer = outlet.clone();
+impl BackgroundWriter {
+    pub fn new(mut sink: impl Write + Send + 'static) -> io::Result<BackgroundWriter> {
+        let output = BackgroundWriter(Arc::default());
+        let writer = output.clone();
         std::thread::Builder::new().name("output".into()).spawn(move || writer.drain(&mut sink))?;
-        Ok(outlet)
+        Ok(output)
     }
 
     fn backlog(&self) -> MutexGuard<'_, Backlog> {
@@ -78,7 +78,7 @@ impl Outlet {
     }
 }
 
-impl Write for Outlet {
+impl Write for BackgroundWriter {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.add(|backlog| backlog.extend_from_slice(bytes));
         Ok(bytes.len())

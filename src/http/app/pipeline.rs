@@ -1,5 +1,5 @@
-//! The way of one request: through its hooks to its handler or its file, and on an error to the
-//! hook that shapes that.
+//! The steps of a request: through its `BEFORE` hooks to its handler or its file, and after an
+//! error to the `ERROR` hook.
 
 use hyper::header::{ALLOW, CONTENT_LENGTH, HeaderValue, RETRY_AFTER};
 use hyper::{Method, StatusCode};
@@ -13,14 +13,14 @@ use crate::web::route;
 
 /// What is known of a request between its runs.
 #[derive(Default)]
-pub(super) struct Journey {
+pub(super) struct RequestState {
     pub target: Option<Target>,
     /// What the hooks have used of the request's limits.
     pub usage: Option<Usage>,
     pub notes: Vec<String>,
     pub has_read_body: bool,
     error: Option<RuntimeError>,
-    /// The server's own answer, for as long as an `ERROR` hook tries to do better.
+    /// The server's default error response, kept while an `ERROR` hook runs in case that fails.
     plain: Option<Box<Outgoing>>,
 }
 
@@ -34,7 +34,7 @@ pub(super) enum Step {
 impl App {
     /// Finds the target. Gives a step only if the request is answered without its body.
     #[inline]
-    pub(super) fn admit(&self, journey: &mut Journey, exchange: &mut Exchange) -> Option<Step> {
+    pub(super) fn admit(&self, state: &mut RequestState, exchange: &mut Exchange) -> Option<Step> {
         let request = &mut exchange.request;
         let refusal = match origins::intercept(self.image.site(), request) {
             Some(response) => response,
@@ -44,24 +44,24 @@ impl App {
                     if let Target::Route(id) = target {
                         request.patterns[1].clone_from(&self.router[id].pattern);
                     }
-                    journey.target = Some(target);
+                    state.target = Some(target);
                     return None;
                 }
             },
         };
-        Some(self.refuse(journey, exchange, refusal))
+        Some(self.refuse(state, exchange, refusal))
     }
 
     /// The step after the hook that ran last, or after none.
     #[inline]
     pub(super) fn proceed(
         &self,
-        journey: &Journey,
+        state: &RequestState,
         exchange: &mut Exchange,
         last: Option<HandlerId>,
     ) -> Step {
         let Exchange { request, response, .. } = exchange;
-        match (self.router.hook_after(last, request.head.uri.path()), journey.target) {
+        match (self.router.hook_after(last, request.head.uri.path()), state.target) {
             (Some(id), _) | (None, Some(Target::Route(id))) => return Step::Run(id),
             (None, Some(Target::File(at))) => self.files[at].serve(&request.head, response),
             (None, Some(Target::Folder(at))) => {
@@ -76,24 +76,24 @@ impl App {
     #[inline]
     pub(super) fn after(
         &self,
-        journey: &mut Journey,
+        state: &mut RequestState,
         exchange: &mut Exchange,
         id: HandlerId,
         outcome: Result<(), RuntimeError>,
     ) -> Step {
         let is_over = exchange.is_aborted || exchange.response.status.as_u16() >= 300;
         match (self.router[id].method, outcome) {
-            (route::Method::Error, outcome) => after_error_hook(journey, exchange, outcome),
-            (_, Err(error)) => self.fail(journey, exchange, error),
+            (route::Method::Error, outcome) => after_error_hook(state, exchange, outcome),
+            (_, Err(error)) => self.fail(state, exchange, error),
             (route::Method::Before, Ok(())) if !is_over => {
-                self.proceed(journey, exchange, Some(id))
+                self.proceed(state, exchange, Some(id))
             }
             (_, Ok(())) => Step::Send,
         }
     }
 
     #[cold]
-    fn fail(&self, journey: &mut Journey, exchange: &mut Exchange, error: RuntimeError) -> Step {
+    fn fail(&self, state: &mut RequestState, exchange: &mut Exchange, error: RuntimeError) -> Step {
         let response = match (error.fault(), self.settings.is_development) {
             (Fault::Native(cause), _) if cause.is::<Overloaded>() => {
                 StatusCode::SERVICE_UNAVAILABLE.into()
@@ -107,28 +107,29 @@ impl App {
                 )
             }
         };
-        journey.error = Some(error);
-        self.refuse(journey, exchange, response)
+        state.error = Some(error);
+        self.refuse(state, exchange, response)
     }
 
-    /// Puts an answer of the server's own in the place of all that the runs have built.
+    /// Replaces all that the runs have built with an error response of the server's own, or with
+    /// what an `ERROR` hook makes of it.
     #[cold]
     pub(super) fn refuse(
         &self,
-        journey: &mut Journey,
+        state: &mut RequestState,
         exchange: &mut Exchange,
         mut plain: Outgoing,
     ) -> Step {
         if plain.status == StatusCode::SERVICE_UNAVAILABLE {
             plain.headers.insert(RETRY_AFTER, HeaderValue::from_static("1"));
         }
-        (journey.target, journey.usage, exchange.session) = (None, None, None);
+        (state.target, state.usage, exchange.session) = (None, None, None);
         let is_shaped = matches!(plain.status.as_u16(), 404 | 405 | 413 | 500);
         let hook = self.router.error_hook(exchange.request.head.uri.path()).filter(|_| is_shaped);
         match hook {
             Some(_) => {
                 exchange.response = Outgoing { status: plain.status, ..Outgoing::default() };
-                journey.plain = Some(plain.into());
+                state.plain = Some(plain.into());
             }
             None => exchange.response = plain,
         }
@@ -136,28 +137,29 @@ impl App {
     }
 
     #[inline]
-    pub(super) fn seal(&self, journey: Journey, mut exchange: Box<Exchange>) -> Answer {
+    pub(super) fn build_answer(&self, state: RequestState, mut exchange: Box<Exchange>) -> Answer {
         let Exchange { request, response, session, .. } = &mut *exchange;
         if let Some((session, sessions)) = session.as_ref().zip(self.sessions.as_ref()) {
             sessions.close(session, &mut response.headers);
         }
         origins::mark(self.image.site(), &request.head.headers, &mut response.headers);
-        // The request's table of headers is free now, and saves making one.
+        // The request's header map is no longer needed, so the response reuses its allocation.
         if response.headers.capacity() == 0 {
             request.head.headers.clear();
             std::mem::swap(&mut request.head.headers, &mut response.headers);
         }
         let mut response = std::mem::take(response).into_response();
         if request.head.method == Method::HEAD {
-            // A length is sent only where it is surely that of the answer to a GET.
+            // The length in an answer to HEAD must be what GET would send. So it is left out if
+            // other code handles GET.
             let length = std::mem::take(response.body_mut()).0.len();
-            if length > 0 && self.is_as_for_get(journey.target, request.head.uri.path()) {
+            if length > 0 && self.is_as_for_get(state.target, request.head.uri.path()) {
                 response.headers_mut().insert(CONTENT_LENGTH, length.into());
             }
         }
-        let request_bytes = journey.has_read_body.then_some(request.body.len());
+        let request_bytes = state.has_read_body.then_some(request.body.len());
         let pattern = request.patterns[1].take();
-        Answer { response, error: journey.error, notes: journey.notes, pattern, request_bytes }
+        Answer { response, error: state.error, notes: state.notes, pattern, request_bytes }
     }
 
     fn is_as_for_get(&self, target: Option<Target>, path: &str) -> bool {
@@ -171,13 +173,13 @@ impl App {
 
 #[cold]
 fn after_error_hook(
-    journey: &mut Journey,
+    state: &mut RequestState,
     exchange: &mut Exchange,
     outcome: Result<(), RuntimeError>,
 ) -> Step {
-    let mut plain = journey.plain.take().unwrap_or_default();
+    let mut plain = state.plain.take().unwrap_or_default();
     if let Err(error) = outcome {
-        journey.notes.push(format!("the ERROR hook failed: {}", error.with_callers()));
+        state.notes.push(format!("the ERROR hook failed: {}", error.with_callers()));
         (exchange.response, exchange.session) = (*plain, None);
     } else if let Some(methods) = plain.headers.remove(ALLOW) {
         exchange.response.headers.entry(ALLOW).or_insert(methods);

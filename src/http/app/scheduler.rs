@@ -1,4 +1,4 @@
-//! Where a handler goes on when it may not stay on its connection's thread.
+//! Schedules the handlers that run too long, or block, to stay on their connection's thread.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -17,71 +17,74 @@ pub(super) const INLINE_TIME: Duration = Duration::from_micros(500);
 const TURN: Duration = Duration::from_millis(5);
 /// Handlers that may be computing, or in line for it.
 const MAX_COMPUTING: usize = 128;
-/// Threads for handlers that call blocking natives, and the handlers that may wait for anything.
+/// The threads for handlers that call blocking natives, and how many handlers may be waiting, for
+/// such a thread or for a future.
 const BLOCKING_THREADS: usize = 64;
 const MAX_BLOCKING: usize = 2048;
 
-struct Lane {
+struct Queue {
     /// One for each handler that is running or waiting.
-    seats: Semaphore,
+    slots: Semaphore,
     /// One for each thread. Tokio's semaphores are first come, first served.
     threads: Arc<Semaphore>,
     turn: Option<Duration>,
 }
 
-/// Two lanes, so that handlers that spin cannot keep those that wait for a database from a thread.
-pub(in crate::http) struct Lanes {
+/// Has two queues, so that handlers that only compute cannot take all the threads from those that
+/// wait for a database.
+pub(in crate::http) struct Scheduler {
     pub(super) bodies: Bodies,
     /// Takes turns on as many threads as there are cores.
-    computing: Lane,
+    computing: Queue,
     /// Runs each handler until it ends or is suspended, since it may hold a transaction open.
-    blocking: Lane,
+    blocking: Queue,
 }
 
-impl Default for Lanes {
-    fn default() -> Lanes {
-        let lane = |seats, threads, turn| Lane {
-            seats: Semaphore::new(seats),
+impl Default for Scheduler {
+    fn default() -> Scheduler {
+        let queue = |slots, threads, turn| Queue {
+            slots: Semaphore::new(slots),
             threads: Semaphore::new(threads).into(),
             turn,
         };
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        Lanes {
+        Scheduler {
             bodies: Bodies::default(),
-            computing: lane(MAX_COMPUTING.max(4 * cores), cores, Some(TURN)),
-            blocking: lane(MAX_BLOCKING, BLOCKING_THREADS, None),
+            computing: queue(MAX_COMPUTING.max(4 * cores), cores, Some(TURN)),
+            blocking: queue(MAX_BLOCKING, BLOCKING_THREADS, None),
         }
     }
 }
 
-impl Lanes {
+impl Scheduler {
     /// Runs a paused VM to its end. Gives it back without an outcome if too many are waiting.
     pub async fn finish(
         &self,
         mut vm: Box<Vm>,
         progress: Progress,
     ) -> Option<(Box<Vm>, Option<Result<(), RuntimeError>>)> {
-        // A handler that has waited may have written, so it keeps that seat and is not refused later.
-        let (mut computing_seat, mut waiting_seat) = (None, None);
+        // A handler that has waited may have written to a database, and must not be refused after
+        // that. So it keeps its slot in the blocking queue to the end.
+        let (mut computing_slot, mut waiting_slot) = (None, None);
         let mut outcome = Ok(progress);
         loop {
             (vm, outcome) = match outcome {
                 Ok(Progress::Finished) | Err(_) => return Some((vm, Some(outcome.map(drop)))),
                 Ok(Progress::Paused) => {
-                    if computing_seat.is_none() && waiting_seat.is_none() {
-                        let Ok(seat) = self.computing.seats.try_acquire() else {
+                    if computing_slot.is_none() && waiting_slot.is_none() {
+                        let Ok(slot) = self.computing.slots.try_acquire() else {
                             return Some((vm, None));
                         };
-                        computing_seat = Some(seat);
+                        computing_slot = Some(slot);
                     }
                     self.computing.take_turn(vm).await?
                 }
                 Ok(Progress::Blocked) => {
-                    if waiting_seat.is_none() {
-                        let Ok(seat) = self.blocking.seats.try_acquire() else {
+                    if waiting_slot.is_none() {
+                        let Ok(slot) = self.blocking.slots.try_acquire() else {
                             return Some((vm, None));
                         };
-                        (waiting_seat, computing_seat) = (Some(seat), None);
+                        (waiting_slot, computing_slot) = (Some(slot), None);
                     }
                     if vm.awaited().await {
                         let outcome = vm.proceed(Some(Instant::now() + INLINE_TIME));
@@ -95,7 +98,7 @@ impl Lanes {
     }
 }
 
-impl Lane {
+impl Queue {
     async fn take_turn(
         &self,
         mut vm: Box<Vm>,
@@ -114,15 +117,15 @@ impl Lane {
 
 /// A future that goes on as a task of its own if it is dropped, so that a client that leaves cannot
 /// stop a handler between two writes.
-pub(in crate::http) struct ToTheEnd<T: Send + 'static>(Option<BoxFuture<T>>);
+pub(in crate::http) struct DetachOnDrop<T: Send + 'static>(Option<BoxFuture<T>>);
 
-impl<T: Send> ToTheEnd<T> {
-    pub fn new(future: impl Future<Output = T> + Send + 'static) -> ToTheEnd<T> {
-        ToTheEnd(Some(Box::pin(future)))
+impl<T: Send> DetachOnDrop<T> {
+    pub fn new(future: impl Future<Output = T> + Send + 'static) -> DetachOnDrop<T> {
+        DetachOnDrop(Some(Box::pin(future)))
     }
 }
 
-impl<T: Send> Future for ToTheEnd<T> {
+impl<T: Send> Future for DetachOnDrop<T> {
     type Output = T;
 
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<T> {
@@ -132,7 +135,7 @@ impl<T: Send> Future for ToTheEnd<T> {
     }
 }
 
-impl<T: Send> Drop for ToTheEnd<T> {
+impl<T: Send> Drop for DetachOnDrop<T> {
     fn drop(&mut self) {
         if let Some(rest) = self.0.take().filter(|_| !std::thread::panicking())
             && let Ok(runtime) = tokio::runtime::Handle::try_current()
