@@ -15,7 +15,7 @@ pub fn format(path: &str, bytes: &[u8]) -> Option<Vec<u8>> {
 
 /// How many warnings the checker has for a file, if that compiles.
 pub fn check(path: &str, bytes: &[u8]) -> Option<usize> {
-    thread_local!(static SIGNATURES: Signatures = crate::cli::natives::every_one().signatures());
+    thread_local!(static SIGNATURES: Signatures = crate::cli::natives::for_checking().signatures());
     let inputs = Inputs::new(BTreeMap::from([(path.to_owned(), bytes.to_vec())]));
     let image = &Plan { roots: vec![path.into()], ..Plan::default() }.compile(&inputs).ok()?.image;
     let source_of = &|file: &FileInfo| inputs.load_source(&file.id.path).ok();

@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 
 use super::finding::{Finding, Point};
-use crate::db::{Problem, Rehearsal};
+use crate::db::{DryRun, Problem};
 use crate::flow::certain::Origin;
 use crate::image::Image;
 use crate::image::migration::Engine;
@@ -19,14 +19,14 @@ pub(super) struct Schema<'i> {
     engine: Option<Engine>,
     /// A scratch database with the migrations applied. It is made when the first statement is
     /// checked.
-    rehearsal: Option<Rehearsal>,
+    dry_run: Option<DryRun>,
     /// A cache of results, by the SQL, the count of values, and whether its columns are read.
     verdicts: HashMap<(String, usize, bool), Option<Complaint>>,
 }
 
 impl<'i> Schema<'i> {
     pub fn new(image: &'i Image, engine: Option<Engine>) -> Schema<'i> {
-        Schema { image, engine, rehearsal: None, verdicts: HashMap::new() }
+        Schema { image, engine, dry_run: None, verdicts: HashMap::new() }
     }
 
     pub fn check(
@@ -50,9 +50,8 @@ impl<'i> Schema<'i> {
     }
 
     fn verdict(&mut self, sql: &str, values: usize, reads_columns: bool) -> Option<Complaint> {
-        let rehearsal =
-            self.rehearsal.get_or_insert_with(|| Rehearsal::new(self.image, self.engine));
-        let judge = || match rehearsal.prepare(sql, values) {
+        let dry_run = self.dry_run.get_or_insert_with(|| DryRun::new(self.image, self.engine));
+        let judge = || match dry_run.prepare(sql, values) {
             Err(problem @ Problem::ValueCount { .. }) => {
                 Some((problem.to_string(), "pass one value for each of $1, $2, …"))
             }

@@ -29,7 +29,7 @@ pub(crate) fn all(ffi_from: Option<&Path>, database: Option<Database>) -> Native
 
 /// Every native that any combination of flags provides. The `fs` and `fetch` natives are allowed no
 /// folder and no host.
-pub(crate) fn every_one() -> Natives {
+pub(crate) fn for_checking() -> Natives {
     let mut natives = all(Some(Path::new(".")), Database::new("sqlite::memory:").ok());
     stdlib::fs::install(&mut natives, None);
     http::fetch::install(&mut natives, Vec::new());
@@ -38,7 +38,7 @@ pub(crate) fn every_one() -> Natives {
 
 /// What calls are checked against.
 pub(super) fn signatures() -> Signatures {
-    every_one().signatures()
+    for_checking().signatures()
 }
 
 pub(super) fn uses(image: &Image, namespace: &str) -> bool {

@@ -4,7 +4,7 @@ use hashbrown::HashMap;
 
 use super::pool::Interner;
 use super::problem::Problem;
-use super::report::{Place, Report, Shown};
+use super::report::{FileText, Place, Report};
 use super::symbols::{Definition, Symbol, Symbols};
 use crate::diagnostic::{nearest, quote};
 use crate::image::LabelValue;
@@ -29,11 +29,11 @@ pub(super) struct FileParts {
 pub(super) struct Reference {
     pub symbol: Symbol,
     pub place: Place,
-    pub user: User,
+    pub user: Referrer,
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum User {
+pub(super) enum Referrer {
     Instruction(Address),
     /// As `Instruction`, but a local has the same name. If there is no such label, the error says
     /// that a local cannot be a target.
@@ -42,7 +42,7 @@ pub(super) enum User {
     JsonLiteral,
     /// A callee such as `R1` that was taken for a register and pushed. It is an error if a label
     /// has that name.
-    WaitingRegister,
+    PushedCallee,
     /// An instruction that names, say, `R1` or `null`. It becomes this form if there is such a
     /// label, and stays as it is otherwise.
     LabelIfDefined(Address, Op),
@@ -96,7 +96,7 @@ impl<'s> Builder<'s> {
     }
 
     /// Starts a file and returns its index.
-    pub fn begin_file(&mut self, id: FileId, hash: [u8; 32], shown: Shown) -> u32 {
+    pub fn begin_file(&mut self, id: FileId, hash: [u8; 32], shown: FileText) -> u32 {
         if !self.files.is_empty() {
             self.code.push(Word::new(Op::EndFile).to_raw());
         }
@@ -187,9 +187,10 @@ impl<'s> Builder<'s> {
     pub fn known_targets(&self, first: usize) -> HashMap<Address, Address> {
         let target =
             |reference: &Reference| match (reference.user, self.symbols.value(reference.symbol)?) {
-                (User::Instruction(at) | User::LabelNamedAsLocal(at), LabelValue::Code(target)) => {
-                    Some((at, target))
-                }
+                (
+                    Referrer::Instruction(at) | Referrer::LabelNamedAsLocal(at),
+                    LabelValue::Code(target),
+                ) => Some((at, target)),
                 _ => None,
             };
         self.references[first..].iter().filter_map(target).collect()
@@ -243,17 +244,20 @@ impl<'s> Builder<'s> {
             let value = self.symbols.value(reference.symbol);
             let word = |at: Address| Word::from_raw(self.code[at.index()]);
             let (at, word) = match (reference.user, value) {
-                (User::LabelIfDefined(..) | User::JsonLiteral | User::WaitingRegister, None) => {
+                (
+                    Referrer::LabelIfDefined(..) | Referrer::JsonLiteral | Referrer::PushedCallee,
+                    None,
+                ) => {
                     continue;
                 }
-                (User::LabelIfDefined(at, op), _) => (at, word(at).recast(op)),
-                (User::Instruction(at) | User::LabelNamedAsLocal(at), _) => (at, word(at)),
-                (User::Route(index), Some(LabelValue::Code(handler))) => {
+                (Referrer::LabelIfDefined(at, op), _) => (at, word(at).recast(op)),
+                (Referrer::Instruction(at) | Referrer::LabelNamedAsLocal(at), _) => (at, word(at)),
+                (Referrer::Route(index), Some(LabelValue::Code(handler))) => {
                     let file = &mut self.files[reference.place.file as usize];
                     file.info.routes[index as usize].handler = handler.0;
                     continue;
                 }
-                (User::Route(_) | User::JsonLiteral | User::WaitingRegister, _) => {
+                (Referrer::Route(_) | Referrer::JsonLiteral | Referrer::PushedCallee, _) => {
                     self.report_unusable(&reference, value);
                     continue;
                 }
@@ -270,14 +274,16 @@ impl<'s> Builder<'s> {
 
     fn report_unusable(&mut self, reference: &Reference, value: Option<LabelValue>) {
         let Reference { symbol, place, user } = *reference;
-        let Shown::Source(source) = &self.report.files[place.file as usize] else { return };
+        let FileText::Source(source) = &self.report.files[place.file as usize] else { return };
         let name = &source.text[place.start as usize..place.end as usize];
         self.report.errors.add(place, None, || match value {
-            Some(_) if matches!(user, User::JsonLiteral) => Problem::NameAsArgument(quote(name)),
-            Some(_) if matches!(user, User::WaitingRegister) => {
+            Some(_) if matches!(user, Referrer::JsonLiteral) => {
+                Problem::NameAsArgument(quote(name))
+            }
+            Some(_) if matches!(user, Referrer::PushedCallee) => {
                 Problem::LabelOrRegister(quote(name))
             }
-            None if matches!(user, User::LabelNamedAsLocal(_)) => {
+            None if matches!(user, Referrer::LabelNamedAsLocal(_)) => {
                 Problem::LocalAsTarget(quote(name))
             }
             Some(LabelValue::Code(_)) => Problem::NotData(quote(name)),

@@ -10,7 +10,7 @@ use super::builder::Builder;
 use super::files::{Input, Inputs, Source};
 use super::link::{self, Options};
 use super::problem::Problem;
-use super::report::{CompileError, Findings, MAX_SHOWN, Shown};
+use super::report::{CompileError, FileText, Findings, MAX_SHOWN};
 use crate::diagnostic::{Diagnostic, Location, quote};
 use crate::image::format::{Body, ProjectInfo, VERSION};
 use crate::image::{Image, PublicFile, SiteSettings};
@@ -140,8 +140,8 @@ fn report_route_conflicts(modules: &[Builder<'_>], findings: &mut Findings) {
         module.files.iter().flat_map(move |file| {
             file.info.routes.iter().zip(&file.route_places).map(move |(route, place)| {
                 let locate = move || match module.report.files[place.file as usize] {
-                    Shown::Source(_) => module.report.locate(*place),
-                    Shown::Linked { .. } => route.location(&file.info),
+                    FileText::Source(_) => module.report.locate(*place),
+                    FileText::Linked { .. } => route.location(&file.info),
                 };
                 (&file.info, route, locate)
             })

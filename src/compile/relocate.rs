@@ -1,7 +1,7 @@
 //! Adds one file of a precompiled image to a module, as if its source had been compiled there.
 
 use super::builder::Builder;
-use super::report::{Place, Shown};
+use super::report::{FileText, Place};
 use crate::image::LabelValue;
 use crate::image::format::{Datum, File, FileId, Initial, Module};
 use crate::isa::{Address, Argument, Literal, Operand, Word};
@@ -9,7 +9,7 @@ use crate::isa::{Address, Argument, Literal, Operand, Word};
 /// Copies a file. Its words and routes keep the library's addresses until [`fix_addresses`].
 pub(super) fn add_file(builder: &mut Builder<'_>, library: &Module<'_>, file: &File<'_>) {
     let info = &file.info;
-    let shown = Shown::Linked { path: info.id.path.clone() };
+    let shown = FileText::Linked { path: info.id.path.clone() };
     let place =
         Place { file: builder.begin_file(info.id.clone(), info.hash, shown), start: 0, end: 0 };
     let (code_start, cells_start) = (builder.next_address().0, builder.next_cell());

@@ -20,7 +20,7 @@ pub(super) struct Place {
 }
 
 /// A file as diagnostics show it.
-pub(super) enum Shown {
+pub(super) enum FileText {
     Source(Arc<Source>),
     Linked { path: String },
 }
@@ -52,7 +52,7 @@ impl Log {
 
 #[derive(Default)]
 pub(super) struct Report {
-    pub files: Vec<Shown>,
+    pub files: Vec<FileText>,
     pub errors: Log,
     pub warnings: Log,
 }
@@ -64,12 +64,12 @@ impl Report {
 
     pub fn locate(&self, place: Place) -> Location {
         match &self.files[place.file as usize] {
-            Shown::Source(source) => Location::in_text(
+            FileText::Source(source) => Location::in_text(
                 &source.path,
                 &source.text,
                 place.start as usize..place.end as usize,
             ),
-            Shown::Linked { path } => Location::new(path, None),
+            FileText::Linked { path } => Location::new(path, None),
         }
     }
 

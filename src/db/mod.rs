@@ -5,6 +5,8 @@
 
 mod database;
 mod driver;
+#[cfg(feature = "cli")]
+mod dry_run;
 mod error;
 mod ledger;
 mod migrate;
@@ -12,8 +14,6 @@ mod migrate;
 mod postgres;
 mod query;
 mod quick;
-#[cfg(feature = "cli")]
-mod rehearsal;
 mod rows;
 pub(crate) mod script;
 mod sql;
@@ -22,8 +22,8 @@ mod sqlite;
 
 pub use database::Database;
 pub(crate) use driver::{Ending, Place, Transaction};
+#[cfg(feature = "cli")]
+pub(crate) use dry_run::DryRun;
 pub use error::DatabaseError;
 pub(crate) use error::Problem;
 pub(crate) use query::{Bound, Found, LastWrite, Query, Wanted};
-#[cfg(feature = "cli")]
-pub(crate) use rehearsal::Rehearsal;

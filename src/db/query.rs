@@ -49,7 +49,7 @@ pub(crate) struct Query {
     pub deadline: Deadline,
     pub memory_limit: usize,
     /// Whether the program goes on if it fails, so that a transaction has to stay usable.
-    pub is_tried: bool,
+    pub failure_is_handled: bool,
     pub last_write: Option<LastWrite>,
 }
 
@@ -71,7 +71,7 @@ pub(super) fn check_text(sql: Sql<'_>, is_in_transaction: bool) -> Result<(), Pr
         Err(Problem::Nul)
     } else if starts_with("select") {
         Ok(())
-    } else if sql.steers_transaction()
+    } else if sql.controls_transaction()
         || starts_with("prepare")
         || starts_with("savepoint") && !is_in_transaction
     {
@@ -90,6 +90,6 @@ pub(crate) struct Found {
     pub bytes: usize,
     /// Whether the statement may have written. A failed instruction must have changed nothing, so
     /// the native may then no longer fail.
-    pub is_final: bool,
+    pub may_have_written: bool,
     pub last_write: Option<LastWrite>,
 }

@@ -142,6 +142,6 @@ impl Rows {
             Wanted::Count => changed.cast_signed().into(),
             Wanted::First | Wanted::All => self.found.into(),
         };
-        Found { value, bytes: self.budget.spent, is_final: false, last_write: None }
+        Found { value, bytes: self.budget.spent, may_have_written: false, last_write: None }
     }
 }

@@ -100,7 +100,7 @@ impl<'a> Script<'a> {
                     if is_dump && sql.code().all(|token| token.is_one_of(&["begin", "commit"])) {
                         continue;
                     }
-                    if sql.steers_transaction() {
+                    if sql.controls_transaction() {
                         return fail(Problem::ScriptSteers);
                     }
                     let rows = sql.copies("from", "stdin").then(|| splitter.copied_rows());

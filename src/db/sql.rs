@@ -145,7 +145,7 @@ impl<'a> Sql<'a> {
     }
 
     /// Whether it would open or close a transaction.
-    pub fn steers_transaction(self) -> bool {
+    pub fn controls_transaction(self) -> bool {
         let mut code = self.code();
         match code.next() {
             Some(first) if first.is("rollback") => !code.take(2).any(|token| token.is("to")),

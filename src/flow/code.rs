@@ -38,7 +38,7 @@ pub(crate) struct NativeCall<'a> {
     /// The count is already checked against the native's arity.
     pub arguments: Arguments<'a>,
     /// Whether this is an `ntry`, so that the run goes on if the native fails.
-    is_tried: bool,
+    failure_is_handled: bool,
 }
 
 /// The frame that an `enter` opens.
@@ -55,7 +55,7 @@ impl NativeCall<'_> {
 
     /// The types that an argument can have without stopping the run. `ntry` accepts any.
     pub fn accepts(&self, position: usize) -> Types {
-        if self.is_tried { ANY } else { self.signature.parameter(position) }
+        if self.failure_is_handled { ANY } else { self.signature.parameter(position) }
     }
 
     /// The types of its result, given those of each argument.
@@ -70,7 +70,7 @@ impl NativeCall<'_> {
 
     /// The native's intrinsic, unless the call is an `ntry` or has too many arguments for one.
     pub fn intrinsic(&self) -> Option<Intrinsic> {
-        let fits = !self.is_tried && self.arguments.count() <= Intrinsic::MAX_ARGUMENTS;
+        let fits = !self.failure_is_handled && self.arguments.count() <= Intrinsic::MAX_ARGUMENTS;
         self.signature.intrinsic.filter(|_| fits)
     }
 }
@@ -91,7 +91,7 @@ impl<'a> Code<'a> {
         let instruction = self.as_written(at).filter(|it| !it.calls_unknown_native())?;
         let Some(call) = instruction.call else { return Some(instruction) };
         let gives_enough =
-            instruction.op == Op::Ncall || call.is_tried || call.signature.result != NONE;
+            instruction.op == Op::Ncall || call.failure_is_handled || call.signature.result != NONE;
         let is_accepted = |(position, argument)| match argument {
             Argument::Literal(literal) => literal_types(literal).may_be(call.accepts(position)),
             Argument::Register(_) | Argument::Local(_) => true,
@@ -128,7 +128,7 @@ impl<'a> Code<'a> {
     fn native_call(&self, op: Op, word: Word) -> Option<NativeCall<'a>> {
         let Site { native, arguments } = self.module.site(word.index())?;
         let signature = (*self.signatures.get(native)?)?;
-        let call = NativeCall { native, signature, arguments, is_tried: op.tries() };
+        let call = NativeCall { native, signature, arguments, failure_is_handled: op.tries() };
         signature.arity.allows(arguments.count()).then_some(call)
     }
 
@@ -183,7 +183,7 @@ impl Instruction<'_> {
     }
 
     pub fn ends_run(&self) -> bool {
-        self.call.is_some_and(|call| call.signature.ends_run && !call.is_tried)
+        self.call.is_some_and(|call| call.signature.ends_run && !call.failure_is_handled)
     }
 
     /// The slot of the local that it reads or writes, besides a native's arguments.

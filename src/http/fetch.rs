@@ -113,7 +113,7 @@ fn fetch(call: &mut Call<'_>, allowed: &[Place]) -> Result<Value, NativeError> {
         let exchange = reactor.until(deadline, exchange(request, place, is_secure, limit));
         Ok(Wait::Future(Box::pin(async { (shown, exchange.await) })))
     })?;
-    call.spend_much();
+    call.force_poll();
     match outcome.ok_or_else(|| call.timed_out())? {
         Ok(response) => {
             let body = str::from_utf8(response.body()).map_err(|_| invalid(FetchError::NotUtf8))?;

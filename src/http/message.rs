@@ -59,7 +59,7 @@ pub(crate) fn read_request(call: &mut Call<'_>) -> Result<Request<Bytes>, Native
         Some(value) => {
             let mut text = Writer::new();
             text.value(value, &mut Timed { call, unwatched: 0 })?;
-            Bytes::copy_from_slice(text.finish_briefly(call)?.as_bytes())
+            Bytes::copy_from_slice(text.finish_transient(call)?.as_bytes())
         }
     };
     call.charge(method.len() + url.len())?;

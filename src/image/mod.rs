@@ -29,7 +29,7 @@ pub use error::{InvalidImage, LoadError};
 use format::{Body, Module, ProjectInfo};
 pub(crate) use mapping::open_regular;
 pub(crate) use module::{LabelValue, Site};
-pub(crate) use save::{Mode, is_draft_name, replace_file};
+pub(crate) use save::{Mode, is_temporary_name, replace_file};
 pub(crate) use site::{PageHead, PublicFile, SiteSettings};
 use storage::Storage;
 pub(crate) use trace::Tracer;

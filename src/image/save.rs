@@ -51,7 +51,7 @@ fn let_readers_execute(_: &File) -> io::Result<()> {
 }
 
 /// Whether a file is one that [`replace_file`] writes before the rename.
-pub(crate) fn is_draft_name(name: &str) -> bool {
+pub(crate) fn is_temporary_name(name: &str) -> bool {
     let number = name.strip_prefix(".flint-").and_then(|rest| rest.strip_suffix(".tmp"));
     number.is_some_and(|number| number.len() == 16 && u64::from_str_radix(number, 16).is_ok())
 }

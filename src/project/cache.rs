@@ -11,7 +11,7 @@ use std::time::{Duration, SystemTime};
 use super::{Target, warnings};
 use crate::compile::{Build, CompileError, Input};
 use crate::image::format::HEADER_BYTES;
-use crate::image::{Image, Mode, is_draft_name, open_regular, replace_file};
+use crate::image::{Image, Mode, is_temporary_name, open_regular, replace_file};
 
 pub(crate) const DEFAULT_MAX_BYTES: u64 = 1 << 30;
 /// Storing an entry lists the whole folder, so the count of entries is capped to keep that quick.
@@ -155,7 +155,7 @@ impl Cache {
 
     /// Removes the entries that were used longest ago, until the rest fit. Returns what went.
     pub fn prune(&self, max_bytes: u64) -> io::Result<Usage> {
-        for draft in self.files_named(is_draft_name)? {
+        for draft in self.files_named(is_temporary_name)? {
             if draft.last_used.elapsed().is_ok_and(|age| age > ABANDONED_AFTER) {
                 remove(&draft.path)?;
             }

@@ -80,7 +80,7 @@ impl Target {
             let flaw = match self.disk.root.join(folder).is_dir() {
                 false => "does not exist",
                 true if self.manifest.public.as_ref() == Some(folder) && holds_code() => {
-                    "is public, so the sources of its routes or pages will be served"
+                    "is public, and holds routes or pages, whose sources it will serve"
                 }
                 true => continue,
             };

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 use bytes::Bytes;
 use hyper::Request;
 
-use crate::cli::natives::every_one as registry;
+use crate::cli::natives::for_checking as registry;
 use crate::http::{App, Secrets, Settings};
 use crate::isa::signature::{Effect, Signature, Signatures};
 use crate::stdlib::Script;

@@ -42,7 +42,7 @@ impl Natives {
 /// However the engine words it, a failure at the deadline is the run's timeout.
 #[cold]
 fn failure(call: &mut Call<'_>, problem: Problem) -> NativeError {
-    call.spend_much();
+    call.force_poll();
     match (problem.kind(), problem) {
         _ if time_left(call.deadline()).is_zero() => call.timed_out(),
         (_, Problem::Memory) => Fault::Memory(call.memory_limit()).into(),
@@ -61,7 +61,7 @@ fn begin(call: &mut Call<'_>, database: &Database) -> Result<(), NativeError> {
         }
         Ok(begun)
     })?;
-    call.spend_much();
+    call.force_poll();
     let transaction = begun.map_err(|problem| failure(call, problem))?;
     call.hold(Held(Some(transaction)));
     Ok(())
@@ -74,7 +74,7 @@ fn end(call: &mut Call<'_>, ending: Ending) -> Result<(), NativeError> {
         (Some(Held(None)), Ending::Commit) => Ok(Wait::Done(Err(Problem::Lost))),
         (Some(Held(None)), Ending::Rollback) => Ok(Wait::Done(Ok(()))),
     })?;
-    call.spend_much();
+    call.force_poll();
     if ended.is_err() && ending == Ending::Commit {
         call.hold(Held(None));
     }
@@ -100,10 +100,11 @@ fn run(call: &mut Call<'_>, database: &Database, wanted: Wanted) -> Result<Value
         call.hold(Held(open));
         found
     };
-    let Found { value, bytes, is_final, last_write } = found.map_err(|it| failure(call, it))?;
-    call.spend_much();
+    let Found { value, bytes, may_have_written, last_write } =
+        found.map_err(|it| failure(call, it))?;
+    call.force_poll();
     last_write.inspect(|last_write| call.set_memo(*last_write));
-    if is_final {
+    if may_have_written {
         call.count(bytes);
     } else {
         call.charge(bytes)?;
@@ -123,7 +124,7 @@ fn query(call: &mut Call<'_>, database: &Database, wanted: Wanted) -> Result<Que
         wanted,
         deadline: call.deadline(),
         memory_limit: call.memory_limit(),
-        is_tried: call.is_tried(),
+        failure_is_handled: call.failure_is_handled(),
         last_write: call.memo::<LastWrite>().copied(),
     };
     query.check(call.held::<Held>().is_some()).map_err(|problem| failure(call, problem))?;

@@ -101,7 +101,7 @@ fn is_absent(error: &io::Error) -> bool {
 
 /// Checks the deadline, and charges `bytes` against the memory limit.
 fn proceed(call: &mut Call<'_>, bytes: usize) -> Result<(), Stop> {
-    call.spend_much();
+    call.force_poll();
     if time_left(call.deadline()).is_zero() {
         return Err(Stop::Limit(call.timed_out()));
     }
@@ -157,7 +157,7 @@ fn write(call: &mut Call<'_>, dir: &Dir, path: &Path, content: &[u8]) -> Result<
         Ok(dir.rename(&draft, dir, &target)?)
     };
     let outcome = finish().inspect_err(|_: &Stop| drop(dir.remove_file(&draft)));
-    call.spend_much();
+    call.force_poll();
     outcome
 }
 

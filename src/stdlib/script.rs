@@ -141,7 +141,7 @@ fn write_error(call: &mut Call<'_>, text: &str) -> Result<(), NativeError> {
     }
     // Flush standard output first, so that the two streams stay in order on a shared terminal.
     call.flush()?;
-    call.spend_much();
+    call.force_poll();
     Ok(io::stderr().write_all(text.as_bytes())?)
 }
 

@@ -46,7 +46,7 @@ fn print(call: &mut Call<'_>) -> Result<(), NativeError> {
         line.value(value, call)?;
     }
     line.push("\n");
-    let line = line.finish_briefly(call)?;
+    let line = line.finish_transient(call)?;
     call.write(&line)
 }
 

@@ -29,7 +29,7 @@ impl Writer {
     }
 
     /// As [`Writer::finish`], for text that no value will hold, so that only its bytes count.
-    pub fn finish_briefly<A: Allowance>(self, allowance: &mut A) -> Result<Str, A::Refusal> {
+    pub fn finish_transient<A: Allowance>(self, allowance: &mut A) -> Result<Str, A::Refusal> {
         allowance.charge(self.out.len() - self.charged)?;
         Ok(self.out.finish())
     }

@@ -118,7 +118,7 @@ impl<'a> Call<'a> {
     /// Ends the run when this native returns, as `hlt` would.
     pub fn halt(&mut self) {
         self.host.halted = true;
-        self.spend_much();
+        self.force_poll();
     }
 
     /// When the run times out. A native that waits should give up by then.
@@ -130,7 +130,7 @@ impl<'a> Call<'a> {
     pub fn write(&mut self, text: &str) -> Result<(), NativeError> {
         let bytes = text.as_bytes();
         // A write can wait for its reader for any time.
-        self.spend_much();
+        self.force_poll();
         if matches!(self.host.output, Output::Captured(_)) {
             self.pin(bytes.len())?;
         }
@@ -177,7 +177,7 @@ impl<'a> Call<'a> {
     }
 
     /// Whether `ntry` made this call, so that the program will go on after a failure.
-    pub(crate) fn is_tried(&self) -> bool {
+    pub(crate) fn failure_is_handled(&self) -> bool {
         self.host.is_trying
     }
 
@@ -216,7 +216,7 @@ impl<'a> Call<'a> {
     }
 
     /// Counts work of unknown size, so that the clock is read when this native returns.
-    pub(crate) fn spend_much(&mut self) {
+    pub(crate) fn force_poll(&mut self) {
         self.spend(POLL_WORK);
     }
 
@@ -231,7 +231,7 @@ impl<'a> Call<'a> {
     #[cold]
     #[inline(never)]
     fn recount(&mut self) -> Result<(), NativeError> {
-        self.spend_much();
+        self.force_poll();
         let (may_stop, mut reason) = (self.next_poll != usize::MAX, None);
         let must_stop = &mut || {
             reason = may_stop.then(|| self.host.stop.reason_to_give_up()).flatten();
@@ -277,7 +277,7 @@ impl<'a> Call<'a> {
 
     /// Counts the result of a host's native, which was made without asking.
     pub(super) fn charge_result(&mut self) -> Result<(), NativeError> {
-        self.spend_much();
+        self.force_poll();
         let bytes = self.result.as_ref().map_or(0, |result| Census::of(result, self.values()));
         self.host.meter.take(bytes).map_or_else(|| self.recount(), Ok)
     }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::error::{Failure, Fault, RuntimeError};
 use super::exit::Exit;
 use super::host::Interruption;
-use super::interpreter::{SLICE, is_free_stop};
+use super::interpreter::{SLICE, is_end_of_code};
 use super::limits::Budget;
 use super::{Entry, Vm};
 use crate::isa::Address;
@@ -38,7 +38,7 @@ impl Vm {
 
     /// Makes the run that has just begun continue under an earlier run's budget and deadline.
     /// `bytes` is the memory carried over from that run, which counts against this run's limit.
-    pub(crate) fn carry_on(&mut self, usage: Usage, bytes: usize) {
+    pub(crate) fn inherit_limits(&mut self, usage: Usage, bytes: usize) {
         self.budget.iter_mut().for_each(|budget| budget.spent = usage.instructions);
         self.host.stop.deadline = usage.deadline;
         self.host.meter.add(bytes);
@@ -180,7 +180,7 @@ impl Vm {
         let mut slice = SLICE;
         if let Some(trace) = &mut self.trace {
             slice = 1;
-            if left > 0 && !is_free_stop(self.program.module().words(), self.machine.pc.index()) {
+            if left > 0 && !is_end_of_code(self.program.module().words(), self.machine.pc.index()) {
                 trace(self.machine.pc);
             }
         }

@@ -17,13 +17,13 @@ pub(crate) enum Kind {
     /// One of these words. Anything else counts as the first.
     Choice(&'static [&'static str]),
     /// As `Choice`, and it may be left out.
-    Look(&'static [&'static str]),
+    Style(&'static [&'static str]),
     /// `true` for 1, and otherwise `false`.
     Flag,
     /// What a field is filled with. It may be left out, or be `null`.
-    Filled,
+    FieldValue,
     /// A field's error message. There is none if it is left out, or is a value that `jz` jumps on.
-    Problem,
+    FieldError,
     /// Whether a checkbox or radio button is checked. It is if this argument equals the control's
     /// value, is an array that holds the value, or is `true`.
     Chosen,
@@ -31,18 +31,18 @@ pub(crate) enum Kind {
 
 impl Kind {
     pub fn is_optional(self) -> bool {
-        self.is_state() || matches!(self, Optional | Look(_))
+        self.is_state() || matches!(self, Optional | Style(_))
     }
 
     /// Whether a page's bare `0x10` is a number here, and not text.
     pub fn takes_number(self) -> bool {
-        matches!(self, Number | Flag | Problem)
+        matches!(self, Number | Flag | FieldError)
     }
 
     /// Whether the argument gives a form field's state. There, a page's bare `null`, `true` and
     /// `false` are JSON, and not text.
     pub fn is_state(self) -> bool {
-        matches!(self, Filled | Problem | Chosen)
+        matches!(self, FieldValue | FieldError | Chosen)
     }
 }
 
@@ -128,7 +128,9 @@ macro_rules! controls {
     };
 }
 
-use Kind::{Cell, Choice, Chosen, Filled, Flag, Look, Number, Optional, Problem, Source, Url};
+use Kind::{
+    Cell, Choice, Chosen, FieldError, FieldValue, Flag, Number, Optional, Source, Style, Url,
+};
 
 /// A native that lets the next control's URL pass as it is. A page calls it for its own literals.
 pub(crate) const OWN_URL: &str = "ui.own_url";
@@ -192,7 +194,7 @@ controls! {
     empty(text) "empty" => r#"<p class="empty">{0}</p>"#;
     divider() "divider" => "<hr>";
     link(label, href: Url) "link" => r#"<a href="{1}">{0}</a>"#;
-    button(label, href: Url, kind: Look(&["plain", "primary", "danger"])) "btn" => r#"<a class="button[2| {2}]" href="{1}">{0}</a>"#;
+    button(label, href: Url, kind: Style(&["plain", "primary", "danger"])) "btn" => r#"<a class="button[2| {2}]" href="{1}">{0}</a>"#;
     image(src: Source, alt) "image" => r#"<img src="{0}" alt="{1}">"#;
     progress(value: Number, max: Number) "progress" => r#"<progress value="{0}" max="{1}">{0} / {1}</progress>"#;
     meter(value: Number, max: Number) "meter" => r#"<meter value="{0}" max="{1}">{0} / {1}</meter>"#;
@@ -201,17 +203,17 @@ controls! {
 
     form(method: Choice(&["post", "get"]), action: Url) "form" => r#"<form method="{0}" action="{1}">"# .. "</form>";
     fieldset(legend) "fieldset" => "<fieldset><legend>{0}</legend>" .. "</fieldset>";
-    select(label, name, value: Filled, error: Problem) "select" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<select name="{1}"[2| data-value="{2}"][3| aria-invalid="true"]>"# .. "</select></label>";
+    select(label, name, value: FieldValue, error: FieldError) "select" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<select name="{1}"[2| data-value="{2}"][3| aria-invalid="true"]>"# .. "</select></label>";
     option(label, value) "option" in select => r#"<option value="{1}">{0}</option>"#;
-    input(label, name, value: Filled, error: Problem) "input" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="text" name="{1}"[2| value="{2}"][3| aria-invalid="true"]></label>"#;
-    password(label, name, value: Filled, error: Problem) "password" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="password" name="{1}"[2| value="{2}"][3| aria-invalid="true"]></label>"#;
-    number(label, name, value: Filled, error: Problem) "number" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="number" step="any" name="{1}"[2| value="{2}"][3| aria-invalid="true"]></label>"#;
-    file(label, name, value: Filled, error: Problem) "file" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="file" name="{1}"[3| aria-invalid="true"]></label>"#;
-    textarea(label, name, value: Filled, error: Problem) "textarea" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<textarea name="{1}"[3| aria-invalid="true"] rows="3">[2|{2}]</textarea></label>"#;
-    checkbox(label, name, value, chosen: Chosen, error: Problem) "checkbox" => r#"<label class="choice"><input type="checkbox" name="{1}" value="{2}"[3| checked][4| aria-invalid="true"]>{0}[4|<em class="problem">{4}</em>]</label>"#;
-    radio(label, name, value, chosen: Chosen, error: Problem) "radio" => r#"<label class="choice"><input type="radio" name="{1}" value="{2}"[3| checked][4| aria-invalid="true"]>{0}[4|<em class="problem">{4}</em>]</label>"#;
+    input(label, name, value: FieldValue, error: FieldError) "input" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="text" name="{1}"[2| value="{2}"][3| aria-invalid="true"]></label>"#;
+    password(label, name, value: FieldValue, error: FieldError) "password" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="password" name="{1}"[2| value="{2}"][3| aria-invalid="true"]></label>"#;
+    number(label, name, value: FieldValue, error: FieldError) "number" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="number" step="any" name="{1}"[2| value="{2}"][3| aria-invalid="true"]></label>"#;
+    file(label, name, value: FieldValue, error: FieldError) "file" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<input type="file" name="{1}"[3| aria-invalid="true"]></label>"#;
+    textarea(label, name, value: FieldValue, error: FieldError) "textarea" => r#"<label><span>{0}</span>[3|<em class="problem">{3}</em>]<textarea name="{1}"[3| aria-invalid="true"] rows="3">[2|{2}]</textarea></label>"#;
+    checkbox(label, name, value, chosen: Chosen, error: FieldError) "checkbox" => r#"<label class="choice"><input type="checkbox" name="{1}" value="{2}"[3| checked][4| aria-invalid="true"]>{0}[4|<em class="problem">{4}</em>]</label>"#;
+    radio(label, name, value, chosen: Chosen, error: FieldError) "radio" => r#"<label class="choice"><input type="radio" name="{1}" value="{2}"[3| checked][4| aria-invalid="true"]>{0}[4|<em class="problem">{4}</em>]</label>"#;
     hidden(name, value) "hidden" => r#"<input type="hidden" name="{0}" value="{1}">"#;
-    submit(label, kind: Look(&["primary", "plain", "danger"])) "submit" => r#"<button type="submit" class="{1}">{0}</button>"#;
+    submit(label, kind: Style(&["primary", "plain", "danger"])) "submit" => r#"<button type="submit" class="{1}">{0}</button>"#;
 
     dialog(id, title) "dialog" => r#"<dialog id="{0}" aria-label="{1}"><header><h2>{1}</h2><button type="button" class="close" aria-label="Close" data-close>×</button></header>"# .. "</dialog>";
     dialog_trigger(label, id) "dialog_trigger" => r#"<button type="button" aria-haspopup="dialog" data-open="{1}">{0}</button>"#;

@@ -1,7 +1,7 @@
 //! Encodes a line's instruction, or the several that a `call` with arguments stands for.
 
 use super::Lowering;
-use crate::compile::builder::User;
+use crate::compile::builder::Referrer;
 use crate::compile::forms::{self, Locals};
 use crate::compile::locals::Use;
 use crate::compile::mismatch;
@@ -37,10 +37,12 @@ impl<'a> Lowering<'a, '_, '_> {
         {
             let as_label = forms::fitting(instruction, &self.frames.names).nth(1);
             match as_label {
-                Some(op) => {
-                    self.refer(name, span, User::LabelIfDefined(self.builder.next_address(), op))
-                }
-                None if op == Op::LocalJson => self.refer(name, span, User::JsonLiteral),
+                Some(op) => self.refer(
+                    name,
+                    span,
+                    Referrer::LabelIfDefined(self.builder.next_address(), op),
+                ),
+                None if op == Op::LocalJson => self.refer(name, span, Referrer::JsonLiteral),
                 None => {}
             }
         }
@@ -74,7 +76,7 @@ impl<'a> Lowering<'a, '_, '_> {
             |own: &Register| sources.get(own.index()).is_some_and(|source| *source != Some(*own));
         let waiting = self.register_of(&callee.value).filter(is_overwritten);
         if let (Argument::Name(name), Some(_)) = (&callee.value, waiting) {
-            self.refer(name, callee.span, User::WaitingRegister);
+            self.refer(name, callee.span, Referrer::PushedCallee);
         }
         for step in waiting.map(Step::Push).into_iter().chain(moves::order(&sources)) {
             let word = match step {
@@ -141,9 +143,9 @@ impl<'a> Lowering<'a, '_, '_> {
                 (Operand::Data | Operand::Target, Argument::Name(name)) => {
                     let is_local = *kind == Operand::Target && self.frames.names.contains_key(name);
                     let user = if is_local {
-                        User::LabelNamedAsLocal(here)
+                        Referrer::LabelNamedAsLocal(here)
                     } else {
-                        User::Instruction(here)
+                        Referrer::Instruction(here)
                     };
                     self.refer(name, argument.span, user);
                     0
@@ -206,7 +208,7 @@ impl<'a> Lowering<'a, '_, '_> {
             }
             Argument::Name(name) => match JsonLiteral::from_name(name) {
                 Some(json) => {
-                    self.refer(name, argument.span, User::JsonLiteral);
+                    self.refer(name, argument.span, Referrer::JsonLiteral);
                     return isa::Argument::Literal(isa::Literal::Json(json));
                 }
                 None => Problem::NameAsArgument(quote(name)),

@@ -7,11 +7,11 @@ use std::sync::Arc;
 
 use nom::Offset;
 
-use super::builder::{Builder, Reference, User};
+use super::builder::{Builder, Reference, Referrer};
 use super::files::Source;
 use super::locals::{Frames, NewestFrames};
 use super::problem::Problem;
-use super::report::{Place, Shown};
+use super::report::{FileText, Place};
 use super::symbols::Symbol;
 use crate::diagnostic::quote;
 use crate::image::LabelValue;
@@ -36,7 +36,7 @@ pub(super) fn add_source(
     pages: &str,
 ) -> Vec<Use> {
     let made_name = OnceCell::new();
-    let file = builder.begin_file(id, source.hash.into(), Shown::Source(source.clone()));
+    let file = builder.begin_file(id, source.hash.into(), FileText::Source(source.clone()));
     let mut lowering = Lowering {
         function_start: (builder.next_address(), builder.references.len()),
         builder,
@@ -217,10 +217,10 @@ impl<'a> Lowering<'a, '_, '_> {
         let route =
             format::Route { method: method.value, path: path.value.into(), handler: 0, line };
         let index = self.builder.route(route, place);
-        self.refer(handler.value, handler.span, User::Route(index));
+        self.refer(handler.value, handler.span, Referrer::Route(index));
     }
 
-    fn refer(&mut self, name: &str, span: &str, user: User) {
+    fn refer(&mut self, name: &str, span: &str, user: Referrer) {
         let place = self.place(span);
         if let Some(symbol) = self.builder.lookup(name, self.scope, place) {
             self.builder.references.push(Reference { symbol, place, user });

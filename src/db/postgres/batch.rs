@@ -82,7 +82,7 @@ impl Batches {
         };
         let start = Instant::now();
         let found = lease.within(query.deadline, async |session| session.run(query).await).await;
-        if !found.as_ref().is_ok_and(|found| found.is_final) {
+        if !found.as_ref().is_ok_and(|found| found.may_have_written) {
             let was_quick = found.is_ok() && start.elapsed() < QUICK && lease.has_usual_output();
             self.quick.note(&query.text, was_quick);
         }

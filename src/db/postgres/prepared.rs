@@ -108,12 +108,12 @@ impl Session {
         if query.wanted == Wanted::First && prepared.gives_safe_rows.load(Relaxed) {
             self.wire.sync();
         }
-        let is_final = self.sync_if_safe(query);
+        let may_have_written = self.sync_if_safe(query);
         let found = self.receive(query, Some(prepared), checks).await;
         let is_small = |found: &Found| (1..SMALL_ROW_BYTES).contains(&found.bytes);
         let is_safe = found.as_ref().is_ok_and(is_small) && prepared.columns.are_always_readable();
         prepared.gives_safe_rows.store(is_safe, Relaxed);
-        self.conclude(found).await.map(|found| Found { is_final, ..found })
+        self.conclude(found).await.map(|found| Found { may_have_written, ..found })
     }
 
     /// Runs reads in one trip and one transaction. It gives all their results, or none.

@@ -21,7 +21,9 @@ impl Session {
             Status::Idle => self.run_alone(query).await,
             // `SET TRANSACTION` gets no savepoint, since its effect would end when that is
             // released.
-            _ if query.is_tried && !query.sql().code().take(2).any(|it| it.is("transaction")) => {
+            _ if query.failure_is_handled
+                && !query.sql().code().take(2).any(|it| it.is("transaction")) =>
+            {
                 Box::pin(self.run_after_savepoint(query)).await
             }
             _ => Box::pin(self.run_unprepared(query, Risk::Refusal)).await,
@@ -80,9 +82,9 @@ impl Session {
             self.wire.parse("", &query.text, parameters.iter().map(|it| it.oid))?;
             self.wire.describe("")?;
             self.wire.execute("", &parameters)?;
-            let is_final = self.sync_if_safe(query);
+            let may_have_written = self.sync_if_safe(query);
             let found = answer::read_described(&mut self.wire, query, &self.catalog).await?;
-            Ok(Found { is_final, ..found })
+            Ok(Found { may_have_written, ..found })
         };
         let found = found.await;
         self.conclude(found).await

@@ -201,7 +201,7 @@ impl Connection {
             if connection.total_changes() == total_before { 0 } else { connection.changes() };
         let last_write = changes_rows(query)
             .then(|| LastWrite { rowid: connection.last_insert_rowid(), changes });
-        Ok(Found { is_final: true, last_write, ..rows.finish(changes) })
+        Ok(Found { may_have_written: true, last_write, ..rows.finish(changes) })
     }
 
     /// Inside a transaction, undoes `work` if it fails. A write can fail and keep some of its

@@ -163,7 +163,7 @@ struct OpenTransaction {
 impl Transaction for OpenTransaction {
     fn run(mut self: Box<Self>, query: Query) -> Wait<(Outcome<Found>, Open)> {
         let (connection, deadlines) = (&mut self.connection, Deadlines::until(query.deadline));
-        let found = if query.is_tried && changes_rows(&query) {
+        let found = if query.failure_is_handled && changes_rows(&query) {
             connection.atomically(|it| it.run_within(&query, deadlines, query.memory_limit))
         } else {
             connection.run(&query)

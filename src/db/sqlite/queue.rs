@@ -56,7 +56,7 @@ impl Queue {
     pub fn take_turn(self: &Arc<Queue>, deadline: Deadline) -> Outcome<Turn> {
         match self.wait(None, deadline)? {
             Served::Turn(turn) => Ok(turn),
-            Served::Done(_) => unreachable!("only a waiter with a statement rides along"),
+            Served::Done(_) => unreachable!("only a waiter with a statement joins a transaction"),
         }
     }
 

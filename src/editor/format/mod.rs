@@ -2,12 +2,12 @@
 //!
 //! Only the space between tokens and the case of keywords change, and a label gets a line of its own.
 
+mod encoding;
 mod layout;
-mod saved;
 mod spelling;
 mod template;
 
-use saved::Saved;
+use encoding::FileEncoding;
 
 use crate::compile::ReadError;
 use crate::diagnostic::{Diagnostic, Location};
@@ -31,7 +31,11 @@ fn format(path: &str, text: &str) -> Result<String, Box<Diagnostic>> {
 pub(crate) fn format_file(path: &str, bytes: &[u8]) -> Result<Vec<u8>, Box<Diagnostic>> {
     let text = decode(bytes.to_vec()).map_err(|error| ReadError::from(error).at(path))?;
     let formatted = format(path, &text)?;
-    Ok(if formatted == text { bytes.to_vec() } else { Saved::as_in(bytes).encode(&formatted) })
+    Ok(if formatted == text {
+        bytes.to_vec()
+    } else {
+        FileEncoding::as_in(bytes).encode(&formatted)
+    })
 }
 
 /// Gives nothing for a text that does not parse.

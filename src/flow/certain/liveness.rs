@@ -9,7 +9,7 @@ const ALL: u16 = u16::MAX;
 /// What may happen to the registers' values between one instruction and its function's return. Each
 /// field is a mask of registers.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(crate) struct Fate {
+pub(crate) struct LiveRegisters {
     /// Their values may be read, also by a function that is called.
     pub read: u16,
     /// Their values may be read by an instruction of the function itself.
@@ -18,28 +18,28 @@ pub(crate) struct Fate {
     pub kept: u16,
 }
 
-impl Fate {
-    fn or(self, other: Fate) -> Fate {
-        Fate {
+impl LiveRegisters {
+    fn or(self, other: LiveRegisters) -> LiveRegisters {
+        LiveRegisters {
             read: self.read | other.read,
             used: self.used | other.used,
             kept: self.kept | other.kept,
         }
     }
 
-    fn only(self, mask: u16) -> Fate {
-        Fate { read: self.read & mask, used: self.used & mask, kept: self.kept & mask }
+    fn only(self, mask: u16) -> LiveRegisters {
+        LiveRegisters { read: self.read & mask, used: self.used & mask, kept: self.kept & mask }
     }
 }
 
 pub(crate) struct Liveness {
-    fates: Vec<Fate>,
+    fates: Vec<LiveRegisters>,
 }
 
 impl Liveness {
     pub fn new(program: &Program<'_>) -> Liveness {
         let end = program.code.module.end().0;
-        let mut liveness = Liveness { fates: vec![Fate::default(); end as usize + 1] };
+        let mut liveness = Liveness { fates: vec![LiveRegisters::default(); end as usize + 1] };
         // Each jump and call, by its target.
         let mut sources: Vec<(Address, Address)> = Vec::new();
         for at in (0..end).rev().map(Address) {
@@ -65,29 +65,29 @@ impl Liveness {
         liveness
     }
 
-    pub fn at(&self, at: Address) -> Fate {
+    pub fn at(&self, at: Address) -> LiveRegisters {
         self.fates[at.index()]
     }
 
-    fn before(&self, at: Address, instruction: &Instruction<'_>) -> Fate {
+    fn before(&self, at: Address, instruction: &Instruction<'_>) -> LiveRegisters {
         let (next, target) = (self.at(at.next()), || self.at(instruction.word.target()));
         let after = match instruction.effect().control {
-            Control::Next if instruction.ends_run() => Fate::default(),
+            Control::Next if instruction.ends_run() => LiveRegisters::default(),
             Control::Next => next,
             Control::Branch => next.or(target()),
             Control::Jump => target(),
-            Control::Call => {
-                next.only(target().kept).or(Fate { read: target().read, ..Fate::default() })
-            }
+            Control::Call => next
+                .only(target().kept)
+                .or(LiveRegisters { read: target().read, ..LiveRegisters::default() }),
             Control::JumpToRegister | Control::CallRegister => {
-                Fate { read: ALL, used: 0, kept: ALL }
+                LiveRegisters { read: ALL, used: 0, kept: ALL }
             }
-            Control::Return => Fate { kept: ALL, ..Fate::default() },
-            Control::Stop => Fate::default(),
+            Control::Return => LiveRegisters { kept: ALL, ..LiveRegisters::default() },
+            Control::Stop => LiveRegisters::default(),
         };
         let written = instruction.destination().map_or(0, Register::bit);
         let used = instruction.reads().fold(0, |mask, (register, _)| mask | register.bit());
-        let mut fate = after.only(!written).or(Fate { read: used, used, kept: 0 });
+        let mut fate = after.only(!written).or(LiveRegisters { read: used, used, kept: 0 });
         match instruction.effect().frame {
             Some(FrameChange::Open) => fate.read |= instruction.frame.saved,
             Some(FrameChange::Close) => fate.used &= !instruction.frame.saved,

@@ -214,7 +214,7 @@ impl App {
     ) -> Result<Instant, RuntimeError> {
         vm.begin_call(self.router[id].address.into(), self.settings.limits.budget)?;
         let started = vm.started();
-        state.usage.inspect(|usage| vm.carry_on(*usage, carried));
+        state.usage.inspect(|usage| vm.inherit_limits(*usage, carried));
         Ok(started)
     }
 

@@ -85,9 +85,7 @@ impl App {
         match (self.router[id].method, outcome) {
             (route::Method::Error, outcome) => after_error_hook(state, exchange, outcome),
             (_, Err(error)) => self.fail(state, exchange, error),
-            (route::Method::Before, Ok(())) if !is_over => {
-                self.proceed(state, exchange, Some(id))
-            }
+            (route::Method::Before, Ok(())) if !is_over => self.proceed(state, exchange, Some(id)),
             (_, Ok(())) => Step::Send,
         }
     }

@@ -48,7 +48,7 @@ fn set(call: &mut Call<'_>, key: &Str, value: &Value) -> Result<(), NativeError>
     }
     let mut text = Writer::new();
     text.json(&values, call)?;
-    if text.finish_briefly(call)?.len() > MAX_JSON_BYTES {
+    if text.finish_transient(call)?.len() > MAX_JSON_BYTES {
         return Err(SessionError::TooLarge.into());
     }
     values.publish();

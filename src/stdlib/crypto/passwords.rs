@@ -43,7 +43,7 @@ fn in_pool<T: Send + 'static>(
     call: &mut Call<'_>,
     work: impl Fn() -> T + Send + Sync + 'static,
 ) -> Result<T, NativeError> {
-    call.spend_much();
+    call.force_poll();
     call.wait_for(|| pool::submit(work))
 }
 

@@ -69,7 +69,7 @@ fn call_c(call: &mut Call<'_>, folder: &Path) -> Result<(), NativeError> {
 
     // C writes to the terminal by itself, and may take any time.
     call.flush()?;
-    call.spend_much();
+    call.force_poll();
     let mut word = 0_u64;
     // SAFETY: each address leads to a word that starts with a value of the declared type, `strings`
     // outlives the call, and a word holds any result. `allow_ffi`'s caller vouched for the rest.

@@ -115,7 +115,7 @@ impl Cache {
         if let Some(known) = self.0.read().unwrap_or_else(PoisonError::into_inner).get(text) {
             return Ok(known.clone());
         }
-        call.spend_much();
+        call.force_poll();
         let pattern = Arc::new(Pattern::new(text)?);
         let mut patterns = self.0.write().unwrap_or_else(PoisonError::into_inner);
         let bytes: usize = patterns.values().chain([&pattern]).map(|it| it.bytes()).sum();

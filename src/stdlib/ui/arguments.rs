@@ -32,7 +32,7 @@ pub(super) fn is_given(
     let Some(value) = argument(call, index) else { return Ok(false) };
     let json = value.as_json();
     Ok(match control.parameters[index].1 {
-        Kind::Problem => !value.is_zero(),
+        Kind::FieldError => !value.is_zero(),
         Kind::Chosen if json.is_some_and(|json| json.is_null() || json.as_bool().is_some()) => {
             value.is_true()
         }
@@ -78,24 +78,27 @@ pub(super) fn write(
         None => "",
         Some(Value::Str(text)) => text,
         Some(Value::Int(int)) => digits.format(*int),
-        Some(value) if matches!(kind, Kind::Filled | Kind::Problem) => {
+        Some(value) if matches!(kind, Kind::FieldValue | Kind::FieldError) => {
             displayed.insert(unquoted(call, value)?)
         }
         Some(value) => displayed.insert(call.display_text(value)?),
     };
     let text: Cow<'_, str> = match kind {
-        Kind::Text | Kind::Optional | Kind::Cell | Kind::Number | Kind::Problem | Kind::Chosen => {
-            text.into()
-        }
+        Kind::Text
+        | Kind::Optional
+        | Kind::Cell
+        | Kind::Number
+        | Kind::FieldError
+        | Kind::Chosen => text.into(),
         // A browser drops a line break at the start of a `textarea`, so we add one for it to drop.
-        Kind::Filled if control.name == "textarea" && text.starts_with(['\r', '\n']) => {
+        Kind::FieldValue if control.name == "textarea" && text.starts_with(['\r', '\n']) => {
             out.push('\n');
             text.into()
         }
-        Kind::Filled => text.into(),
+        Kind::FieldValue => text.into(),
         Kind::Url | Kind::Source => shown_url(call, text, kind == Kind::Source),
         Kind::Flag => if text == "1" { "true" } else { "false" }.into(),
-        Kind::Choice(words) | Kind::Look(words) => {
+        Kind::Choice(words) | Kind::Style(words) => {
             (*words.iter().find(|word| word.eq_ignore_ascii_case(text)).unwrap_or(&words[0])).into()
         }
     };

@@ -61,7 +61,7 @@ impl Interpreter {
             machine.pc = Address(run.address_of(window) as u32);
             *fuel -= given - (window.len() + run.spare_fuel) as u32;
             match run.exit {
-                Exit::OutOfFuel if is_free_stop(words, machine.pc.index()) => {
+                Exit::OutOfFuel if is_end_of_code(words, machine.pc.index()) => {
                     break Exit::Finished;
                 }
                 Exit::OutOfFuel if *fuel > 0 => {}
@@ -74,6 +74,6 @@ impl Interpreter {
 }
 
 /// Whether the run ends at this address without spending fuel.
-pub(super) fn is_free_stop(code: &[RawWord], pc: usize) -> bool {
+pub(super) fn is_end_of_code(code: &[RawWord], pc: usize) -> bool {
     code.get(pc).is_none_or(|raw| Word::from_raw(*raw).op() == Some(Op::EndFile))
 }

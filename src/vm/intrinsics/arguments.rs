@@ -41,6 +41,6 @@ impl Arguments {
 
 /// The text, if it is brief enough to compare or copy here.
 #[inline(always)]
-pub(in crate::vm) fn brief(value: &Value) -> Option<&Str> {
+pub(in crate::vm) fn small_text(value: &Value) -> Option<&Str> {
     value.as_text().filter(|text| text.is_short() || text.len() <= MAX_TEXT_BYTES)
 }

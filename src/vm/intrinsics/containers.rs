@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use super::arguments::{Arguments, brief};
+use super::arguments::{Arguments, small_text};
 use crate::isa::Slot;
 use crate::value::{Array, Json, Object, OwnedArray, OwnedObject, Value};
 use crate::vm::host::Host;
@@ -23,7 +23,7 @@ pub(super) fn object(machine: &Machine, host: &mut Host, pairs: Arguments) -> Op
     pairs.len().is_multiple_of(2).then_some(())?;
     for field in 0..fields {
         let [key, value] = [0, 1].map(|half| machine.get(pairs.slot(2 * field + half)));
-        object.insert(brief(key)?, value.to_json()?.into_child_quickly()?);
+        object.insert(small_text(key)?, value.to_json()?.into_child_quickly()?);
     }
     host.meter.take(Object::cost(fields)).map(|()| object.into())
 }
@@ -42,7 +42,7 @@ pub(super) fn at(machine: &Machine, path: Arguments) -> Option<Value> {
 pub(super) fn child<'a>(container: &'a Json, key: &Value) -> Option<Option<&'a Json>> {
     Some(match *key {
         Value::Int(index) => container.items()?.get(usize::try_from(index).ok()?),
-        _ => container.field(brief(key)?),
+        _ => container.field(small_text(key)?),
     })
 }
 
@@ -67,7 +67,7 @@ pub(super) fn set(
         }
         array.set(index, value);
     } else {
-        let (object, key) = (subject.owned_object()?, brief(key)?);
+        let (object, key) = (subject.owned_object()?, small_text(key)?);
         if let Err(value) = object.replace(key, value) {
             host.meter.take(Object::FIELD_BYTES)?;
             object.add(key.clone(), value);

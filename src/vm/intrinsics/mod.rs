@@ -8,7 +8,7 @@ mod arguments;
 mod containers;
 
 use arguments::MAX_TEXT_BYTES;
-pub(super) use arguments::{Arguments, brief};
+pub(super) use arguments::{Arguments, small_text};
 
 use super::host::Host;
 use super::machine::Machine;
@@ -73,7 +73,7 @@ pub(super) fn run<const INDEX: usize>(
             containers::child(first.as_json()?, second)?.cloned().unwrap_or_default().into()
         }
         Intrinsic::JsonAt => containers::at(machine, arguments)?,
-        Intrinsic::JsonHas => first.as_json()?.field(brief(second)?).is_some().into(),
+        Intrinsic::JsonHas => first.as_json()?.field(small_text(second)?).is_some().into(),
         Intrinsic::JsonLen => (first.as_json()?.length()? as i64).into(),
         Intrinsic::JsonSet if to == a => return containers::set(machine, host, a, b, c),
         Intrinsic::JsonPush if to == a => return containers::push(machine, host, a, b),
@@ -84,7 +84,7 @@ pub(super) fn run<const INDEX: usize>(
         }
 
         Intrinsic::StringLen => (first.as_text()?.character_count() as i64).into(),
-        Intrinsic::StringEquals => (first.as_text()? == brief(second)?).into(),
+        Intrinsic::StringEquals => (first.as_text()? == small_text(second)?).into(),
         Intrinsic::StringSlice => {
             let slice = first.as_text()?.characters(second.as_int()?, third.as_int()?);
             text(host, slice)?.into()
@@ -102,7 +102,7 @@ pub(super) fn run<const INDEX: usize>(
                 Some(Str::from_int(int)).filter(Str::is_short)?.into()
             }
         },
-        Intrinsic::StringEscapeHtml => match brief(first)? {
+        Intrinsic::StringEscapeHtml => match small_text(first)? {
             plain if !html::needs_escaping(plain) => plain.clone().into(),
             text => escape_html(host, text)?.into(),
         },
@@ -165,12 +165,12 @@ fn concat(machine: &mut Machine, host: &mut Host, to: Slot, front: Slot, back: S
             machine.registers.get_disjoint_mut([front.index(), back.index()])
         && front.grows_in_place()
     {
-        let back = brief(back)?;
+        let back = small_text(back)?;
         host.meter.take(back.len())?;
         front.append_text(back);
         return Some(());
     }
-    let (front, back) = (brief(machine.get(front))?, brief(machine.get(back))?);
+    let (front, back) = (small_text(machine.get(front))?, small_text(machine.get(back))?);
     host.meter.take(Str::cost(front.len() + back.len()))?;
     let joined = front.concat(back);
     machine.at(to).set(joined.into());

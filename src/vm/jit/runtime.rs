@@ -180,7 +180,7 @@ pub(super) const NEEDS_THE_NATIVE: usize = 1;
 
 /// The address of a field's value. Machine code searches only short lists by itself.
 pub(super) extern "sysv64" fn find_field(_: &mut Visit, object: &Value, key: &Value) -> usize {
-    match object.as_json().zip(intrinsics::brief(key)) {
+    match object.as_json().zip(intrinsics::small_text(key)) {
         Some((object, key)) => {
             object.field(key).map_or(ABSENT, |it| ptr::from_ref(it).expose_provenance())
         }

@@ -16,7 +16,7 @@ use crate::value::Types;
 use crate::value::types::{ARRAY, JSON, OBJECT};
 use crate::vm::exit::Exit;
 use crate::vm::host::Host;
-use crate::vm::interpreter::{Interpreter, SLICE, is_free_stop};
+use crate::vm::interpreter::{Interpreter, SLICE, is_end_of_code};
 use crate::vm::linked::Linked;
 use crate::vm::machine::Machine;
 
@@ -162,7 +162,7 @@ impl Engines<'_> {
     /// Whether the next instruction ends the run.
     fn is_at_end(&self) -> bool {
         let (module, pc) = (self.code.module(), self.machine.pc);
-        is_free_stop(module.words(), pc.index())
+        is_end_of_code(module.words(), pc.index())
             || match module.word(pc).and_then(|word| word.op()).map(|op| op.effect().control) {
                 Some(Control::Return) => self.machine.depth == 0,
                 control => control == Some(Control::Stop),

@@ -10,16 +10,16 @@ use crate::image::migration::{Engine, parse_file_name};
 /// What a program's own statement starts with if it changes the schema.
 const DEFINES: &[&str] = &["create", "alter", "attach"];
 
-pub(crate) struct Rehearsal {
+pub(crate) struct DryRun {
     /// Nothing for a project that is written for PostgreSQL.
     database: Option<Empty>,
     /// Whether the migrations make all the tables that there will be.
     has_whole_schema: bool,
 }
 
-impl Rehearsal {
+impl DryRun {
     /// `engine` is the one that the manifest names.
-    pub fn new(image: &Image, engine: Option<Engine>) -> Rehearsal {
+    pub fn new(image: &Image, engine: Option<Engine>) -> DryRun {
         let files = &image.project().migrations;
         let chosen = Engine::Sqlite.choose(files);
         let mut names = files.iter().filter_map(|file| parse_file_name(&file.file_name));
@@ -33,7 +33,7 @@ impl Rehearsal {
         // Migrations that fail on SQLite are taken to be written for PostgreSQL.
         let applied = chosen.iter().map(|(_, file)| file.sql.as_str());
         let database = is_for_sqlite.then(|| Empty::with(applied).ok()).flatten();
-        Rehearsal { database, has_whole_schema }
+        DryRun { database, has_whole_schema }
     }
 
     /// Gives the names of its columns, as far as they can be known.
