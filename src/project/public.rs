@@ -4,6 +4,8 @@ use std::io::Write;
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
+use hashbrown::HashSet;
+use unicode_normalization::UnicodeNormalization;
 
 use super::discover::{Discovery, Reach};
 use crate::compile::{CompileError, Disk, Files, ReadError};
@@ -45,7 +47,33 @@ pub(super) fn read(
         let (path, hash) = (source[folder.len() + 1..].to_owned(), blake3::hash(&content));
         Ok(Asset { source, path, content, hash })
     };
-    discovery.search(disk, folder, &[""], Reach::EveryName)?.into_iter().map(read_one).collect()
+    let mut sources = discovery.search(disk, folder, &[""], Reach::EveryName)?;
+    sources.retain(|source| !source.rsplit('/').next().is_some_and(is_litter));
+    let mut assets = sources.into_iter().map(read_one).collect::<Result<Vec<_>, CompileError>>()?;
+    compose_accents(&mut assets);
+    Ok(assets)
+}
+
+/// What editors and Windows leave beside a file. Serving a backup would give away its contents.
+fn is_litter(name: &str) -> bool {
+    name.ends_with('~')
+        || name.starts_with("~$")
+        || name.starts_with('#') && name.ends_with('#')
+        || name.ends_with(":Zone.Identifier")
+        || ["Thumbs.db", "desktop.ini"].iter().any(|it| it.eq_ignore_ascii_case(name))
+}
+
+/// macOS may store the `é` in a file's name as a letter and an accent, but a link to the file is
+/// typed with one character. If both spellings exist as files, each keeps its own.
+fn compose_accents(assets: &mut [Asset]) {
+    let mut taken: HashSet<String> = assets.iter().map(|asset| asset.path.clone()).collect();
+    for asset in assets.iter_mut().filter(|asset| !asset.path.is_ascii()) {
+        let composed: String = asset.path.nfc().collect();
+        if taken.insert(composed.clone()) {
+            asset.path = composed;
+        }
+    }
+    assets.sort_by(|one, other| one.path.cmp(&other.path));
 }
 
 impl Asset {

@@ -140,3 +140,20 @@ fn builds_and_reloads_follow_the_files() {
     sandbox.flint(&["build", "--check"]).ends(1, "new/file.txt");
     assert!(eventually(|| server.get("/new/file.txt").body == "new"));
 }
+
+#[test]
+fn a_folder_as_macos_windows_and_editors_leave_it_gives_the_same_image() {
+    let (clean, used) = (project(), project());
+    clean.write("www/r\u{e9}sum\u{e9}.pdf", "a");
+    used.write("www/re\u{301}sume\u{301}.pdf", "a");
+    for name in
+        ["site.css~", "#site.css#", "~$a.docx", "docs/Thumbs.db", "logo.png:Zone.Identifier"]
+    {
+        used.write(&format!("www/{name}"), "litter");
+    }
+    let [clean, used] = [clean, used].map(|sandbox| {
+        sandbox.flint(&["build"]).ends(0, "");
+        sandbox.read("dist/a.flb")
+    });
+    assert!(clean == used);
+}
