@@ -70,6 +70,13 @@ pub(super) fn execute(args: &Args) -> Outcome {
     if !args.run && args.run_options != run::Options::default() {
         return Err(Failure::new(Status::Usage, "options for running the program need --run"));
     }
+    let ending = args.output.as_deref().and_then(Path::extension);
+    if args.exe && ending.is_some_and(|ending| ending == "flb" || ending == "fl") {
+        return Err(Failure::new(
+            Status::Usage,
+            "the name of an executable cannot end in .flb or .fl",
+        ));
+    }
     let held = args.run.then(HeldSignals::new);
     let mut target = args.sources.target(&args.path)?;
     target.plan.strip = args.strip;
@@ -165,6 +172,12 @@ fn check(output: &Path, fresh: &Image, bytes: &[u8], mode: Mode) -> Outcome {
     };
     if reasons.is_empty() && mode == Mode::Executable && !holds(output, bytes) {
         reasons.push("its image is the same, but another flint binary wrote it".into());
+    }
+    #[cfg(unix)]
+    if let (Mode::Executable, Ok(metadata)) = (mode, output.metadata())
+        && std::os::unix::fs::MetadataExt::mode(&metadata) & 0o111 == 0
+    {
+        reasons.push("it has lost its permission to execute".into());
     }
     if reasons.is_empty() {
         terminal::status("Fresh", output.display());

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::failure::{Failure, Outcome, Status};
 use super::{natives, terminal};
@@ -58,6 +58,12 @@ fn kind_of(path: &Path) -> FileKind {
             _ => FileKind::Source,
         },
     }
+}
+
+/// An executable is often started through a link in a `bin` folder, and its libraries are not there.
+pub(super) fn installed_at(path: &Path) -> PathBuf {
+    let real = matches!(kind_of(path), FileKind::Executable).then(|| path.canonicalize().ok());
+    real.flatten().unwrap_or_else(|| path.to_owned())
 }
 
 /// An environment variable, unless it is unset or empty.

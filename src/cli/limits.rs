@@ -83,7 +83,8 @@ impl LimitArgs {
 
     /// What the program at `path` can call.
     pub fn natives(&self, path: &Path, database: Option<Database>) -> Outcome<Natives> {
-        let mut natives = natives::all(self.allow_ffi.then_some(path), database);
+        let ffi_from = self.allow_ffi.then(|| input::installed_at(path));
+        let mut natives = natives::all(ffi_from.as_deref(), database);
         if let Some(folder) = &self.allow_dir {
             natives.allow_dir(folder).map_err(|error| {
                 let message = format!("cannot open --allow-dir {}: {error}", folder.display());

@@ -13,9 +13,7 @@ pub(crate) fn make_rule(
 ) -> io::Result<String> {
     let here = std::env::current_dir()?.canonicalize()?;
     let name = |path: &PathBuf, is_folder: bool| {
-        // Make would take a leading `~` for a home folder.
-        let is_plain = |below: &&Path| !below.to_string_lossy().starts_with('~');
-        let path = path.strip_prefix(&here).ok().filter(is_plain).unwrap_or(path);
+        let path = path.strip_prefix(&here).ok().filter(|below| !is_special(below)).unwrap_or(path);
         // Make cannot read a name that ends in `)` or a space, but a folder can be written
         // `name/.`.
         escape(path).or_else(|error| if is_folder { escape(&path.join(".")) } else { Err(error) })
@@ -44,6 +42,13 @@ pub(crate) fn make_rule(
 /// target.
 fn as_target(name: &str) -> String {
     name.replace('%', "\\%") + if name.ends_with('&') { " :" } else { ":" }
+}
+
+/// Make reads such a relative path as a home folder or a keyword, so it is written in full.
+fn is_special(path: &Path) -> bool {
+    const KEYWORDS: [&str; 6] = ["define", "undefine", "export", "unexport", "override", "private"];
+    let name = path.to_string_lossy();
+    name.starts_with('~') || KEYWORDS.contains(&&*name)
 }
 
 fn escape(path: &Path) -> io::Result<String> {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::compile::{CompileError, Disk, Files, ReadError};
+use crate::compile::{CompileError, Disk, Files, MANIFEST, ReadError};
 use crate::diagnostic::{Diagnostic, Location, printable};
 use crate::syntax::page;
 
@@ -78,7 +78,7 @@ enum Skipped {
     Dangling,
     #[error("this link leads back to a folder above it, and is skipped")]
     Loop,
-    #[error("this link is skipped, since its folder is in the build already as `{0}`")]
+    #[error("this link is skipped, since it is in the build already as `{0}`")]
     SecondName(String),
     #[error("this folder is skipped, since it lies more than {MAX_DEPTH} deep")]
     TooDeep,
@@ -147,6 +147,23 @@ impl Discovery {
         Ok(files)
     }
 
+    /// Leaves out the links to a file that is in the list, since each module may come only once.
+    pub fn without_second_names(&mut self, disk: &Disk, mut files: Vec<String>) -> Vec<String> {
+        let listed: BTreeSet<String> = files.iter().cloned().collect();
+        let mut linked = BTreeSet::new();
+        files.retain(|path| {
+            let target =
+                disk.root.join(path).is_symlink().then(|| disk.resolve(path).ok()).flatten();
+            let Some(target) = target.filter(|target| target != path) else { return true };
+            let is_first = !listed.contains(&target) && linked.insert(target.clone());
+            if !is_first {
+                self.skip(path, Skipped::SecondName(printable(&target)));
+            }
+            is_first
+        });
+        files
+    }
+
     /// The folder's resolved path, unless it is missing or cannot be searched from here.
     fn enter(
         &mut self,
@@ -159,16 +176,11 @@ impl Discovery {
             let message = format!("the project has more than {MAX_FOLDERS} folders to search");
             return Err(Diagnostic::error(message, Location::new(folder, None)).into());
         }
-        let is_above = |resolved: &String| {
-            let real = |path: &String| disk.root.join(path).canonicalize().ok();
-            let is_link = disk.root.join(folder).is_symlink();
-            above.contains(resolved) || is_link && above.iter().any(|it| real(it) == real(resolved))
-        };
         let reason = match disk.resolve(folder) {
             Err(ReadError::Missing) if disk.root.join(folder).is_symlink() => Skipped::Dangling,
             Err(ReadError::Missing) => return Ok(None),
             Err(error) => return Err(error.at(folder).into()),
-            Ok(resolved) if is_above(&resolved) => Skipped::Loop,
+            Ok(resolved) if leads_up(disk, folder, &resolved, above) => Skipped::Loop,
             Ok(_) if above.len() > MAX_DEPTH => Skipped::TooDeep,
             Ok(resolved) => return Ok(Some(resolved)),
         };
@@ -181,6 +193,17 @@ impl Discovery {
             self.warnings.push(Diagnostic::error(reason, Location::new(path, None)).into_warning());
         }
     }
+}
+
+/// Whether a folder is a link to one that holds it. Following that would take in the whole project.
+fn leads_up(disk: &Disk, folder: &str, resolved: &str, above: &[String]) -> bool {
+    if above.is_empty() || !disk.root.join(folder).is_symlink() {
+        return false;
+    }
+    let real = |path: &str| disk.root.join(path).canonicalize().unwrap_or_default();
+    let holds =
+        |path: &str| Path::new(path).starts_with(resolved) || real(path).starts_with(real(folder));
+    above.iter().map(String::as_str).chain([MANIFEST]).any(holds)
 }
 
 fn entries(folder: &Path) -> Result<Vec<PathBuf>, ReadError> {

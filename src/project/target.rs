@@ -105,7 +105,8 @@ impl Target {
     fn find_modules(&mut self) -> Result<(), CompileError> {
         let (routes, pages) = (self.manifest.routes.clone(), self.manifest.pages.clone());
         let routes = self.search(&routes, ROUTE_ENDINGS, Reach::DirectlyInside)?;
-        self.plan.roots = [routes, self.search(&pages, page::ENDINGS, Reach::AnyDepth)?].concat();
+        let files = [routes, self.search(&pages, page::ENDINGS, Reach::AnyDepth)?].concat();
+        self.plan.roots = self.discovery.without_second_names(&self.disk, files);
         self.is_project = true;
         Ok(())
     }

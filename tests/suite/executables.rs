@@ -1,6 +1,7 @@
 //! `flint build --exe`
 
 use std::fs;
+use std::os::unix::fs::{PermissionsExt, symlink};
 use std::process::Command;
 
 use crate::http::server::{Server, text_route};
@@ -53,6 +54,8 @@ fn it_is_reproducible_and_other_commands_find_its_image() {
 
     let check = || sandbox.flint(&["build", "app.fl", "--exe", "--check"]);
     check().ends(0, "Fresh");
+    fs::set_permissions(sandbox.path("app"), fs::Permissions::from_mode(0o644)).unwrap();
+    check().ends(1, "permission");
     let mut changed = sandbox.read("app");
     changed[5000] ^= 1;
     sandbox.write("app", changed);
@@ -88,6 +91,16 @@ fn a_service_is_mapped_from_its_file_and_reloads_the_one_that_replaces_it() {
     server.wait_for_log("reloaded", 1);
     server.get("/").is(200, "two");
     server.stop();
+}
+
+#[test]
+fn through_a_link_it_finds_the_library_beside_it() {
+    let (home, bin) = (Sandbox::new(), Sandbox::new());
+    let source = "ncallr r0, ffi.call, \"libown.so\", \"int f()\"\nncall debug.print, r0";
+    install(&built(source), "app", &home);
+    home.c_library("libown.so", "int f(void) { return 4; }");
+    symlink(home.path("app"), bin.path("app")).unwrap();
+    assert_eq!(Ran::of(&mut command(&bin, &["--allow-ffi"])).ends(0, "").stdout, "4\n");
 }
 
 #[test]

@@ -81,11 +81,14 @@ fn a_skipped_link_is_a_warning() {
         ("routes", "absent", "leads nowhere"),
         ("pages/a/up", "..", "leads back"),
         ("www/again", ".", "leads back"),
+        ("www/top", "..", "leads back"),
+        ("pages/a/same.flint.html", "b.flint.html", "already as `pages/a/b.flint.html`"),
     ] {
         let sandbox = site(&[PUBLIC, ("www/a.txt", ""), ("pages/a/b.flint.html", "")]);
         link(&sandbox, name, target);
         sandbox.flint(&["build"]).ends(0, words).ends(0, name);
         sandbox.flint(&["check", "--deny-warnings"]).ends(3, "1 warning");
+        assert!(!sandbox.flint(&["inspect"]).stdout.contains("flint.toml"));
     }
 }
 

@@ -54,6 +54,9 @@ fn the_rule_follows_added_edited_and_deleted_inputs() {
         fs::remove_file(sandbox.path(&path)).unwrap();
         rebuilds_once(&sandbox, &format!("deleting {path}"));
     }
+    sandbox.write("define", "hlt");
+    sandbox.write("routes/c.fl", "use \"define\"");
+    rebuilds_once(&sandbox, "using a file that is named as a keyword");
     sandbox.write("lib/unused.fl", "hlt");
     assert!(!rebuilds(&sandbox));
 }
