@@ -106,13 +106,14 @@ fn findings(
     let program = &analysis.program;
     let (mut findings, mut returns) =
         (unreachable::check(program, lines), stack::Returns::default());
+    let cells = numbered_cell::NamedCells::of(program.code.module);
     for function in &program.functions {
         analysis.visit(function, &mut |at, instruction, state| {
             let point = Point { at, instruction, state, function, program };
             let found = types::check(point)
                 .or_else(|| constant_test::check(point))
                 .or_else(|| frame::check(point))
-                .or_else(|| numbered_cell::check(point));
+                .or_else(|| cells.check(point));
             findings.extend(found.or_else(|| schema.check(point)));
             returns.note(point);
         });

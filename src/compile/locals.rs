@@ -65,7 +65,7 @@ impl<'a> Frames<'a> {
     /// keeps its provisional slot.
     pub fn resolve(&self, used: &Use<'a>, newest: &NewestFrames) -> Result<u8, Problem> {
         let name = || quote(used.name);
-        let candidates = &newest.before[used.at.index() - newest.start.index()];
+        let candidates = newest.at(used.at);
         let frames = || {
             candidates.iter().filter_map(|frame| match frame {
                 Newest::Outer => None,
@@ -133,10 +133,7 @@ impl NewestFrames {
             }
             newest.returns_with_a_frame |= after.iter().any(|frame| *frame != Newest::Outer)
                 && matches!(op.effect().control, Control::Return | Control::JumpToRegister);
-            let goes_on = match op.effect().control {
-                Control::Next | Control::Branch | Control::Call | Control::CallRegister => true,
-                Control::Jump | Control::JumpToRegister | Control::Return | Control::Stop => false,
-            };
+            let goes_on = op.effect().control.falls_through();
             // A function that calls its own start begins afresh there.
             let is_recursion =
                 |target: &Address| op.effect().control == Control::Call && *target == start;
