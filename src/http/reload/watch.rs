@@ -97,12 +97,12 @@ impl Watcher {
         (self.files, self.searched) = (both_ends(files), both_ends(searched));
         self.public = target.public_folder();
         let parents = self.files.iter().filter_map(|file| file.parent());
-        let with_way_there = |folder: &Path| {
+        let with_ancestors = |folder: &Path| {
             let above = folder.ancestors().skip(1).filter(|it| it.starts_with(target.root()));
             above.chain([folder]).map(Path::to_owned).collect::<Vec<_>>()
         };
         let folders = parents.chain(self.searched.iter().map(PathBuf::as_path));
-        let mut wanted: BTreeSet<PathBuf> = folders.flat_map(with_way_there).collect();
+        let mut wanted: BTreeSet<PathBuf> = folders.flat_map(with_ancestors).collect();
         wanted.retain(|folder| {
             folder.is_dir() && folder.canonicalize().is_ok_and(|it| it == *folder)
         });
